@@ -1,0 +1,1 @@
+"""Analysers turn standardised cell statistics into posteriors."""

@@ -1,0 +1,1 @@
+"""Posteriors by numerical integration. docs/methods.md gives the mathematics."""

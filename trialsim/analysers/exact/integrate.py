@@ -1,0 +1,270 @@
+"""Choose quadrature rules for each data set, and refine them until the error estimate is small.
+
+Each data set starts on the cheapest Gauss rules that should do for the outcome precision and the
+within-cluster variance, and moves up a level whenever the posterior proves too far from the prior.
+The choice depends on that data set alone, never on the rest of its batch.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trialsim.analysers.exact import kernel
+from trialsim.analysers.exact import quadrature as quad
+from trialsim.analysers.exact.model import CENTRED_AT_ZERO, CLUSTERED, Model
+from trialsim.analysers.protocol import Posterior, Query
+from trialsim.arrays import Bools, Floats, Ints, dense, put, take
+from trialsim.data.effects import Effects
+from trialsim.errors import AnalysisError
+from trialsim.numeric.lanes import WIDTH
+
+_PRECISION_TOLERANCE = 1.5e-4
+_SIGMA_TOLERANCE = 1e-4
+_MOST_PRECISION_NODES = 8192
+_MOST_BINS = 1 << 22
+_DEFEATED = (
+    "numerical integration cannot reach its stated accuracy: a prior is too vague for a cell with "
+    "no data, or the data are too far from the priors. Check outcome.sd and outcome.reference, "
+    "or raise the priors' shapes"
+)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A batch of data sets, with the outcome precision's gamma given the within-cell data."""
+
+    n: Floats
+    estimate: Floats
+    log_prior: Floats
+    wanted: Bools
+    shape: Floats
+    rate: Floats
+    seen: Floats  # the number of cells with data
+    origin: Ints  # row in the caller's batch
+
+
+@dataclass(frozen=True)
+class Integral:
+    posterior: Posterior
+    precision: Floats  # (rows, 3): posterior means of the precision, its log, and `Answer.residual`
+    nodes: list[tuple[Floats, Floats, Floats]]  # per row, if partitions are asked for: the
+    # precisions, their posterior weights and the rule for sigma
+
+
+def _first_level(shape: float, slope: float, terms: float, tolerance: float) -> int:
+    if shape >= quad.LEAST_GAUSS_SHAPE:
+        for level, order in enumerate(quad.ORDERS):
+            if quad.gauss_error(order, shape, slope, terms) < tolerance:
+                return level
+    return quad.LATTICE
+
+
+def _sigma_rule(model: Model, level: int) -> Floats:
+    if level == quad.LATTICE:
+        return np.empty((2, 0))
+    nodes, log_weights = quad.gauss_rule(model.a_within, quad.ORDERS[level])
+    return np.array([nodes / model.b_within, log_weights])
+
+
+def _run(
+    model: Model, task: Task, query: Query, nodes: tuple[Floats, Floats], rule: Floats, wanted: Bools
+) -> kernel.Answer:
+    rows, arms, size = task.n.shape
+    points = np.zeros((arms, size, WIDTH))
+    points[..., :2] = query.points.transpose(1, 2, 0)
+    precisions, log_weights = dense(nodes[0]), dense(nodes[1])
+    pairs = size if query.full and model.kind == CLUSTERED else 0
+    shapes = [(2, arms, size), (arms, size), (arms, size), (5, arms, size), (arms, size)]
+    shapes += [(arms, pairs, pairs), (), *[precisions.shape[1:]] * 3]
+    capacity = 1 << (128 * arms * size).bit_length()
+    while capacity <= _MOST_BINS:
+        arrays = [np.zeros((rows, *shape)) for shape in shapes]
+        answer = kernel.Answer._make([*arrays, np.zeros(rows, bool)])
+        problem = kernel.Problem(
+            task.n, task.estimate, task.log_prior, wanted, precisions, log_weights,
+            rule, points, query.full, capacity,
+        )  # fmt: skip
+        kernel.integrate(model, problem, answer)
+        failed = np.isnan(answer.log_mass).any(axis=1)
+        if failed.any():
+            raise AnalysisError(_DEFEATED, int(task.origin[failed.argmax()]))
+        if not answer.overflow.any():
+            return answer
+        capacity *= 4
+    raise AnalysisError(_DEFEATED, int(task.origin[answer.overflow.argmax()]))
+
+
+def _gauss_nodes(task: Task, level: int) -> tuple[Floats, Floats]:
+    rules = np.array([quad.gauss_rule(shape, quad.ORDERS[level]) for shape in task.shape.tolist()])
+    nodes, log_weights = rules[:, 0], rules[:, 1]
+    # The kernel's evidence leaves out each cell's factor of sqrt(precision).
+    roots = 0.5 * task.seen[:, None] * np.log(nodes / task.shape[:, None])
+    return nodes / task.rate[:, None], log_weights + roots
+
+
+def _lattice_nodes(model: Model, task: Task, query: Query, rule: Floats) -> tuple[Floats, Floats]:
+    """March down from the highest plausible precision until what is left cannot matter.
+
+    The kernel's evidence is at most 1, so the gamma density bounds the mass still to come.
+    """
+    shape = (task.shape + 0.5 * task.seen)[:, None]
+    vague = shape[:, 0] <= quad.FINITE_VARIANCE_SHAPE
+    if vague.any():
+        message = "there are too few patients for so vague a prior on the outcome: raise a_cell"
+        raise AnalysisError(message, int(task.origin[vague.argmax()]))
+    step = np.array([[quad.lattice_step(s + 0.5)] for s in shape[:, 0]])
+    top = np.array([[quad.lattice_top(s, s)] for s in shape[:, 0]])
+    mode = shape / task.rate[:, None]
+    masses = np.empty((len(shape), 0))
+    peak = np.full(len(shape), -np.inf)
+    going = np.ones(len(shape), bool)
+    while going.any():
+        x = top - step * np.arange(masses.shape[1], masses.shape[1] + 8)
+        if masses.shape[1] > _MOST_PRECISION_NODES or x[going].min() < -200:
+            raise AnalysisError(_DEFEATED, int(task.origin[going.argmax()]))
+        envelope, block, part = shape * (x - np.expm1(x)), np.full(x.shape, -np.inf), take(task, going)
+        nodes = (mode * np.exp(x))[going], envelope[going]
+        block[going] = _run(model, part, query, nodes, rule, np.zeros_like(part.wanted)).log_mass
+        masses, peak = np.hstack([masses, block]), np.maximum(peak, block.max(axis=1))
+        # A posterior variance can grow as 1 / precision, hence the term in x.
+        going &= (x[:, -1] > -1 / shape[:, 0]) | (envelope[:, -1] - x[:, -1] > peak - 13)
+
+    x = top - step * np.arange(masses.shape[1])
+    best = np.take_along_axis(x, masses.argmax(axis=1)[:, None], axis=1)
+    kept = masses + np.maximum(best - x, 0) > peak[:, None] - 14
+    heaviest = np.argsort(np.where(kept, -masses, np.inf), axis=1, kind="stable")
+    heaviest = heaviest[:, : kept.sum(axis=1).max()]
+    x, kept = np.take_along_axis(x, heaviest, 1), np.take_along_axis(kept, heaviest, 1)
+    x = np.where(kept, x, 0.0)
+    return mode * np.exp(x), np.where(kept, shape * (x - np.expm1(x)), -np.inf)
+
+
+def _expect(weights: Floats, values: Floats) -> Floats:
+    """Row sums in a fixed order, so that padding a row with unused nodes changes no bit."""
+    return np.cumsum(weights * values, axis=1)[:, -1]
+
+
+def _next_levels(
+    model: Model,
+    task: Task,
+    levels: Ints,
+    precisions: Floats,
+    weights: Floats,
+    answer: kernel.Answer,
+) -> Ints:
+    """Each row's levels: unchanged if its rules were good enough.
+
+    A Gauss rule cannot see a second mode far from the prior. Such a mode pays for its distance
+    in prior density, so it can matter only if the fit found near the prior is itself poor.
+    """
+    outer, inner = levels
+    size = task.n.shape[2]
+    result = np.tile(levels, (len(weights), 1))
+    ratio = precisions * (task.rate / task.shape)[:, None]
+    if outer < quad.LATTICE:
+        slopes = (_expect(weights, ratio) - 1) * task.shape
+        errors = quad.gauss_error.py_func(quad.ORDERS[outer], task.shape, slopes, task.seen)  # type: ignore[attr-defined]
+        result[errors > _PRECISION_TOLERANCE, 0] += 1
+        misfit = -answer.log_mass.max(axis=1)
+        result[misfit > 5 * np.sqrt(task.shape) + 2 * task.seen, 0] = quad.LATTICE
+    if inner < quad.LATTICE and model.kind == CLUSTERED:
+        result[_expect(weights, answer.sigma_error) > _SIGMA_TOLERANCE, 1] += 1
+        strain = task.shape[:, None] * (ratio - 1 - np.log(ratio))
+        misfit = _expect(weights, answer.misfit + strain)
+        result[misfit > 5 * np.sqrt(model.a_within) + 2 * size, 1] = quad.LATTICE
+    return result
+
+
+def _posterior(model: Model, query: Query, answer: kernel.Answer, total: Floats) -> Posterior:
+    clustered = query.full and model.kind == CLUSTERED
+    pairs = answer.coclustering / total[:, None, None, None]
+    return Posterior(
+        below=answer.below,
+        mean=answer.mean,
+        sd=answer.sd,
+        quantiles=answer.quantiles if query.full else None,
+        clusters=answer.clusters / total[:, None, None] if clustered else None,
+        coclustering=np.minimum(pairs + pairs.swapaxes(2, 3) + np.eye(pairs.shape[2]), 1.0)
+        if clustered
+        else None,
+    )
+
+
+def _mark_infinite_sds(model: Model, n: Floats, sd: Floats) -> None:
+    """An empty cell inherits the priors' tails, which may have no variance."""
+    if model.kind in (CLUSTERED, CENTRED_AT_ZERO) and not n.all():
+        shape = model.a_between + 0.5 * n.any(axis=2, keepdims=True)
+        if model.kind == CLUSTERED:
+            shape = np.minimum(shape, model.a_within)
+        sd[(n == 0) & (shape <= quad.FINITE_VARIANCE_SHAPE)] = np.inf
+
+
+def _task(
+    data: Effects, query: Query, a_cell: float, b_cell: float, log_prior: Floats | None
+) -> Task:
+    rows, arms, size = data.n.shape
+    seen = np.count_nonzero(data.n, axis=(1, 2)).astype(float)
+    # With no estimate to explain, the outcome precision is irrelevant and any tight prior will do.
+    return Task(
+        n=dense(data.n),
+        estimate=dense(data.estimate),
+        log_prior=dense(np.broadcast_to(0.0 if log_prior is None else log_prior, (rows, arms, size + 1))),
+        wanted=np.ones((rows, arms), bool) if query.arms is None else dense(query.arms, bool),
+        shape=np.where(seen > 0, a_cell + 0.5 * data.df, 1e6),
+        rate=np.where(seen > 0, b_cell + 0.5 * data.ss, 1e6),
+        seen=seen,
+        origin=np.arange(rows),
+    )
+
+
+def integrate(
+    model: Model,
+    data: Effects,
+    query: Query,
+    a_cell: float,
+    b_cell: float,
+    log_prior: Floats | None = None,
+    lattices: bool = False,
+) -> Integral:
+    """The posterior of every data set. `lattices` forgoes the Gauss rules, for comparison."""
+    whole = _task(data, query, a_cell, b_cell, log_prior)
+    rows, _, size = whole.n.shape
+    starts = list(zip(whole.shape.tolist(), whole.seen.tolist(), strict=True))
+    first = {(s, c): _first_level(s, (c / 4) ** 0.5, c, _PRECISION_TOLERANCE) for s, c in set(starts)}
+    inner = _first_level(model.a_within, 1.5, float(size), 0.5 * _SIGMA_TOLERANCE)
+    levels = np.array([(first[start], inner) for start in starts])
+    if lattices:
+        levels[:] = quad.LATTICE
+
+    result: Integral | None = None
+    pending = np.arange(rows)
+    while pending.size:
+        level = levels[pending[0]].copy()
+        alike = (levels[pending] == level).all(axis=1)
+        group = pending[alike]
+        task = whole if group.size == rows else take(whole, group)
+        rule = _sigma_rule(model, level[1])
+        if level[0] == quad.LATTICE:
+            precisions, log_weights = _lattice_nodes(model, task, query, rule)
+        else:
+            precisions, log_weights = _gauss_nodes(task, level[0])
+        answer = _run(model, task, query, (precisions, log_weights), rule, task.wanted)
+
+        relative = np.exp(np.minimum(answer.log_mass - answer.log_mass[:, :1], 200.0))
+        total = _expect(relative, np.ones(1))
+        weights = relative / total[:, None]
+        posterior = _posterior(model, query, answer, total)
+        means = [_expect(weights, precisions), _expect(weights, np.log(precisions))]
+        if result is None:
+            spare = posterior if group.size == rows else take(posterior, np.zeros(rows, int))
+            result = Integral(spare, np.empty((rows, 3)), [(rule, rule, rule)] * rows)
+        put(result.posterior, group, posterior)
+        result.precision[group] = np.transpose([*means, answer.residual / total])
+        for i, row in enumerate(group if query.partitions else ()):
+            result.nodes[row] = precisions[i], weights[i], rule
+
+        levels[group] = _next_levels(model, task, level, precisions, weights, answer)
+        pending = pending[~alike | (levels[pending] != level).any(axis=1)]
+    assert result is not None
+    _mark_infinite_sds(model, whole.n, result.posterior.sd)
+    return result

@@ -1,0 +1,174 @@
+"""Each cell's posterior, a mixture of very many normals, held in a few bins.
+
+Normals of like mean and variance share a bin. The bin keeps the first eight terms of their Hermite
+expansion about its own central normal, as in the fast Gauss transform. Means and variances are
+exact; the CDF is within 2e-5, however many normals go in.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trialsim.arrays import Floats, Ints
+from trialsim.numeric import lanes
+from trialsim.numeric.jit import helper, inner
+from trialsim.numeric.lanes import WIDTH, Lanes
+
+# A level is a variance's exponent and two leading bits, so it spans 11% either side of its middle.
+_LEVEL_SHIFT = 50
+_MIDDLES = (np.arange(1, 8188, dtype=np.int64) << _LEVEL_SHIFT | 1 << 49).view(np.float64)
+_INVERSE_SD = np.concatenate([[1.0], _MIDDLES**-0.5, np.ones(4)])
+
+# The columns of a bin, after its eight moments.
+_CENTRE, _INVERSE, _COLUMNS = 8, 9, 10
+_CELL, _NEXT = 0, 1
+
+
+class Mixture(NamedTuple):
+    bins: Floats  # (capacity, _COLUMNS)
+    links: NDArray[np.int32]  # (capacity, 2): a bin's cell, and that cell's next bin or -1
+    slots: NDArray[np.int32]  # an open-addressed hash table of bins
+    first: Ints  # (cells + 1,): each cell's first bin or -1; then the number of bins asked for
+
+
+@helper
+def new_mixture(cells: int, capacity: int) -> Mixture:
+    """`capacity` is a power of two. Call `clear` before use."""
+    return Mixture(
+        np.empty((capacity, _COLUMNS)),
+        np.empty((capacity, 2), np.int32),
+        np.empty(2 * capacity, np.int32),
+        np.empty(cells + 1, np.int64),
+    )
+
+
+@inner
+def clear(mixture: Mixture) -> None:
+    for slot in range(mixture.slots.size):
+        mixture.slots[slot] = -1
+    for cell in range(mixture.first.size):
+        mixture.first[cell] = -1
+    mixture.first[-1] = 0
+
+
+@inner
+def overflowed(mixture: Mixture) -> bool:
+    return mixture.first[-1] > len(mixture.bins)
+
+
+@inner
+def _find_bin(mixture: Mixture, cell: int, code: int, centre: float, inverse: float) -> np.uint64:
+    """Unsigned indices spare numba's test for a negative index in this, the hottest, loop."""
+    bins, links, slots, first = mixture
+    mask = np.uint64(slots.size - 1)
+    slot = np.uint64((code * 0x2545F4914F6CDD1D) >> 36) & mask
+    while slots[slot] >= 0:
+        found = np.uint64(slots[slot])
+        same_place = bins[found, _CENTRE] == centre and bins[found, _INVERSE] == inverse
+        if same_place and links[found, _CELL] == cell:
+            return found
+        slot = (slot + np.uint64(1)) & mask
+    new = first[-1]
+    first[-1] += 1
+    if new >= len(bins):
+        return np.uint64(0)  # the caller sees `overflowed` and starts again
+    slots[slot] = new
+    links[new, _CELL], links[new, _NEXT], first[cell] = cell, first[cell], new
+    for moment in range(WIDTH):
+        bins[new, moment] = 0.0
+    bins[new, _CENTRE], bins[new, _INVERSE] = centre, inverse
+    return np.uint64(new)
+
+
+@inner
+def add(mixture: Mixture, cell: int, weight: float, mean: float, variance: float) -> None:
+    """Add weight * N(mean, variance) to a cell. Bins are half an SD wide."""
+    level = np.float64(variance).view(np.int64) >> _LEVEL_SHIFT & 8191
+    inverse = _INVERSE_SD[np.uint64(level)]
+    steps = np.rint(2.0 * mean * inverse)
+    centre = 0.5 * steps  # in SDs
+    code = (np.int64(steps) << 23) + (level << 10) + cell
+    row = _find_bin(mixture, cell, code, centre, inverse)
+    # The moments of N(offset, excess), where the excess variance may be negative.
+    offset, excess = mean * inverse - centre, variance * inverse * inverse - 1.0
+    previous, moment = 0.0, weight
+    for order in range(WIDTH):
+        mixture.bins[row, order] += moment
+        previous, moment = moment, offset * moment + order * excess * previous
+
+
+@inner
+def moments(mixture: Mixture, cell: int, about: float) -> tuple[float, float, float]:
+    """The cell's total weight, and its weighted first and second moments about a point."""
+    weight = first = second = 0.0
+    row = mixture.first[cell]
+    while row >= 0:
+        mass, shift, square = mixture.bins[row, 0], mixture.bins[row, 1], mixture.bins[row, 2]
+        sd = 1.0 / mixture.bins[row, _INVERSE]
+        gap = mixture.bins[row, _CENTRE] * sd - about
+        weight += mass
+        first += mass * gap + shift * sd
+        second += mass * gap * gap + 2.0 * gap * shift * sd + (mass + square) * sd * sd
+        row = mixture.links[row, _NEXT]
+    return weight, first, second
+
+
+@inner
+def cdf(mixture: Mixture, cell: int, points: Lanes) -> tuple[Lanes, Lanes]:
+    """The cell's unnormalised CDF and density at eight points."""
+    below, density = lanes.spread(0.0), lanes.spread(0.0)
+    bins = mixture.bins
+    row = mixture.first[cell]
+    while row >= 0:
+        z = points * bins[row, _INVERSE] - bins[row, _CENTRE]
+        z = lanes.minimum(lanes.maximum(z, -30.0), 30.0)
+        normal_below, normal_density = lanes.normal(z)
+        previous, hermite = lanes.spread(1.0), z
+        correction, shape = lanes.spread(0.0), lanes.spread(bins[row, 0])
+        inverse_factorial = 1.0
+        for order in range(1, WIDTH):
+            inverse_factorial /= order
+            coefficient = bins[row, order] * inverse_factorial
+            correction += coefficient * previous
+            shape += coefficient * hermite
+            previous, hermite = hermite, z * hermite - order * previous
+        below += bins[row, 0] * normal_below - normal_density * correction
+        density += normal_density * shape * bins[row, _INVERSE]
+        row = mixture.links[row, _NEXT]
+    return below, density
+
+
+@inner
+def _support(mixture: Mixture, cell: int) -> tuple[float, float]:
+    low, high = math.inf, -math.inf
+    row = mixture.first[cell]
+    while row >= 0:
+        centre, sd = mixture.bins[row, _CENTRE], 1.0 / mixture.bins[row, _INVERSE]
+        low, high = min(low, (centre - 5.0) * sd), max(high, (centre + 5.0) * sd)
+        row = mixture.links[row, _NEXT]
+    return low, high
+
+
+@helper
+def quantiles(mixture: Mixture, cell: int, weight: float, levels: Floats, work: Floats) -> None:
+    """Refine the guesses in `work[0]`, of shape (5, 8), by Newton's method inside a bracket."""
+    low, high = _support(mixture, cell)
+    for i in range(WIDTH):
+        work[3, i], work[4, i] = low, high
+    for _ in range(600):
+        below, density = cdf(mixture, cell, lanes.load(work, 0))
+        lanes.store(work, 1, below / weight)
+        lanes.store(work, 2, density / weight)
+        settled = True
+        for i in range(levels.size):
+            miss = work[1, i] - levels[i]
+            work[3 if miss < 0 else 4, i] = work[0, i]
+            step = miss / work[2, i]
+            inside = work[3, i] <= work[0, i] - step <= work[4, i]
+            work[0, i] = work[0, i] - step if inside else 0.5 * (work[3, i] + work[4, i])
+            # Where the CDF is almost flat, a small miss may still be a long way.
+            settled &= inside and abs(miss) < 1e-4 and abs(step) < 1e-4 * (high - low)
+        if settled:
+            return

@@ -1,0 +1,58 @@
+"""What an analyser is: one method, from a batch of data sets to a batch of posteriors.
+
+Everything here is standardised: effects are in planning SDs from the reference, and higher is
+better. Arrays are indexed (row, arm, subgroup), where a row is one data set.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from trialsim.arrays import Bools, Floats
+from trialsim.data.effects import Effects
+
+QUANTILES = {"lower": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.975}
+
+
+@dataclass(frozen=True)
+class Query:
+    """What the caller needs. An analyser may skip anything else."""
+
+    points: Floats  # (2, arm, subgroup): the efficacy boundary, then the futility boundary
+    full: bool = True  # False at an interim look, which needs only `below`, `mean` and `sd`
+    arms: Bools | None = None  # (row, arm): the arms whose results will be read, if not all
+    partitions: bool = False  # whether `Posterior.partitions` will be asked questions
+
+
+class Partitions(Protocol):
+    """The posterior over one arm's partitions. Subgroups are given by position."""
+
+    def probability(self, members: Sequence[int], alone: bool) -> float:
+        """P(these subgroups share a cluster), and with `alone`, that no other is in it."""
+
+    def most_probable(self, count: int) -> list[tuple[list[list[int]], float]]:
+        """Partitions, as lists of clusters, with their probabilities."""
+
+
+@dataclass(frozen=True)
+class Posterior:
+    below: Floats  # (row, 2, arm, subgroup): P(effect <= each of `Query.points`)
+    mean: Floats
+    sd: Floats
+    quantiles: Floats | None = None  # (row, 5, arm, subgroup), at QUANTILES; needed if `full`
+    # For models that partition the subgroups:
+    q: Floats | None = None  # (row, arm, j): P(j + 1 components)
+    clusters: Floats | None = None  # (row, arm, j): P(j + 1 of them occupied)
+    coclustering: Floats | None = None  # (row, arm, subgroup, subgroup)
+    partitions: NDArray[Any] | None = None  # (row, arm) of Partitions
+    # For samplers:
+    rhat: Floats | None = None  # (row,): the largest over the quantities watched
+    ess: Floats | None = None  # (row,): the smallest
+    acceptance: Floats | None = None  # (row, 2): of moves up in dimension, and of moves down
+
+
+class Analyser(Protocol):
+    def fit(self, data: Effects, query: Query) -> Posterior:
+        """Each row's posterior, which must depend on that row alone."""

@@ -1,0 +1,1 @@
+"""Users' data files, and the cell statistics that analysers read."""

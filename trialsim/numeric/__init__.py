@@ -1,0 +1,1 @@
+"""Compiler plumbing shared by the numerical kernels."""
