@@ -1,0 +1,1 @@
+"""Designs and scenarios: reading, validating and describing them."""

@@ -1,0 +1,40 @@
+"""JSON Schemas, with which editors complete and check design and scenario files."""
+
+from typing import Any
+
+from trialsim.spec.design import Design
+from trialsim.spec.options import MODELS
+from trialsim.spec.sections import Scenario
+from trialsim.spec.values import NAME_SCHEMA
+
+_DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+_BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+
+
+def _standard(schema: Any) -> Any:
+    """pydantic keeps its own names for bounds that follow a validator."""
+    if isinstance(schema, dict):
+        return {_BOUNDS.get(key, key): _standard(value) for key, value in schema.items()}
+    return [_standard(item) for item in schema] if isinstance(schema, list) else schema
+
+
+def json_schema(scenario: bool = False) -> dict[str, Any]:
+    if scenario:
+        return _standard(_DIALECT | Scenario.model_json_schema() | {"required": ["means"]})
+    schema = Design.model_json_schema()
+    fields, definitions = schema["properties"], schema["$defs"]
+    names = {"type": "array", "items": NAME_SCHEMA}
+    fields["subgroups"] = {"anyOf": [names, {"type": "object", "additionalProperties": names}]}
+    entry = {"anyOf": [{"type": "string"}, {"$ref": "#/$defs/Scenario"}]}
+    fields["scenarios"] = {"anyOf": [entry, {"type": "array", "items": entry}]}
+
+    # Plug-ins bring their own options, so other keys are allowed.
+    options: dict[str, Any] = {
+        "model": {"type": "string", "examples": list(MODELS)},
+        "rules": {key: value for key, value in definitions["Rules"].items() if key != "required"},
+    }
+    for model in reversed(MODELS.values()):
+        options |= model.model_json_schema()["properties"]
+    analyser = {"type": ["object", "null"], "properties": options}
+    fields["analysers"] = {"anyOf": [names, {"type": "object", "additionalProperties": analyser}]}
+    return _standard(_DIALECT | schema)

@@ -1,0 +1,173 @@
+"""The kinds of value in a design, and the base of its sections."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
+
+from trialsim.errors import listing, suggest
+
+LARGEST = 1e15
+_NUMBER = re.compile(r"[+-]?(\d+(_\d{3})*\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+class Invalid(ValueError):
+    """A fault at `location`, relative to the section or field being validated."""
+
+    def __init__(self, cause: str, *location: str | int) -> None:
+        super().__init__(cause)
+        self.location = location
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "a mapping"
+    if isinstance(value, list | tuple):
+        return "a list"
+    return "nothing" if value is None else f"'{str(value)[:60]}'"
+
+
+def number(value: Any, *location: str | int) -> float:
+    if isinstance(value, str) and _NUMBER.fullmatch(text := value.strip().replace("−", "-")):
+        value = float(text)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value):
+        hint = ""
+        if isinstance(value, str) and re.search(r"\d[, ]\d", value):
+            hint = "; write a decimal point, no thousands separators, and lists in [ ]"
+        elif isinstance(value, str) and value.endswith("%"):
+            hint = "; write a proportion, such as 0.95 for 95%"
+        raise Invalid(
+            f"expected a finite number, such as 0.5, but found {shown(value)}{hint}", *location
+        )
+    if abs(float(value)) > LARGEST:
+        raise Invalid(f"{value} is beyond the limit of {LARGEST:g}", *location)
+    return float(value)
+
+
+def whole(value: Any) -> int:
+    if not number(value).is_integer():
+        raise Invalid(f"expected a whole number but found {shown(value)}")
+    return int(number(value))
+
+
+def name(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise Invalid(f"expected a name but found {shown(value)}; quote it if it has : or [ ]")
+    text = unicodedata.normalize("NFC", str(value).strip())
+    if not 0 < len(text) <= 200:
+        raise Invalid("a name must have from 1 to 200 characters")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+        raise Invalid("a name cannot hold line breaks or control characters")
+    return text
+
+
+def distinct(names: Sequence[str]) -> Sequence[str]:
+    for position, entry in enumerate(names):
+        if entry in names[:position]:
+            raise Invalid(f"'{entry}' appears twice", position)
+    return names
+
+
+def _numbers(value: Any, depth: int, *location: str | int) -> Any:
+    """A number, a list of numbers, or up to `depth` levels of mappings above them."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping) and depth:
+        return {name(k): _numbers(v, depth - 1, *location, name(k)) for k, v in value.items()}
+    if isinstance(value, list | tuple):
+        return [number(item, *location, position) for position, item in enumerate(value)]
+    return number(value, *location)
+
+
+def _thresholds(value: Any) -> Any:
+    value = _numbers(value, 0)
+    for item in value if isinstance(value, list) else [value]:
+        if not 0 < item <= 1:
+            hint = f"; did you mean {item / 100:g}?" if 1 < item < 100 else ""
+            raise Invalid(f"a probability must be above 0 and at most 1, not {item:g}{hint}")
+    return value
+
+
+def _weights(value: Any) -> Any:
+    return _numbers(value.split(":") if isinstance(value, str) else value, 1)
+
+
+def _schema(depth: int) -> dict[str, Any]:
+    forms: list[Any] = [{"type": "number"}, {"type": "array", "items": {"type": "number"}}]
+    if depth:
+        forms.append({"type": "object", "additionalProperties": _schema(depth - 1)})
+    return {"anyOf": forms}
+
+
+NAME_SCHEMA = {"type": ["string", "number", "boolean"]}
+Name = Annotated[str, BeforeValidator(name), WithJsonSchema(NAME_SCHEMA)]
+Number = Annotated[float, BeforeValidator(number)]
+Whole = Annotated[int, BeforeValidator(whole)]
+Positive = Annotated[float, Field(ge=1e-12), BeforeValidator(number)]
+Keyword = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+PerCell = Annotated[Any, PlainValidator(lambda v: _numbers(v, 2)), WithJsonSchema(_schema(2))]
+PerLook = Annotated[Any, PlainValidator(_thresholds), WithJsonSchema(_schema(0))]
+Weights = Annotated[
+    Any, PlainValidator(_weights), WithJsonSchema({"anyOf": [_schema(1), {"type": "string"}]})
+]
+
+
+class Section(BaseModel):
+    """A frozen mapping with a fixed set of keys. A key with no value counts as left out."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, cls):
+            return given
+        if not isinstance(given, Mapping):
+            raise Invalid(f"expected 'key: value' entries but found {shown(given)}")
+        for key in given:
+            if key not in cls.model_fields:
+                raise Invalid(f"unknown key '{key}'; {suggest(str(key), cls.model_fields)}", key)
+        return {key: value for key, value in given.items() if value is not None}
+
+
+def _entries(value: Any, names: Sequence[str], kind: str, location: tuple[Any, ...]) -> list[Any]:
+    for key in value:
+        if key not in names:
+            cause = f"'{key}' is not one of the {kind}s here, which are {listing(names)}"
+            raise Invalid(cause, *location, key)
+    if missing := [entry for entry in names if entry not in value]:
+        raise Invalid(f"no value for the {kind} {listing(missing)}", *location)
+    return [value[entry] for entry in names]
+
+
+def by_name(value: Any, names: Sequence[str], kind: str, *location: str | int) -> list[float]:
+    """One number for each name, from a number, a list in order or a mapping."""
+    if isinstance(value, Mapping):
+        return [number(item, *location) for item in _entries(value, names, kind, location)]
+    if not isinstance(value, list):
+        return [value] * len(names)
+    if len(value) != len(names):
+        plural = "" if len(names) == 1 else "s"
+        raise Invalid(f"{len(value)} values for {len(names)} {kind}{plural}", *location)
+    return value
+
+
+def by_cell(
+    value: Any, arms: Sequence[str], subgroups: Sequence[str], *location: str | int
+) -> list[list[float]]:
+    """A per-cell value as rows by arm."""
+    if not isinstance(value, Mapping):
+        return [by_name(value, subgroups, "subgroup", *location)] * len(arms)
+    rows = zip(arms, _entries(value, arms, "arm", location), strict=True)
+    return [by_name(row, subgroups, "subgroup", *location, arm) for arm, row in rows]
