@@ -14,6 +14,7 @@ from trialsim.arrays import Bools, Floats
 from trialsim.data.effects import Effects
 
 QUANTILES = {"lower": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.975}
+WORST_RHAT, LEAST_ESS = 1.05, 100
 
 
 @dataclass(frozen=True)
@@ -56,3 +57,8 @@ class Posterior:
 class Analyser(Protocol):
     def fit(self, data: Effects, query: Query) -> Posterior:
         """Each row's posterior, which must depend on that row alone."""
+
+
+def unmixed(rhat: Floats, ess: Floats) -> Bools:
+    """Whether a sampler's diagnostics are too poor for its answer to be trusted."""
+    return (rhat > WORST_RHAT) | (ess < LEAST_ESS)

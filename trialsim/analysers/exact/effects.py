@@ -46,9 +46,7 @@ def posterior_shares(arm: Arm, log_prior: Floats, rows: Ints, probability: Float
 
 
 @inner
-def _over_tau(
-    arm: Arm, shares: Floats, cluster: int, j: int, nodes: Floats
-) -> tuple[float, float]:
+def _over_tau(arm: Arm, shares: Floats, cluster: int, j: int, nodes: Floats) -> tuple[float, float]:
     """Fill `nodes` with the mass and mu's variance at each tau. Returns their total and mean."""
     blocks = len(shares)
     masses, variances = lanes.spread(0.0), lanes.spread(0.0)

@@ -122,5 +122,9 @@ def deposit(
             keep = 1.0 / (1.0 + spread * information[k])
             mean = estimate[k] + keep * (centre - estimate[k])
             mix.add(
-                mixture, first_cell + k, weight * weights[i], mean, keep * (spread + keep * variance)
+                mixture,
+                first_cell + k,
+                weight * weights[i],
+                mean,
+                keep * (spread + keep * variance),
             )

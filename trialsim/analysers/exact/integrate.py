@@ -67,7 +67,12 @@ def _sigma_rule(model: Model, level: int) -> Floats:
 
 
 def _run(
-    model: Model, task: Task, query: Query, nodes: tuple[Floats, Floats], rule: Floats, wanted: Bools
+    model: Model,
+    task: Task,
+    query: Query,
+    nodes: tuple[Floats, Floats],
+    rule: Floats,
+    wanted: Bools,
 ) -> kernel.Answer:
     rows, arms, size = task.n.shape
     points = np.zeros((arms, size, WIDTH))
@@ -122,7 +127,11 @@ def _lattice_nodes(model: Model, task: Task, query: Query, rule: Floats) -> tupl
         x = top - step * np.arange(masses.shape[1], masses.shape[1] + 8)
         if masses.shape[1] > _MOST_PRECISION_NODES or x[going].min() < -200:
             raise AnalysisError(_DEFEATED, int(task.origin[going.argmax()]))
-        envelope, block, part = shape * (x - np.expm1(x)), np.full(x.shape, -np.inf), take(task, going)
+        envelope, block, part = (
+            shape * (x - np.expm1(x)),
+            np.full(x.shape, -np.inf),
+            take(task, going),
+        )
         nodes = (mode * np.exp(x))[going], envelope[going]
         block[going] = _run(model, part, query, nodes, rule, np.zeros_like(part.wanted)).log_mass
         masses, peak = np.hstack([masses, block]), np.maximum(peak, block.max(axis=1))
@@ -208,7 +217,9 @@ def _task(
     return Task(
         n=dense(data.n),
         estimate=dense(data.estimate),
-        log_prior=dense(np.broadcast_to(0.0 if log_prior is None else log_prior, (rows, arms, size + 1))),
+        log_prior=dense(
+            np.broadcast_to(0.0 if log_prior is None else log_prior, (rows, arms, size + 1))
+        ),
         wanted=np.ones((rows, arms), bool) if query.arms is None else dense(query.arms, bool),
         shape=np.where(seen > 0, a_cell + 0.5 * data.df, 1e6),
         rate=np.where(seen > 0, b_cell + 0.5 * data.ss, 1e6),
@@ -230,7 +241,9 @@ def integrate(
     whole = _task(data, query, a_cell, b_cell, log_prior)
     rows, _, size = whole.n.shape
     starts = list(zip(whole.shape.tolist(), whole.seen.tolist(), strict=True))
-    first = {(s, c): _first_level(s, (c / 4) ** 0.5, c, _PRECISION_TOLERANCE) for s, c in set(starts)}
+    first = {
+        (s, c): _first_level(s, (c / 4) ** 0.5, c, _PRECISION_TOLERANCE) for s, c in set(starts)
+    }
     inner = _first_level(model.a_within, 1.5, float(size), 0.5 * _SIGMA_TOLERANCE)
     levels = np.array([(first[start], inner) for start in starts])
     if lattices:

@@ -70,7 +70,11 @@ class ExactPartitions:
             if weight < 1e-8:
                 continue
             arm, share = _weigh_clusters(
-                self.model, precision * self.n, dense(self.estimate), dense(self.log_prior), self.rule
+                self.model,
+                precision * self.n,
+                dense(self.estimate),
+                dense(self.log_prior),
+                self.rule,
             )
             probability += weight * share
             scores, reach = (

@@ -1,0 +1,68 @@
+"""BART: one sum of trees per arm, with the data-based priors of R's BART::wbart."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri, log_ndtr
+
+from trialsim.analysers.protocol import Posterior, Query
+from trialsim.analysers.sampling import trees
+from trialsim.analysers.sampling.draws import diagnose, summarise
+from trialsim.arrays import Floats, Ints, dense, join
+from trialsim.data.effects import Effects
+from trialsim.spec.options import BartOptions
+
+
+def expected_range(patients: Ints, means: Floats, sd: float) -> float:
+    """Of normal outcomes: the integral over x of P(some are below x and some above)."""
+    x = np.unique(means[:, None] + sd * np.linspace(-8, 8, 161))
+    z = (x[:, None] - means) / sd
+    straddled = 1 - np.exp(log_ndtr(z) @ patients) - np.exp(log_ndtr(-z) @ patients)
+    return float(np.trapezoid(straddled, x))
+
+
+@dataclass(frozen=True)
+class Bart:
+    options: BartOptions
+
+    def fit(self, data: Effects, query: Query) -> Posterior:
+        return join([self._fit_row(data, row, query) for row in range(len(data.n))])
+
+    def _fit_row(self, data: Effects, row: int, query: Query) -> Posterior:
+        o, rng = self.options, data.rng(row)
+        arms, size = data.n.shape[1:]
+        draws, moves = np.empty((arms, o.draws, size)), np.zeros((2, 2), np.int64)
+        for arm in range(arms):
+            problem, centre = self.problem(data, row, arm)
+            trees.sample(rng, problem, o.trees, o.warmup, draws[arm], moves)
+            draws[arm] += centre
+        by_draw = draws.swapaxes(0, 1)
+        rhat, ess = diagnose(by_draw.reshape(1, o.draws, -1))
+        acceptance = moves[:, 1] / np.where(moves[:, 0] > 0, moves[:, 0], np.nan)
+        return replace(summarise(by_draw, query), rhat=rhat, ess=ess, acceptance=acceptance[None])
+
+    def problem(self, data: Effects, row: int, arm: int) -> tuple[trees.Problem, float]:
+        """The sampler's input, and the centre to add to its draws.
+
+        Where the data give no SD or no range, the planning SD and four times it stand in.
+        """
+        o, at = self.options, (row, arm)
+        n, estimate, patients = data.n[at], data.estimate[at], data.patients[at]
+        df, ss, seen = data.arm_df[at], data.arm_ss[at], data.n[at] > 0
+        centre = float(n @ estimate / n.sum()) if seen.any() else 0.0
+        variance = ss / df if ss > 1e-12 * df > 0 else 1.0
+        spread = data.arm_range[at]
+        if np.isnan(spread) and patients.sum() > 1:
+            spread = expected_range(patients[seen], estimate[seen], variance**0.5)
+        spread = spread if spread > 1e-6 else 4.0
+        problem = trees.Problem(
+            n=dense(n),
+            mean=estimate - centre,
+            patients=dense(patients, np.int64),
+            min_leaf=o.min_leaf,
+            leaf_variance=float(spread / (2 * o.k)) ** 2 / o.trees,
+            split_chance=o.base / (1.0 + np.arange(n.size + 1)) ** o.power,
+            shape=float(o.sigma_df + df + seen.sum()) / 2,
+            rate=float(variance * chdtri(o.sigma_df, o.sigma_quantile) + ss) / 2,
+        )
+        return problem, centre

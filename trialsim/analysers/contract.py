@@ -1,0 +1,102 @@
+"""What every analyser must do, checked on each answer and, for plug-ins, before a run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trialsim.analysers.plugins import explain
+from trialsim.analysers.protocol import QUANTILES, Analyser, Posterior, Query
+from trialsim.arrays import take
+from trialsim.data.effects import Cells, Effects, Scale
+from trialsim.errors import AnalysisError
+
+
+def _check(posterior: Posterior, data: Effects, query: Query) -> None:
+    if not isinstance(posterior, Posterior):
+        raise AnalysisError(f"fit returned {type(posterior).__name__}, not a Posterior")
+    rows, arms, size = data.n.shape
+    wanted = np.ones((rows, arms), bool) if query.arms is None else query.arms
+    largest, slack = np.finfo(float).max, 1e-9
+    # Each field's shape, the axis that holds the arm, and its range.
+    fields = {
+        "mean": ((rows, arms, size), 1, -largest, largest),
+        "sd": ((rows, arms, size), 1, 0.0, np.inf),
+        "below": ((rows, 2, arms, size), 2, -slack, 1 + slack),
+    }
+    if query.full:
+        fields["quantiles"] = (rows, len(QUANTILES), arms, size), 2, -largest, largest
+    for name, tail in (("q", ()), ("clusters", ()), ("coclustering", (size,))):
+        if getattr(posterior, name) is not None:
+            fields[name] = (rows, arms, size, *tail), 1, -slack, 1 + slack
+    for name, (shape, axis, low, high) in fields.items():
+        values = getattr(posterior, name)
+        if not isinstance(values, np.ndarray) or values.shape != shape:
+            raise AnalysisError(f"its '{name}' is not an array of shape {shape}")
+        valid = (values >= low) & (values <= high)
+        if name == "quantiles":
+            valid[:, 1:] &= values[:, 1:] >= values[:, :-1]
+        bad = ~np.moveaxis(valid, axis, 1).reshape(rows, arms, -1).all(axis=2) & wanted
+        if bad.any():
+            cause = f"its posterior '{name}' is NaN, infinite or otherwise impossible"
+            raise AnalysisError(cause, int(bad.any(axis=1).argmax()))
+
+
+@dataclass(frozen=True)
+class Checked:
+    """An analyser whose every failure is an AnalysisError that says which data set caused it."""
+
+    analyser: Analyser
+
+    def fit(self, data: Effects, query: Query) -> Posterior:
+        try:
+            posterior = self.analyser.fit(data, query)
+        except AnalysisError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise AnalysisError(
+                f"it raised {explain(error)}", self._culprit(data, query)
+            ) from error
+        _check(posterior, data, query)
+        return posterior
+
+    def _culprit(self, data: Effects, query: Query) -> int | None:
+        for row in range(len(data.n)):
+            try:
+                self.analyser.fit(take(data, [row]), Query(query.points, query.full))
+            except (Exception, SystemExit):
+                return row
+        return None
+
+
+def awkward_data(arms: int, size: int) -> dict[str, Effects]:
+    """Two data sets of each kind that trials produce, in the given shape."""
+    rng = np.random.default_rng(0)
+    shape = (2, arms, size)
+    ragged = np.resize([0, 1, 30, 2], shape[1:]) if size > 1 else np.ones(shape[1:], int)
+    cases = {}
+    for name, n in {
+        "ordinary cells": 40,
+        "empty and one-patient cells": ragged,
+        "very large cells": 10**5,
+    }.items():
+        counts = np.broadcast_to(n, shape).copy()
+        mean = np.where(counts > 0, rng.normal(0.3, 1 / np.sqrt(np.maximum(counts, 1))), 0.0)
+        unknown = np.full(shape, np.nan)
+        cells = Cells(counts, mean, np.maximum(counts - 1.0, 0.0), unknown, unknown)
+        cases[name] = Scale(1.0, 0.0, 1.0, None).effects(cells)
+    return cases
+
+
+def try_out(analyser: Analyser, arms: int, size: int) -> None:
+    """Raise AnalysisError unless the analyser copes with awkward data, repeatably."""
+    checked, query = Checked(analyser), Query(np.full((2, arms, size), 0.3))
+    for name, data in awkward_data(arms, size).items():
+        try:
+            both, second = checked.fit(data, query), checked.fit(take(data, [1]), query)
+        except AnalysisError as error:
+            raise AnalysisError(f"on test data with {name}, {error}") from error
+        if not np.allclose(both.mean[1], second.mean[0], rtol=1e-9, atol=1e-12):
+            raise AnalysisError(
+                "it gave two answers to the same data; a posterior must depend on its own data "
+                "set alone, with all randomness from the generator provided"
+            )

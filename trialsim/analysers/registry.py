@@ -1,0 +1,80 @@
+"""From a design's `analysers` entries to analysers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from trialsim.analysers import plugins
+from trialsim.analysers.contract import Checked, try_out
+from trialsim.analysers.protocol import Analyser
+from trialsim.errors import AnalysisError, suggest
+from trialsim.spec.design import Design, fault
+from trialsim.spec.options import MODELS, BartOptions, BlastOptions, MixtureOptions
+from trialsim.spec.sections import AnalyserSpec
+
+_MODULES = dict(
+    bharp="mixtures", blast="mixtures", bhm="hierarchical", ind="hierarchical", bart="bart"
+)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a worker needs to make an analyser."""
+
+    spec: AnalyserSpec
+    file: plugins.PluginFile | None = None
+
+    @property
+    def is_plugin(self) -> bool:
+        return self.spec.model not in MODELS
+
+    def build(self) -> Analyser:
+        model = self.spec.model
+        if not self.is_plugin:
+            module = import_module(f"trialsim.analysers.{_MODULES[model]}")
+            return Checked(getattr(module, model.capitalize())(self.spec.options))
+        factory = self.file.models()[model] if self.file else plugins.installed()[model].load()
+        return Checked(factory(**self.spec.options))
+
+    def identity(self) -> str:
+        """Changes whenever the same options could give different numbers."""
+        if self.file:
+            return f"plug-in source {self.file.digest}"
+        if self.is_plugin:
+            return plugins.installed_identity(plugins.installed()[self.spec.model])
+        return f"{self.spec.model} revision {self.spec.options.revision}"
+
+    def seconds_per_arm(self, subgroups: int) -> float:
+        """A rough cost of one fit, which serves only to size chunks of work."""
+        o = self.spec.options
+        if isinstance(o, BartOptions):
+            return 6e-8 * o.trees * (o.draws + o.warmup)
+        if not isinstance(o, MixtureOptions):
+            return 5e-3 if self.is_plugin else 2e-6 * subgroups
+        fits = 1 + len(o.components) if isinstance(o, BlastOptions) else 1
+        if o.is_exact(subgroups):
+            return fits * (7e-7 * 2**subgroups + 5e-9 * 3**subgroups)
+        return fits * 3e-7 * subgroups * o.chains * (o.warmup + o.draws * o.thin)
+
+
+def recipes(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Recipe]:
+    """Each analyser of the design, by label. Plug-ins are tried on awkward data first."""
+    providers = plugins.read_plugins(files)
+    found = {}
+    for label, spec in design.analysers.items():
+        recipe = found[label] = Recipe(spec, providers.get(spec.model))
+        if not recipe.is_plugin:
+            continue
+        if not recipe.file and spec.model not in plugins.installed():
+            hint = suggest(spec.model, [*MODELS, *providers, *plugins.installed()])
+            cause = f"there is no model '{spec.model}'; {hint} (name it with 'model:', or load a plug-in with --plugin)"
+            raise fault(design, ("analysers", label), cause)
+        try:
+            try_out(recipe.build(), len(design.treated), len(design.subgroups))
+        except Exception as error:
+            cause = str(error) if isinstance(error, AnalysisError) else plugins.explain(error)
+            raise fault(
+                design, ("analysers", label), f"the plug-in cannot be used: {cause}"
+            ) from error
+    return found
