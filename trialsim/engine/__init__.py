@@ -1,0 +1,1 @@
+"""Simulated trials: recruitment, outcomes, rules and the loop over looks."""

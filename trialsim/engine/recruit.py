@@ -1,0 +1,136 @@
+"""Who is randomised to which cell, and when.
+
+A look happens when its number of patients have finished follow-up. Recruitment goes on meanwhile,
+under the last look's shares, until the trial is full.
+"""
+
+import math
+
+import numpy as np
+
+from trialsim.arrays import Floats, Ints
+from trialsim.engine.plan import ARRIVAL, REMAINDER, Arrivals, Plan
+from trialsim.engine.state import Trials
+from trialsim.numeric.jit import helper, inner, kernel
+from trialsim.numeric.philox import uniforms
+
+
+def recruit(plan: Plan, trials: Trials, look: int) -> None:
+    """Randomise patients up to the moment of this look."""
+    if plan.cell_sizes is not None:
+        trials.randomised[:] = trials.due[:, 0] = plan.cell_sizes
+        trials.screened[:] = plan.cell_sizes.sum()
+        return
+    count, looks = trials.due.shape[:2]
+    _recruit(
+        plan.arrivals, look, trials.replicate, trials.shares.reshape(count, -1),
+        trials.randomised.reshape(count, -1), trials.due.reshape(count, looks, -1),
+        trials.look_time, trials.clock, trials.screened,
+    )  # fmt: skip
+
+
+@kernel
+def _recruit(
+    arrivals: Arrivals,
+    look: int,
+    replicate: Ints,
+    shares: Floats,
+    randomised: Ints,
+    due: Ints,
+    look_time: Floats,
+    clock: Floats,
+    screened: Ints,
+) -> None:
+    for row in range(replicate.size):
+        counts = randomised[row]
+        total = counts.sum()
+        for later in range(
+            look, arrivals.looks.size if arrivals.delay and arrivals.rate else look + 1
+        ):
+            wanted = arrivals.looks[later] - total
+            if wanted <= 0:
+                continue
+            deadline = math.inf if later == look else look_time[row, look]
+            added, clock[row], screened[row] = _arrive(
+                arrivals, replicate[row], shares[row], counts, wanted, deadline, clock[row], screened[row]
+            )  # fmt: skip
+            if arrivals.prevalence.size == 0:
+                _divide(arrivals, replicate[row], shares[row], counts, total, added)
+            total += added
+            if added < wanted:
+                break
+            look_time[row, later] = clock[row] + arrivals.delay
+            for cell in range(counts.size):
+                due[row, later, cell] = counts[cell]
+
+
+@inner
+def _choose(weights: Floats, first: int, stride: int, count: int, uniform: float) -> int:
+    """One of `count` evenly spaced entries, in proportion to its weight. -1 if all are 0."""
+    total = 0.0
+    for i in range(count):
+        total += weights[first + i * stride]
+    chosen, running = 0, 0.0
+    for i in range(count):
+        running += weights[first + i * stride]
+        chosen += running <= uniform * total
+    return first + chosen * stride if chosen < count else -1
+
+
+@inner
+def _arrive(
+    arrivals: Arrivals,
+    replicate: int,
+    shares: Floats,
+    counts: Ints,
+    wanted: int,
+    deadline: float,
+    clock: float,
+    screened: int,
+) -> tuple[int, float, int]:
+    """Admit patients until enough have come or time is up. Under quotas, only count them."""
+    size = arrivals.prevalence.size
+    if size == 0 and arrivals.rate == 0:
+        return wanted, clock, screened + wanted
+    added = 0
+    while added < wanted:
+        wait, for_subgroup, for_arm, _ = uniforms(arrivals.key, screened, 0, replicate, ARRIVAL)
+        if arrivals.rate:
+            time = clock - math.log(wait) / arrivals.rate
+            if time > deadline:
+                break
+            clock = time
+        screened += 1
+        if size:
+            subgroup = _choose(arrivals.prevalence, 0, 1, size, for_subgroup)
+            cell = _choose(shares, subgroup, size, shares.size // size, for_arm)
+            if cell < 0:
+                continue
+            counts[cell] += 1
+        added += 1
+    return added, clock, screened
+
+
+@helper
+def _divide(
+    arrivals: Arrivals, replicate: int, shares: Floats, counts: Ints, start: int, added: int
+) -> None:
+    """Give each cell its share, rounded up or down at random so that the total is exact.
+
+    This is systematic sampling, in a random order of the cells.
+    """
+    order = np.empty(shares.size, np.int64)
+    for cell in range(shares.size):
+        other = int(uniforms(arrivals.key, start, cell, replicate, REMAINDER)[0] * (cell + 1))
+        order[cell] = order[other]
+        order[other] = cell
+    offset = uniforms(arrivals.key, start, shares.size, replicate, REMAINDER)[0]
+    total = running = 0.0
+    for cell in order:
+        total += shares[cell]
+    given = 0
+    for cell in order:
+        running += shares[cell]
+        so_far = min(int(added * (running / total) + offset), added)
+        counts[cell] += so_far - given
+        given = so_far

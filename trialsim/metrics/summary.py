@@ -1,0 +1,57 @@
+"""The tidy table of operating characteristics."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from trialsim.analysers.protocol import LEAST_ESS, WORST_RHAT
+from trialsim.engine.plan import make_plan
+from trialsim.engine.state import Replicates
+from trialsim.errors import warn
+from trialsim.metrics.means import Mean, in_blocks
+from trialsim.metrics.measures import Measure, measures
+from trialsim.spec.design import Design
+from trialsim.spec.sections import Scenario
+
+KEYS = ["scenario", "analyser", "metric", "arm", "subgroup", "level"]
+NUMBERS = ["value", "mc_se", "lower", "upper"]
+
+
+def summarise(
+    design: Design, scenario: Scenario, label: str, chunks: Iterable[Replicates]
+) -> pd.DataFrame:
+    """One scenario under one analyser, from its replicates in order. Memory use is constant."""
+    plan = make_plan(design, scenario, label)
+    means: dict[Measure, Mean] = {}
+    for block in in_blocks(chunks):
+        for measure in measures(design, plan, block):
+            means.setdefault(measure._replace(values=None), Mean()).add(measure.values)  # type: ignore[arg-type]
+
+    rows = []
+    for measure, mean in means.items():
+        value, error, lower, upper = mean.result()
+        if measure.metric == "rmse":
+            value, lower, upper = np.sqrt(np.maximum([value, lower, upper], 0.0))
+            error = error / np.maximum(2 * value, 1e-300)
+        for labels, *numbers in zip(measure.labels(), value, error, lower, upper, strict=True):
+            rows.append((scenario.name, label, measure.metric, *labels, *numbers, mean.count))
+    return pd.DataFrame(rows, columns=[*KEYS, *NUMBERS, "replicates"])
+
+
+def overall_rows(summary: pd.DataFrame) -> pd.DataFrame:
+    """The metrics of the whole trial."""
+    return summary[(summary[["arm", "subgroup", "level"]] == "").all(axis=1)]
+
+
+def warn_unmixed(scenario: str, label: str, share: float) -> None:
+    if share > 0:
+        warn(
+            f"{label} in '{scenario}': chains had not mixed (R-hat over {WORST_RHAT} or ESS under "
+            f"{LEAST_ESS}) in {100 * share:.3g}% of replicates. Raise draws, thin or warmup."
+        )
+
+
+def warn_about(summary: pd.DataFrame) -> None:
+    for row in summary[summary.metric == "p_unmixed"].itertuples():
+        warn_unmixed(row.scenario, row.analyser, row.value)

@@ -1,0 +1,1 @@
+"""Chunks of replicates: where they are computed, and how they are kept."""

@@ -1,0 +1,111 @@
+"""Replicates as Parquet, with one row for each cell of each trial. docs/results.md lists the columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from trialsim.engine.plan import ESTIMATES
+from trialsim.engine.rules import DECISIONS
+from trialsim.engine.state import Replicates
+from trialsim.runner.tasks import Task
+from trialsim.spec.design import Design
+
+_BY_TRIAL = ("replicate", "last_look", "duration", "screened", "rhat", "ess")
+_BY_CELL = ("randomised", "analysed")
+_PROBABILITIES = ("p_efficacy", "p_futility")
+_MODES = ("q_mode", "cluster_mode")
+_LABELS = ("scenario", "analyser", "arm", "subgroup", "decision")
+
+
+def compute(task: Task) -> bytes:
+    unit = task.unit
+    table = to_table(unit.design, unit.scenario.name, unit.label, task.run())
+    sink = pa.BufferOutputStream()
+    repetitive = [*_LABELS, *_BY_TRIAL, *_BY_CELL, *_MODES, "closed_at"]
+    pq.write_table(table, sink, use_dictionary=repetitive, write_statistics=["replicate"])
+    return bytes(sink.getvalue())
+
+
+def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> pa.Table:
+    assert trials.probabilities is not None and trials.estimates is not None
+    shape = count, arms, size = trials.randomised.shape
+    treated = [design.arms.index(arm) for arm in design.treated]
+    is_control = ~np.isin(np.arange(arms), treated)[:, None]
+
+    def flat(values: Any) -> np.ndarray:
+        return np.broadcast_to(values, shape).ravel()
+
+    def widen(values: np.ndarray) -> np.ndarray:
+        """From treated arms to all arms."""
+        wide = np.zeros((*shape, *values.shape[3:]), values.dtype)
+        wide[:, treated] = values
+        return wide
+
+    def column(values: np.ndarray, absent: Any = False) -> pa.Array:
+        mask = flat(is_control | absent)
+        return pa.array(widen(values).ravel(), mask=mask if mask.any() else None, from_pandas=True)
+
+    def names(codes: Any, choices: Sequence[str]) -> pa.Array:
+        codes = codes if isinstance(codes, pa.Array) else pa.array(flat(np.int32(codes)))
+        return pa.DictionaryArray.from_arrays(codes, list(choices))
+
+    no_rules = design.rules_for(label) is None
+    columns = {
+        "scenario": names(0, [scenario]),
+        "analyser": names(0, [label]),
+        "replicate": None,
+        "arm": names(np.arange(arms)[:, None], design.arms),
+        "subgroup": names(np.arange(size), design.subgroups),
+        "decision": names(column(trials.decision.astype(np.int32), no_rules), DECISIONS),
+        "closed_at": column(trials.closed_at),
+    }
+    columns |= {name: getattr(trials, name).ravel() for name in _BY_CELL}
+    columns |= {name: column(trials.estimates[:, i]) for i, name in enumerate(ESTIMATES)}
+    columns |= {name: column(trials.probabilities[:, i]) for i, name in enumerate(_PROBABILITIES)}
+    modes = np.zeros((count, 2, 1), np.int64) if trials.modes is None else trials.modes
+    columns |= {
+        name: column(modes[:, i, :, None], trials.modes is None) for i, name in enumerate(_MODES)
+    }
+    pairs, lengths = np.empty(0, np.float32), np.zeros(shape, np.int32)
+    if trials.coclustering is not None:
+        pairs, lengths[:, treated] = trials.coclustering.ravel(), size
+    offsets = np.append(0, lengths.cumsum()).astype(np.int32)
+    columns["coclustering"] = pa.ListArray.from_arrays(offsets, pairs)
+    for name in _BY_TRIAL:
+        columns[name] = pa.array(np.repeat(getattr(trials, name), arms * size), from_pandas=True)
+    return pa.table(columns)
+
+
+def read_table(content: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+
+
+def from_table(design: Design, table: pa.Table) -> Replicates:
+    shape = -1, len(design.arms), len(design.subgroups)
+    treated = [design.arms.index(arm) for arm in design.treated]
+
+    def cells(name: str) -> np.ndarray:
+        return table[name].to_numpy().reshape(shape)
+
+    def stack(names: Sequence[str]) -> np.ndarray:
+        return np.stack([cells(name)[:, treated] for name in names], axis=1)
+
+    words = table["decision"].combine_chunks()
+    codes = np.array(
+        [DECISIONS.index(word) for word in words.dictionary.to_pylist()] or [0], np.int8
+    )
+    pairs = table["coclustering"].combine_chunks().flatten().to_numpy()
+    has_modes = table[_MODES[0]].null_count < len(table)
+    return Replicates(
+        **{name: cells(name)[:, 0, 0] for name in _BY_TRIAL},
+        **{name: cells(name) for name in _BY_CELL},
+        decision=codes[words.indices.fill_null(0).to_numpy()].reshape(shape)[:, treated],
+        closed_at=cells("closed_at")[:, treated].astype(np.int64),
+        probabilities=stack(_PROBABILITIES),
+        estimates=stack(ESTIMATES),
+        modes=stack(_MODES)[..., 0].astype(np.int64) if has_modes else None,
+        coclustering=pairs.reshape(-1, len(treated), shape[2], shape[2]) if pairs.size else None,
+    )

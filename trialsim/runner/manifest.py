@@ -1,0 +1,104 @@
+"""manifest.json: what a folder of results holds, and what made it."""
+
+import json
+import platform
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import trialsim
+from trialsim.analysers.registry import Recipe
+from trialsim.engine.plan import REVISION
+from trialsim.errors import InputError
+from trialsim.spec.design import Design
+
+NAME = "manifest.json"
+FORMAT_VERSION = 1
+Manifest = dict[str, Any]
+
+
+def read(folder: Path) -> Manifest:
+    path = folder / NAME
+    try:
+        manifest = json.loads(path.read_bytes())
+        version = int(manifest["format_version"])
+    except OSError as error:
+        raise InputError(f"{folder}: no stored run here ({NAME}: {error.strerror})") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path}: this file is damaged, or was not written by trialsim") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: format version {version} needs a newer trialsim")
+    if not isinstance(manifest.get("stored"), dict):
+        raise InputError(f"{path}: this file is damaged, or was not written by trialsim")
+    return manifest
+
+
+def settings(design: Design, recipes: dict[str, Recipe]) -> dict[str, Any]:
+    """Everything that a replicate depends on, with defaults filled in."""
+    trial = {"arms", "control", "subgroups", "outcome", "looks", "recruitment", "seed"}
+    shared = design.model_dump(
+        mode="json", include=trial, exclude={"outcome": {"meaningful_difference"}}
+    )
+    analysers = {}
+    for label, spec in design.analysers.items():
+        rules = design.rules_for(label)
+        analysers[label] = {
+            "method": recipes[label].identity(),
+            **spec.settings(defaults=True),
+            "rules": rules and rules.model_dump(mode="json"),
+        }
+    return {
+        "design": shared | {"engine_revision": REVISION},
+        "scenarios": {s.name: s.model_dump(mode="json") for s in design.scenarios},
+        "analysers": analysers,
+    }
+
+
+def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _differences(old.get(key), new.get(key), f"{path}.{key}")
+    elif old != new:
+        was, now = (
+            json.dumps(x, ensure_ascii=False)[:100] if x is not None else "not set"
+            for x in (old, new)
+        )
+        yield f"{path.removeprefix('design.')} was {was} and is now {now}"
+
+
+def changes(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """How `wanted` contradicts `stored`. Added or omitted scenarios and analysers do not."""
+    found = list(_differences(stored.get("design"), wanted["design"], "design"))
+    for part in ("scenarios", "analysers"):
+        for name in (name for name in wanted[part] if name in stored.get(part, {})):
+            found += _differences(stored[part][name], wanted[part][name], f"{part}.{name}")
+    return found
+
+
+def extended(manifest: Manifest, wanted: dict[str, Any]) -> Manifest:
+    stored = manifest.get("stored", {})
+    merged = {part: stored.get(part, {}) | entries for part, entries in wanted.items()}
+    return {"format_version": FORMAT_VERSION} | manifest | {"stored": merged}
+
+
+def describe_run(design: Design, recipes: dict[str, Recipe]) -> Manifest:
+    """The part of a manifest from which a finished run can be repeated. It holds no paths."""
+    resolved = design.to_dict() | {"replicates": design.replicates, "seed": design.seed}
+    packages = {
+        name: metadata.version(name) for name in ("numpy", "numba", "scipy", "pandas", "pyarrow")
+    }
+    return {
+        "design": resolved,
+        "seed": design.seed,
+        "plugins": sorted({recipe.file.name for recipe in recipes.values() if recipe.file}),
+        "versions": {
+            "trialsim": trialsim.__version__,
+            "python": platform.python_version(),
+            **packages,
+        },
+    }
+
+
+def dumps(manifest: Manifest) -> str:
+    return json.dumps(manifest, indent=1, ensure_ascii=False) + "\n"

@@ -1,0 +1,132 @@
+"""Workers: threads or processes on this machine, or a Dask cluster."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import takewhile
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import joblib
+
+from trialsim.analysers.registry import Recipe, recipes
+from trialsim.errors import InputError, TrialsimError
+from trialsim.runner.tasks import Task, Unit, split
+from trialsim.spec.design import Design
+from trialsim.spec.sections import Scenario
+
+Result = TypeVar("Result")
+Progress = Callable[[str, int, int], None]  # what is being done; replicates done; replicates in all
+MOST_JOBS = 1024
+
+
+class Backend(Protocol):
+    @property
+    def workers(self) -> int: ...
+
+    def unordered(self, function: Callable[[Task], Any], tasks: Iterable[Task]) -> Iterator[Any]:
+        """Results as they finish, drawing tasks only as they are needed."""
+
+
+@dataclass(frozen=True)
+class _Local:
+    workers: int
+    processes: bool
+
+    def unordered(self, function: Callable[[Task], Any], tasks: Iterable[Task]) -> Iterator[Any]:
+        backend = "loky" if self.processes else "threading"
+        parallel = joblib.Parallel(
+            self.workers, backend, return_as="generator_unordered", batch_size=1
+        )
+        return parallel(joblib.delayed(function)(task) for task in tasks)
+
+
+def _attempt(function: Callable[[Task], Any], task: Task) -> tuple[Task, Any]:
+    """A failure comes back as a value, so that work still in hand can be finished and kept."""
+    try:
+        return task, function(task)
+    except TrialsimError as error:
+        return task, error
+
+
+@dataclass(frozen=True)
+class Pool:
+    backend: Backend
+    recipes: dict[str, Recipe]
+    progress: Progress | None
+
+    def unit(
+        self, design: Design, scenario: Scenario, label: str, stream: str | None = None
+    ) -> Unit:
+        """`design` may be any variant of the pool's, with the same labels and models."""
+        recipe = Recipe(design.analysers[label], self.recipes[label].file)
+        return Unit(design.model_copy(update={"scenarios": ()}), scenario, label, recipe, stream)
+
+    def run(
+        self,
+        function: Callable[[Task], Result],
+        work: Sequence[tuple[Unit, range]],
+        doing: str,
+        estimates: bool = True,
+    ) -> Iterator[tuple[Task, Result]]:
+        """Apply `function` to every chunk of the work. After a failure, start no more."""
+        failures: list[tuple[int, TrialsimError]] = []
+        ways = 1 if len(work) >= 8 * self.backend.workers else self.backend.workers
+        tasks = (task for unit, span in work for task in split(unit, span, ways, estimates))
+        done, total = 0, sum(len(span) for _, span in work)
+        report = self.progress or (lambda *_: None)
+        report(doing, done, total)
+        wanted = takewhile(lambda _: not failures, tasks)
+        for task, result in self.backend.unordered(partial(_attempt, function), wanted):
+            if isinstance(result, TrialsimError):
+                failures.append((task.replicates.start, result))
+                continue
+            yield task, result
+            done += len(task.replicates)
+            report(doing, done, total)
+        if failures:
+            raise min(failures, key=lambda failure: failure[0])[1]
+
+    def collect(
+        self,
+        function: Callable[[Task], Result],
+        units: Sequence[Unit],
+        replicates: int,
+        doing: str,
+        estimates: bool,
+    ) -> list[list[Result]]:
+        """Each unit's results, in the order of its replicates."""
+        parts: dict[int, dict[int, Result]] = {unit.serial: {} for unit in units}
+        work = [(unit, range(1, replicates + 1)) for unit in units]
+        for task, result in self.run(function, work, doing, estimates):
+            parts[task.unit.serial][task.replicates.start] = result
+        return [[found[start] for start in sorted(found)] for found in parts.values()]
+
+
+@contextmanager
+def open_pool(
+    design: Design,
+    plugins: Sequence[str | Path],
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> Iterator[Pool]:
+    if jobs not in (None, -1) and not (isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS):
+        raise InputError(f"jobs must be from 1 to {MOST_JOBS}, or -1 for every core, not {jobs}")
+    found = recipes(design, plugins)
+    if scheduler is not None:
+        from trialsim.runner.cluster import connect
+
+        with connect(scheduler) as cluster:
+            yield Pool(cluster, found, progress)
+        return
+    # Kernels release the GIL, so threads cost nothing. A plug-in may hold it, or not be thread-safe.
+    workers = joblib.cpu_count() if jobs is None or jobs == -1 else jobs
+    processes = workers > 1 and any(recipe.is_plugin for recipe in found.values())
+    pool = Pool(_Local(workers, processes), found, progress)
+    if processes and design.scenarios:  # compile here, once, and let the workers load the result
+        for label in design.analysers:
+            unit = pool.unit(design, design.scenarios[0], label)
+            _attempt(Task.run, next(split(unit, range(1, 2), 1)))
+    yield pool

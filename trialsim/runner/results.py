@@ -1,0 +1,79 @@
+"""A finished run."""
+
+import io
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from trialsim.errors import InputError, suggest
+from trialsim.metrics.summary import KEYS, NUMBERS, summarise
+from trialsim.runner import manifest as manifests
+from trialsim.runner.chunks import from_table
+from trialsim.runner.store import SUMMARY, Shelf, digest
+from trialsim.spec.design import Design
+from trialsim.spec.load import load_design
+from trialsim.text import undefuse
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What `simulate` returns and `load_results` reopens."""
+
+    design: Design = field(repr=False)
+    summary: pd.DataFrame = field(repr=False)
+    manifest: dict[str, Any] = field(repr=False)
+    folder: Path
+    _scratch: Any = field(default=None, repr=False)  # keeps a temporary folder alive
+
+    def replicates(
+        self, scenario: str | None = None, analyser: str | None = None, *, first: int | None = None
+    ) -> pd.DataFrame:
+        """One row for each cell of each trial: all of them, or those chosen."""
+        count = min(first or self.design.replicates, self.design.replicates)
+        tables = [
+            table
+            for name in _chosen(scenario, [s.name for s in self.design.scenarios], "scenario")
+            for label in _chosen(analyser, list(self.design.analysers), "analyser")
+            for table in Shelf.of(self.folder, name, label).tables(count)
+        ]
+        return pa.concat_tables(tables).to_pandas()
+
+
+def _chosen(name: str | None, names: list[str], kind: str) -> list[str]:
+    if name is not None and name not in names:
+        raise InputError(f"these results have no {kind} '{name}'; {suggest(name, names)}")
+    return names if name is None else [name]
+
+
+def load_results(folder: str | Path) -> Results:
+    """Open the results that `simulate` or `trialsim run` stored in a folder."""
+    folder = Path(folder)
+    manifest = manifests.read(folder)
+    design = load_design(folder / manifests.NAME)
+    try:
+        content = (folder / SUMMARY).read_bytes()
+    except OSError:
+        content = b""
+    if digest(content) != manifest.get("summary"):  # edited or lost, so work it out again
+        return Results(design, summarise_folder(design, folder), manifest, folder)
+    summary = pd.read_csv(
+        io.BytesIO(content),
+        converters=dict.fromkeys(KEYS, undefuse),
+        dtype=dict.fromkeys(NUMBERS, float),
+        keep_default_na=False,
+        na_values=dict.fromkeys(NUMBERS, ("",)),
+        float_precision="round_trip",
+    )
+    return Results(design, summary, manifest, folder)
+
+
+def summarise_folder(design: Design, folder: Path) -> pd.DataFrame:
+    parts = []
+    for scenario, label in product(design.scenarios, design.analysers):
+        tables = Shelf.of(folder, scenario.name, label).tables(design.replicates)
+        parts.append(summarise(design, scenario, label, (from_table(design, t) for t in tables)))
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,84 @@
+"""Pieces of a simulation that any worker can compute."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+import trialsim
+from trialsim.analysers.registry import Recipe
+from trialsim.engine.plan import REVISION, Plan, make_plan
+from trialsim.engine.state import Replicates
+from trialsim.engine.trial import run_trials
+from trialsim.errors import AnalysisError, TrialsimError
+from trialsim.spec.design import Design
+from trialsim.spec.sections import Scenario
+
+CHUNK_SECONDS = 0.5
+MOST_CHUNK = 2000
+_MOST_CHUNK_VALUES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One scenario under one analyser."""
+
+    design: Design
+    scenario: Scenario
+    label: str
+    recipe: Recipe
+    stream: str | None = None  # see `make_plan`
+    serial: int = field(default_factory=count().__next__)  # tells units apart after a round trip
+
+    @property
+    def plan(self) -> Plan:
+        return make_plan(self.design, self.scenario, self.label, self.stream)
+
+    def chunk_size(self) -> int:
+        design, size = self.design, len(self.design.subgroups)
+        looks, patients = (len(design.looks), design.looks[-1]) if design.looks else (1, 0)
+        if (fixed := self.plan.cell_sizes) is not None:
+            looks, patients = 1, int(fixed.sum())
+        seconds = looks * len(design.treated) * self.recipe.seconds_per_arm(size) + 4e-8 * patients
+        by_memory = _MOST_CHUNK_VALUES // (len(design.arms) * size * (size + looks + 20))
+        return max(1, min(int(CHUNK_SECONDS / seconds), by_memory, MOST_CHUNK))
+
+    def identity(self) -> str:
+        return f"trialsim {trialsim.__version__}, engine {REVISION}, {self.recipe.identity()}"
+
+
+@dataclass(frozen=True)
+class Task:
+    unit: Unit
+    replicates: range  # numbered from 1
+    identity: str  # of the software that made the task
+    estimates: bool = True
+
+    def run(self) -> Replicates:
+        unit = self.unit
+        try:
+            analyser = unit.recipe.build()
+        except KeyError:
+            raise TrialsimError(
+                f"a worker lacks the model '{unit.recipe.spec.model}'; install it there"
+            ) from None
+        if unit.identity() != self.identity:
+            raise TrialsimError(
+                f"a worker has {unit.identity()}, but this run needs {self.identity}"
+            )
+        try:
+            return run_trials(unit.plan, analyser, np.array(self.replicates), self.estimates)
+        except AnalysisError as error:
+            where = f"the analyser '{unit.label}' failed in the scenario '{unit.scenario.name}'"
+            raise AnalysisError(f"{where}, {error}") from error
+
+
+def split(unit: Unit, replicates: range, workers: int, estimates: bool = True) -> Iterator[Task]:
+    """Tasks of nearly equal size, as many as keeps the workers evenly busy."""
+    total, identity = len(replicates), unit.identity()
+    pieces = -(-total // unit.chunk_size())
+    pieces = min(-(-pieces // workers) * workers, total)
+    for piece in range(pieces):
+        part = replicates[total * piece // pieces : total * (piece + 1) // pieces]
+        yield Task(unit, part, identity, estimates)
