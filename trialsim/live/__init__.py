@@ -1,0 +1,1 @@
+"""Single trials, look by look: a real one's data, or one simulated replicate."""

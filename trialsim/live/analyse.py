@@ -1,0 +1,164 @@
+"""Posteriors and decisions for a trial's own data."""
+
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialsim.analysers.protocol import Posterior, Query, unmixed
+from trialsim.analysers.registry import recipes
+from trialsim.data.effects import Cells, Effects
+from trialsim.data.read import Columns, read_cells
+from trialsim.engine.plan import make_judge
+from trialsim.engine.rules import (
+    CONTINUE,
+    DECISIONS,
+    EFFICACY,
+    FUTILITY,
+    Decisions,
+    decide,
+    overall,
+)
+from trialsim.errors import AnalysisError, InputError, listing, suggest, warn
+from trialsim.live.analysis import Analysis
+from trialsim.live.cells import cell_table
+from trialsim.spec.describe import scale_concerns
+from trialsim.spec.design import Design, with_analysers
+from trialsim.spec.load import DesignLike, load_design
+from trialsim.spec.options import BartOptions
+
+Cell = str | tuple[str, str]  # "arm", "arm:subgroup" or (arm, subgroup)
+_DIAGNOSTICS = ["analyser", "rhat", "ess", "accept_up", "accept_down"]
+
+
+def analyse(
+    design: DesignLike,
+    data: str | Path | pd.DataFrame,
+    *,
+    look: int | None = None,
+    analysers: Sequence[str] | None = None,
+    futile: Sequence[Cell] = (),
+    effective: Sequence[Cell] = (),
+    columns: Columns | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    plugins: Sequence[str | Path] = (),
+) -> Analysis:
+    """Analyse patient rows or cell summaries under the rules of a look, by default the last.
+
+    `futile` and `effective` are the cells, or whole arms, that closed at earlier looks. `columns`
+    maps any of arm, subgroup, outcome, baseline, n, mean and sd to the data's own column names.
+    """
+    design = with_analysers(load_design(design), analysers)
+    last = max(len(design.looks), 1)
+    look = last if look is None else look
+    if not 1 <= look <= last:
+        raise InputError(f"there is no look {look}: this design's looks run from 1 to {last}")
+    before = _closed(design, futile, effective)
+    models = recipes(design, plugins)
+    cells = read_cells(design, data, columns, decimal, sheet)
+    effects = make_judge(design, next(iter(models))).scale.effects(cells, design.seed)
+    _warn_about_data(design, cells, effects, look)
+
+    tables, arms, diagnostics, posteriors = [], [], [], {}
+    for label, recipe in models.items():
+        judge = make_judge(design, label)
+        try:
+            posterior = posteriors[label] = recipe.build().fit(
+                effects, Query(judge.points, partitions=True)
+            )
+        except AnalysisError as error:
+            raise AnalysisError(f"the analyser '{label}' failed: {error}") from error
+        n = judge.scale.treated(cells.n)
+        after = decide(before, *judge.probabilities(posterior), n, judge.looks[look - 1])
+        table = cell_table(design, judge, cells, posterior, after)
+        table.insert(0, "analyser", label)
+        tables.append(table.assign(closed_earlier=before.ravel() != CONTINUE))
+        for a, (arm, code) in enumerate(zip(design.treated, overall(after)[0], strict=True)):
+            is_blast = recipe.spec.model == "blast" and posterior.q is not None
+            chosen = np.argmax(posterior.q, axis=2)[0, a] + 1 if is_blast else np.nan  # type: ignore[arg-type]
+            arms.append((label, arm, DECISIONS[code] if judge.has_rules else None, chosen))
+        diagnostics += _diagnose(label, posterior)
+    return Analysis(
+        design,
+        look,
+        pd.concat(tables, ignore_index=True),
+        pd.DataFrame(arms, columns=["analyser", "arm", "decision", "chosen_q"]),
+        pd.DataFrame(diagnostics, columns=_DIAGNOSTICS),
+        posteriors,
+    )
+
+
+def _closed(design: Design, futile: Sequence[Cell], effective: Sequence[Cell]) -> Decisions:
+    """A whole arm stands for those of its cells that are not named one by one."""
+    places: dict[Any, Any] = {}
+    for (a, arm), (k, subgroup) in product(enumerate(design.treated), enumerate(design.subgroups)):
+        places |= {
+            arm: (0, a, slice(None)),
+            (arm, subgroup): (0, a, k),
+            f"{arm}:{subgroup}": (0, a, k),
+        }
+    given: dict[Cell, int] = {}
+    for entries, decision in ((futile, FUTILITY), (effective, EFFICACY)):
+        for entry in [entries] if isinstance(entries, str) else entries:
+            if entry not in places:
+                hint = suggest(str(entry), [key for key in places if isinstance(key, str)])
+                raise InputError(f"'{entry}' is not a treated arm or an ARM:SUBGROUP cell; {hint}")
+            if given.setdefault(entry, decision) != decision:
+                raise InputError(f"'{entry}' cannot have closed as both futile and effective")
+    decisions = np.zeros((1, len(design.treated), len(design.subgroups)), np.int8)
+    for entry in sorted(given, key=lambda entry: entry not in design.treated):
+        decisions[places[entry]] = given[entry]
+    return decisions
+
+
+def _warn_about_data(design: Design, cells: Cells, effects: Effects, look: int) -> None:
+    names = np.array(
+        [f"{arm}:{subgroup}" for arm, subgroup in product(design.treated, design.subgroups)]
+    )
+    n, patients, sd = effects.n.ravel(), effects.patients.ravel(), design.outcome.sd
+    if not n.all():
+        lacking = "no data, or no control data" if design.control else "no data"
+        warn(
+            f"These cells have {lacking}, so they rest on the priors and any borrowing: {listing(names[n == 0])}."
+        )
+    farthest = (np.abs(effects.estimate.ravel()) - 2 / np.sqrt(np.maximum(n, 1e-9))).max()
+    pooled = sd * float(np.sqrt(effects.ss[0] / effects.df[0])) if effects.df[0] >= 10 else None
+    for concern in scale_concerns(
+        design, "The data", sd * np.abs(effects.estimate).max() * (farthest > 2), pooled
+    ):
+        warn(concern)
+    if design.looks[1:]:
+        expected = np.array(design.looks) * (1 - design.recruitment.dropout)
+        nearest = int(np.abs(expected - cells.n.sum()).argmin()) + 1
+        if nearest != look:
+            warn(
+                f"These {cells.n.sum():,} outcomes are nearer the size of look {nearest} than of look {look}, whose rules were applied. Choose with --look."
+            )
+    for label, spec in design.analysers.items():
+        if (
+            isinstance(spec.options, BartOptions)
+            and (small := patients < spec.options.min_leaf).any()
+        ):
+            warn(
+                f"{label} cannot tell a cell of under {spec.options.min_leaf} patients from the rest of its arm: {listing(names[small])}."
+            )
+
+
+def _diagnose(label: str, posterior: Posterior) -> list[tuple[Any, ...]]:
+    if np.isinf(posterior.sd).any():
+        warn(
+            f"{label}: under priors this vague, an empty cell has no usable mean or SD. Read its quantiles."
+        )
+    if posterior.rhat is None or posterior.ess is None:
+        return []
+    rhat, ess = posterior.rhat[0], posterior.ess[0]
+    if unmixed(rhat, ess):
+        warn(
+            f"{label}: the chains have not mixed (R-hat {rhat:.3f}, ESS {ess:.0f}). Raise draws, thin or warmup."
+        )
+    rates = (np.nan, np.nan) if posterior.acceptance is None else posterior.acceptance[0]
+    return [(label, rhat, ess, *rates)]

@@ -1,0 +1,138 @@
+"""The result of analysing a trial's data, and the questions that it can answer."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from trialsim.analysers.protocol import Partitions, Posterior
+from trialsim.errors import InputError, suggest
+from trialsim.spec.design import Design
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_PARTITIONS = 100
+_NO_PARTITIONS = "none of these analysers partitions the subgroups; use BHARP or BLAST"
+
+
+def _records(frame: pd.DataFrame, label: str) -> list[dict[str, Any]]:
+    """One analyser's rows, with None for what JSON cannot hold."""
+    rows = frame[frame.analyser == label].drop(columns="analyser").to_dict("records")
+    return [
+        {
+            key: None if isinstance(x, float) and not math.isfinite(x) else x
+            for key, x in row.items()
+        }
+        for row in rows
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What `analyse` returns. Its tables are tidy, with an `analyser` column."""
+
+    design: Design = field(repr=False)
+    look: int
+    cells: pd.DataFrame = field(repr=False)
+    arms: pd.DataFrame = field(repr=False)  # each arm's decision, and the q that BLAST chose
+    diagnostics: pd.DataFrame = field(repr=False)  # a row for each sampler
+    _posteriors: dict[str, Posterior] = field(repr=False)
+
+    def _partitions(self) -> list[tuple[str, str, Partitions]]:
+        return [
+            (label, arm, partitions)
+            for label, posterior in self._posteriors.items()
+            if posterior.partitions is not None
+            for arm, partitions in zip(self.design.treated, posterior.partitions[0], strict=True)
+        ]
+
+    def coclustering(self) -> pd.DataFrame:
+        """The probability that each pair of subgroups shares a cluster."""
+        names = self.design.subgroups
+        rows = [
+            (label, arm, names[k], names[j], probability)
+            for label, posterior in self._posteriors.items()
+            if posterior.coclustering is not None
+            for arm, matrix in zip(self.design.treated, posterior.coclustering[0], strict=True)
+            for k, row in enumerate(matrix)
+            for j, probability in enumerate(row)
+        ]
+        return pd.DataFrame(rows, columns=["analyser", "arm", "subgroup", "other", "probability"])
+
+    def partitions(self, count: int = 3) -> pd.DataFrame:
+        """Each arm's most probable partitions, as lists of clusters of subgroup names."""
+        if not 0 <= count <= MOST_PARTITIONS:
+            raise InputError(f"ask for 0 to {MOST_PARTITIONS} partitions, not {count}")
+        rows = [
+            (label, arm, [[self.design.subgroups[k] for k in cluster] for cluster in found], p)
+            for label, arm, partitions in (self._partitions() if count else ())
+            for found, p in partitions.most_probable(count)
+        ]
+        return pd.DataFrame(rows, columns=["analyser", "arm", "partition", "probability"])
+
+    def cluster_probability(self, subgroups: Sequence[str]) -> pd.DataFrame:
+        """P(these subgroups are `exactly` one cluster), and P(they are `together` in one)."""
+        names = self.design.subgroups
+        chosen = list(dict.fromkeys([subgroups] if isinstance(subgroups, str) else subgroups))
+        for name in chosen or [""]:
+            if name not in names:
+                raise InputError(
+                    f"the design has no subgroup '{name}'; {suggest(str(name), names)}"
+                )
+        if not self._partitions():
+            raise InputError(_NO_PARTITIONS)
+        members = [names.index(name) for name in chosen]
+        rows = [
+            (
+                label,
+                arm,
+                chosen,
+                found.probability(members, True),
+                found.probability(members, False),
+            )
+            for label, arm, found in self._partitions()
+        ]
+        return pd.DataFrame(rows, columns=["analyser", "arm", "subgroups", "exactly", "together"])
+
+    def plot_forest(self) -> "Figure":
+        from trialsim.report import trial_plots
+
+        return trial_plots.forest(self.design, self.cells, self.look)
+
+    def plot_coclustering(self) -> "Figure":
+        from trialsim.report import trial_plots
+
+        if (pairs := self.coclustering()).empty:
+            raise InputError(_NO_PARTITIONS)
+        return trial_plots.coclustering(self.design, pairs)
+
+    def to_dict(
+        self, partitions: int = 3, clusters: Sequence[Sequence[str]] = ()
+    ) -> dict[str, Any]:
+        """What `trialsim analyse --format json` prints."""
+        lists = {"partitions": [self.partitions(partitions)]}
+        lists["cluster_probabilities"] = [self.cluster_probability(names) for names in clusters]
+        analysers = {}
+        for label, posterior in self._posteriors.items():
+            arms: dict[str, dict[str, Any]] = {}
+            for key in ("q", "clusters", "coclustering"):
+                if (values := getattr(posterior, key)) is not None:
+                    for arm, value in zip(self.design.treated, values[0].tolist(), strict=True):
+                        arms.setdefault(arm, {})[key] = value
+            for key, frames in lists.items():
+                for row in (row for frame in frames for row in _records(frame, label)):
+                    arms.setdefault(row.pop("arm"), {}).setdefault(key, []).append(row)
+            decisions = _records(self.arms, label)
+            for row in decisions:
+                if row["chosen_q"] is not None:
+                    arms[row["arm"]]["chosen_q"] = int(row["chosen_q"])
+            analysers[label] = {
+                "cells": _records(self.cells, label),
+                "arms": arms,
+                "arm_decisions": {row["arm"]: row["decision"] for row in decisions},
+                "diagnostics": next(iter(_records(self.diagnostics, label)), None),
+            }
+        return {"look": self.look, "analysers": analysers}
