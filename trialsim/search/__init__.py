@@ -1,0 +1,1 @@
+"""Finding designs: null scenarios, calibration, sample size and sweeps."""

@@ -1,0 +1,123 @@
+"""Calibrate every analyser of a design to one false-positive rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from trialsim import files
+from trialsim.runner.pool import Pool, Progress, open_pool
+from trialsim.runner.simulate import prepare
+from trialsim.search import outcome, rates, thresholds
+from trialsim.search.nulls import global_null, save_nulls
+from trialsim.search.rates import FALSE_POSITIVE, Case
+from trialsim.search.thresholds import Found, Goal
+from trialsim.spec.design import Design
+from trialsim.spec.load import DesignLike
+from trialsim.spec.sections import Scenario
+
+USUAL, WORST = "scenarios and global null", "worst null too"
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What `calibrate` returns. If `met` is false, `design` is only the nearest found."""
+
+    design: Design = field(repr=False)
+    thresholds: dict[str, float | list[float]]  # P_E, by analyser
+    table: pd.DataFrame = field(repr=False)  # operating characteristics on fresh replicates
+    nulls: tuple[Scenario, ...] = field(repr=False)
+    met: bool
+
+
+def confirm(
+    pool: Pool, label: str, goal: Goal, found: Found, cases: Sequence[Case], stage: str
+) -> list[dict[str, Any]]:
+    means = rates.evaluate(
+        pool, found.design, label, cases, goal.replicates, "confirming", fresh=True
+    )
+    final = found.thresholds[-1] if isinstance(found.thresholds, list) else found.thresholds
+    rows = []
+    for case, result in zip(cases, means, strict=True):
+        rows += rates.rows(
+            result,
+            analyser=label,
+            calibrated_on=stage,
+            final_P_E=final,
+            scenario=case.scenario.name,
+            futility="ignored" if case.ignore_futility else "followed",
+            held=stage == WORST or case in found.cases,
+        )
+    return rows
+
+
+def problems_of(label: str, goal: Goal, found: Found, rows: list[dict[str, Any]]) -> list[str]:
+    held = [row for row in rows if row["held"] and row["metric"] == FALSE_POSITIVE]
+    worst = max(held, key=lambda row: row["value"])
+    if not found.met:
+        return [
+            f"{label}: no P_E up to {worst['final_P_E']:g} holds the false-positive rate at "
+            f"{goal.target:g}. There it is {worst['value']:.4f}, in '{worst['scenario']}'."
+        ]
+    subject = f"{label}: the false-positive rate in '{worst['scenario']}'"
+    return outcome.judge_confirmation(subject, worst, goal.target, 1)
+
+
+def calibrate(
+    design: DesignLike,
+    target: float = 0.05,
+    *,
+    out: str | Path | None = None,
+    shape: str = "constant",
+    binding: bool = True,
+    hold_worst: bool = False,
+    replicates: int = rates.DEFAULT_REPLICATES,
+    seed: int | None = None,
+    analysers: Sequence[str] | None = None,
+    plugins: Sequence[str | Path] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Calibration:
+    """Find each analyser's P_E that holds the false-positive rate at `target`.
+
+    It is held in the design's scenarios and the global null, and with `hold_worst` in the worst
+    mixed null found too. `shape` is "constant" or "obrien-fleming". Unless futility is `binding`,
+    the rate is held whether or not the futility rule is followed.
+    """
+    design = prepare(design, analysers, seed=seed, needs_scenarios=False)
+    rates.check_request(design, replicates, target=target)
+    goal = Goal(target, shape, binding, replicates)
+    folder = None if out is None else files.output_folder(out)
+    problems = outcome.too_few(replicates, "false-positive rate", target)
+    chosen, table, nulls = {}, [], {}
+    with open_pool(design, plugins, jobs, scheduler, progress) as pool:
+        for label in design.analysers:
+            usual = thresholds.usual_cases(design, label, goal)
+            found = thresholds.hold(pool, design, label, goal, usual)
+            worst = thresholds.worst_cases(pool, found.design, label, goal)
+            rows = confirm(pool, label, goal, found, [*usual, *worst], USUAL)
+            if hold_worst and found.met:
+                table += rows
+                found, worst = thresholds.hold_worst(pool, design, label, goal, found, worst)
+                rows = confirm(pool, label, goal, found, [*usual, *worst], WORST)
+            table += rows
+            problems += problems_of(label, goal, found, rows)
+            chosen[label] = found.thresholds
+            nulls |= {s.name: s for s in (global_null(design, label), *(c.scenario for c in worst))}
+
+    calibrated = outcome.with_thresholds(design, chosen)
+    heading = (
+        f"P_E ({shape}) calibrated to a false-positive rate of {target:g} on {replicates:,} replicates.\n"
+        f"Held in: {USUAL}{f', and the {WORST}' * hold_worst}. Futility is {'' if binding else 'not '}binding."
+    )
+    result = Calibration(
+        calibrated, chosen, pd.DataFrame(table), tuple(nulls.values()), not problems
+    )
+    outcome.conclude(folder, "calibrated.yaml", calibrated, heading, problems)
+    if folder:
+        files.write_csv(folder / "calibration.csv", result.table)
+        save_nulls(folder, calibrated, result.nulls)
+    return result

@@ -1,0 +1,61 @@
+"""How a search ends: with a design that met its target, or with the nearest and the reasons why not."""
+
+from pathlib import Path
+
+from trialsim import files
+from trialsim.errors import warn
+from trialsim.search.thresholds import LEAST_EVENTS
+from trialsim.spec.design import Design
+from trialsim.spec.load import to_yaml
+
+NEAREST = "nearest.yaml"
+
+
+def too_few(replicates: int, what: str, share: float) -> list[str]:
+    needed = int(LEAST_EVENTS / min(share, 1 - share) + 0.5)
+    if replicates >= needed:
+        return []
+    return [
+        f"{replicates:,} replicates are too few to judge a {what} of {share:g}. Use at least {needed:,}."
+    ]
+
+
+def judge_confirmation(subject: str, row: dict[str, float], target: float, sign: int) -> list[str]:
+    """Compare a fresh estimate with the target. `sign` is 1 if the target is a ceiling, else -1.
+
+    The search and the confirmation each carry Monte Carlo error, so a small miss is expected now
+    and then. That is a warning; a miss of three standard errors of the difference is a failure.
+    """
+    if sign * (row["lower" if sign > 0 else "upper"] - target) <= 0:
+        return []
+    message = (
+        f"{subject} was {row['value']:.4f} ({row['lower']:.4f} to {row['upper']:.4f}) on fresh "
+        f"replicates, which misses the target of {target:g}. More replicates will narrow the search."
+    )
+    if sign * (row["value"] - target) > 3 * 2**0.5 * row["mc_se"]:
+        return [message]
+    warn(message)
+    return []
+
+
+def conclude(
+    folder: Path | None, name: str, design: Design, heading: str, problems: list[str]
+) -> None:
+    """A design that missed its target never takes the name of one that met it."""
+    for problem in problems:
+        warn(problem)
+    if folder:
+        kept, stale = (NEAREST, name) if problems else (name, NEAREST)
+        notice = [
+            "THIS DESIGN DOES NOT MEET ITS TARGET. It is the nearest found.",
+            *problems,
+        ] * bool(problems)
+        files.write(folder / kept, to_yaml(design, "\n".join([*notice, heading])))
+        (folder / stale).unlink(missing_ok=True)
+
+
+def with_thresholds(design: Design, by_label: dict[str, float | list[float]]) -> Design:
+    label, *others = by_label
+    if not others and design.rules and "P_E" not in design.analysers[label].rules:
+        return design.replace({"rules.P_E": by_label[label]})
+    return design.replace({f"analysers.{key}.rules.P_E": value for key, value in by_label.items()})

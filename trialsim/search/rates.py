@@ -1,0 +1,111 @@
+"""Headline operating characteristics of many variants of a design, held in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trialsim.analysers.protocol import unmixed
+from trialsim.errors import InputError
+from trialsim.metrics.means import Mean
+from trialsim.metrics.measures import headline
+from trialsim.metrics.summary import NUMBERS, warn_unmixed
+from trialsim.runner.pool import Pool
+from trialsim.runner.tasks import Task, Unit
+from trialsim.spec.design import Design, fault
+from trialsim.spec.sections import Scenario
+
+FALSE_POSITIVE = "false_positive_rate"
+DEFAULT_REPLICATES, MOST_REPLICATES = 10_000, 10_000_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """A scenario in which to judge a design."""
+
+    scenario: Scenario
+    ignore_futility: bool = False
+    stream: str | None = None  # shared by cases that are to be compared closely
+
+
+def check_replicates(replicates: int) -> None:
+    if not 1 <= replicates <= MOST_REPLICATES:
+        raise InputError(f"replicates must be from 1 to {MOST_REPLICATES:,}, not {replicates}")
+
+
+def check_request(design: Design, replicates: int, **shares: float | None) -> None:
+    check_replicates(replicates)
+    for name, share in shares.items():
+        if share is not None and not 0 < share < 1:
+            raise InputError(
+                f"{name} must be a proportion between 0 and 1, such as 0.05 or 0.8, not {share:g}"
+            )
+    for label in design.analysers:
+        if design.rules_for(label) is None:
+            raise fault(design, ("analysers", label), "this needs decision rules, and has none")
+
+
+def with_rules(design: Design, label: str, **rules: Any) -> Design:
+    return design.replace({f"analysers.{label}.rules.{key}": value for key, value in rules.items()})
+
+
+def _tally(task: Task) -> dict[str, np.ndarray]:
+    trials = task.run()
+    return headline(task.unit.plan, trials) | {"unmixed": unmixed(trials.rhat, trials.ess)}
+
+
+def simulate(
+    pool: Pool,
+    design: Design,
+    label: str,
+    cases: Sequence[Case],
+    replicates: int,
+    doing: str,
+    fresh: bool = False,
+) -> list[dict[str, np.ndarray]]:
+    """Each case's metrics, by replicate.
+
+    Searching always uses the same random numbers. `fresh` uses those of `trialsim run`.
+    """
+    units: list[Unit] = []
+    for case in cases:
+        variant = with_rules(design, label, x_F=None, P_F=None) if case.ignore_futility else design
+        stream = None if fresh else f"search:{case.stream or case.scenario.name}"
+        units.append(pool.unit(variant, case.scenario, label, stream))
+    found = []
+    for case, parts in zip(
+        cases, pool.collect(_tally, units, replicates, f"{label}: {doing}", False), strict=True
+    ):
+        values = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        warn_unmixed(case.scenario.name, label, values.pop("unmixed").mean() * fresh)
+        found.append(values)
+    return found
+
+
+def evaluate(
+    pool: Pool,
+    design: Design,
+    label: str,
+    cases: Sequence[Case],
+    replicates: int,
+    doing: str,
+    fresh: bool = False,
+) -> list[dict[str, Mean]]:
+    found = simulate(pool, design, label, cases, replicates, doing, fresh)
+    return [{key: Mean().add(column) for key, column in values.items()} for values in found]
+
+
+def value(mean: Mean) -> float:
+    return float(mean.total[0] / mean.count)
+
+
+def rows(means: dict[str, Mean], **labels: Any) -> list[dict[str, Any]]:
+    """Tidy rows, one for each metric."""
+    return [
+        labels
+        | {"metric": metric}
+        | {key: float(number[0]) for key, number in zip(NUMBERS, mean.result(), strict=True)}
+        | {"replicates": mean.count}
+        for metric, mean in means.items()
+    ]

@@ -1,0 +1,269 @@
+"""The smallest trial that reaches a target power."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from trialsim import files
+from trialsim.engine.plan import make_plan
+from trialsim.errors import InputError, suggest
+from trialsim.runner.pool import Pool, Progress, open_pool
+from trialsim.runner.simulate import prepare
+from trialsim.search import outcome, rates, thresholds
+from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of
+from trialsim.search.rates import Case
+from trialsim.search.solve import probit, solve
+from trialsim.search.thresholds import Found, Goal
+from trialsim.spec.consistency import MOST_PATIENTS
+from trialsim.spec.design import Design, fault
+from trialsim.spec.load import DesignLike
+
+METRICS = ("power_arm", "power_subgroup")
+_CURVE = (0.5, 0.75, 1.25)  # of the size found: further points for the power curve
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """What `size` returns. If `met` is false, `design` is only the nearest found."""
+
+    design: Design = field(
+        repr=False
+    )  # at the largest of `sizes`, so that every analyser has the power
+    sizes: dict[str, int | None]  # by analyser; None if the power was out of reach
+    curve: pd.DataFrame = field(repr=False)  # power at every size tried
+    table: pd.DataFrame = field(repr=False)  # `design` on fresh replicates
+    metric: str
+    power: float
+    met: bool
+
+
+def resized(design: Design, patients: int) -> Design:
+    """The design with its looks at the same fractions of another total."""
+    return design.replace(
+        {"looks": [int(n * patients / design.looks[-1] + 0.5) for n in design.looks]}
+    )
+
+
+def _smallest(design: Design) -> int:
+    """A size from which up every look has patients of its own."""
+    gaps = [
+        later - earlier for earlier, later in zip((0, *design.looks), design.looks, strict=False)
+    ]
+    return math.ceil(design.looks[-1] / min(gaps))
+
+
+def _powered_cases(design: Design, label: str) -> list[Case]:
+    sized = [scenario for scenario in design.scenarios if scenario.cell_sizes is None]
+    cases = [Case(s) for s in sized if make_plan(design, s, label).effective.any()]
+    if not cases:
+        cause = "power needs a scenario with a cell better than x_E, and without cell_sizes"
+        raise fault(design, ("scenarios",), cause)
+    return cases
+
+
+@dataclass
+class _Search:
+    """One analyser's power by size. Each size is simulated once."""
+
+    pool: Pool
+    design: Design
+    label: str
+    metric: str
+    replicates: int
+    goal: Goal | None
+    hold_worst: bool
+    calibrations: dict[int, Found] = field(default_factory=dict)
+    rows: dict[int, list[dict[str, Any]]] = field(default_factory=dict)
+
+    def design_at(self, patients: int) -> Design:
+        design, pool, label = resized(self.design, patients), self.pool, self.label
+        if self.goal is None:
+            return design
+        if patients not in self.calibrations:
+            start = (
+                next(reversed(self.calibrations.values())).critical if self.calibrations else 2.0
+            )
+            found = thresholds.hold(
+                pool,
+                design,
+                label,
+                self.goal,
+                thresholds.usual_cases(design, label, self.goal),
+                start,
+            )
+            if self.hold_worst and found.met:
+                worst = thresholds.worst_cases(pool, found.design, label, self.goal)
+                found, _ = thresholds.hold_worst(pool, design, label, self.goal, found, worst)
+            self.calibrations[patients] = found
+        return self.calibrations[patients].design
+
+    def power(self, patients: int) -> float:
+        """In the weakest scenario; 0 if the false-positive rate cannot be held."""
+        if patients not in self.rows:
+            cases, doing = _powered_cases(self.design, self.label), f"{patients:,} patients"
+            found = rates.evaluate(
+                self.pool, self.design_at(patients), self.label, cases, self.replicates, doing
+            )
+            self.rows[patients] = [
+                rates.rows(
+                    {self.metric: means[self.metric]},
+                    analyser=self.label,
+                    patients=patients,
+                    scenario=case.scenario.name,
+                )[0]
+                for case, means in zip(cases, found, strict=True)
+            ]
+        held = self.goal is None or self.calibrations[patients].met
+        return min(row["value"] for row in self.rows[patients]) if held else 0.0
+
+    def smallest(self, power: float, most: int) -> int | None:
+        least = _smallest(self.design)
+
+        def snap(root: float) -> float:
+            """To three significant figures, which is finer than the Monte Carlo error."""
+            return math.sqrt(min(max(round(float(f"{root * root:.3g}")), least), most))
+
+        def surplus(root: float) -> float:
+            reached = self.power(round(root * root))
+            gap = probit(reached, self.replicates) - probit(power, self.replicates)
+            return max(gap, 0.0) if reached >= power else min(gap, -1e-9)
+
+        start = math.sqrt(self.design.looks[-1])
+        root, met = solve(surplus, start, 3 / start, (0.0, math.sqrt(2 * most)), snap)
+        for factor in _CURVE if met else ():
+            self.power(round(snap(root * math.sqrt(factor)) ** 2))
+        return round(root * root) if met else None
+
+
+def size(
+    design: DesignLike,
+    power: float = 0.8,
+    *,
+    metric: str = "power_subgroup",
+    target: float | None = None,
+    out: str | Path | None = None,
+    shape: str = "constant",
+    binding: bool = True,
+    hold_worst: bool = False,
+    max_size: int | None = None,
+    replicates: int = rates.DEFAULT_REPLICATES,
+    seed: int | None = None,
+    analysers: Sequence[str] | None = None,
+    plugins: Sequence[str | Path] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Sizing:
+    """Find the fewest patients that give `power` in every scenario with an effective cell.
+
+    With a `target`, P_E is calibrated afresh at each size, as `calibrate` would do it. The search
+    stops at `max_size`, by default 20 times the design's size.
+    """
+    design = prepare(design, analysers, seed=seed)
+    rates.check_request(design, replicates, power=power, target=target)
+    most = _check(design, metric, max_size)
+    goal = None if target is None else Goal(target, shape, binding, replicates)
+    if goal is None and (shape != "constant" or hold_worst or not binding):
+        raise InputError("the options for calibration apply only with a target false-positive rate")
+    folder = None if out is None else files.output_folder(out)
+    problems = outcome.too_few(replicates, "power", power)
+    problems += outcome.too_few(replicates, "false-positive rate", target) if target else []
+
+    with open_pool(design, plugins, jobs, scheduler, progress) as pool:
+        searches = [
+            _Search(pool, design, label, metric, replicates, goal, hold_worst)
+            for label in design.analysers
+        ]
+        sizes = {search.label: search.smallest(power, most) for search in searches}
+        patients = max(sizes[s.label] or max(sorted(s.rows), key=s.power) for s in searches)
+        table = [
+            row
+            for search in searches
+            for row in _confirm(search, patients, sizes[search.label], power, problems)
+        ]
+
+    sized = resized(design, patients)
+    if goal:
+        sized = outcome.with_thresholds(
+            sized, {s.label: s.calibrations[patients].thresholds for s in searches}
+        )
+    curve = pd.DataFrame([row for s in searches for n in sorted(s.rows) for row in s.rows[n]])
+    heading = f"Sized for a {metric} of {power:g} on {replicates:,} replicates"
+    heading += f", with P_E calibrated to a false-positive rate of {target:g}." if target else "."
+    outcome.conclude(folder, "sized.yaml", sized, heading, problems)
+    result = Sizing(sized, sizes, curve, pd.DataFrame(table), metric, power, not problems)
+    if folder:
+        from trialsim.report import figures, search_plots
+
+        files.write_csv(folder / "power_curve.csv", curve)
+        files.write_csv(folder / "sized.csv", result.table)
+        figures.save(
+            search_plots.power_curve(curve, metric, power, sizes), folder / "power_curve.png"
+        )
+    return result
+
+
+def _check(design: Design, metric: str, max_size: int | None) -> int:
+    """Returns the largest size to try."""
+    if metric not in METRICS:
+        raise InputError(f"there is no power metric '{metric}'; {suggest(metric, METRICS)}")
+    for label in design.analysers:
+        _powered_cases(design, label)
+    most = min(20 * design.looks[-1], MOST_PATIENTS) if max_size is None else max_size
+    if not _smallest(design) <= most <= MOST_PATIENTS:
+        raise InputError(
+            f"the largest size must be from {_smallest(design)} to {MOST_PATIENTS:,}, not {most}"
+        )
+    return most
+
+
+def _confirm(
+    search: _Search, patients: int, found: int | None, power: float, problems: list[str]
+) -> list[dict[str, Any]]:
+    """One analyser at the chosen size, on fresh replicates. Adds to `problems`."""
+    label, design = search.label, search.design_at(patients)
+    if search.goal:
+        calibration = search.calibrations[patients]
+        cases = list({(c.scenario.name, c.ignore_futility): c for c in calibration.cases}.values())
+        rows = confirm(
+            search.pool,
+            label,
+            search.goal,
+            calibration,
+            cases,
+            WORST if search.hold_worst else USUAL,
+        )
+        problems += problems_of(label, search.goal, calibration, rows)
+    else:
+        cases = [Case(scenario) for scenario in design.scenarios]
+        means = rates.evaluate(
+            search.pool, design, label, cases, search.replicates, "confirming", fresh=True
+        )
+        rows = [
+            row
+            for case, m in zip(cases, means, strict=True)
+            for row in rates.rows(m, analyser=label, scenario=case.scenario.name)
+        ]
+
+    powered = {case.scenario.name for case in _powered_cases(design, label)}
+    relevant = (
+        r
+        for r in rows
+        if r["metric"] == search.metric
+        and r["scenario"] in powered
+        and r.get("futility") != "ignored"
+    )
+    weakest = min(relevant, key=lambda row: row["value"])
+    subject = f"{label}: {search.metric} in '{weakest['scenario']}'"
+    if found is None:
+        problems.append(
+            f"{subject} does not reach {power:g} with up to {max(search.rows):,} patients; with "
+            f"{patients:,} it is {weakest['value']:.3f}. Raise --max-size, or change the rules."
+        )
+    else:
+        problems += outcome.judge_confirmation(subject, weakest, power, -1)
+    return rows

@@ -1,0 +1,97 @@
+"""A design's operating characteristics over a grid of its settings."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from trialsim import files
+from trialsim.analysers.registry import recipes
+from trialsim.errors import InputError
+from trialsim.metrics.means import Mean
+from trialsim.runner.pool import Pool, Progress, open_pool
+from trialsim.runner.simulate import prepare
+from trialsim.search import rates
+from trialsim.search.rates import Case
+from trialsim.spec.design import Design
+from trialsim.spec.load import DesignLike
+
+MOST_POINTS = 1000
+
+
+def _shown(value: Any) -> Any:
+    """A setting as a table cell: numbers as numbers, and lists or mappings as text."""
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, ensure_ascii=False).replace('"', "")
+    try:
+        return (
+            pd.to_numeric(value) if isinstance(value, str) else "none" if value is None else value
+        )
+    except ValueError:
+        return value
+
+
+def _point(pool: Pool, design: Design, doing: str) -> Iterator[dict[str, Any]]:
+    for scenario in design.scenarios:
+        by_label = {
+            label: rates.simulate(
+                pool, design, label, [Case(scenario)], design.replicates, doing, fresh=True
+            )[0]
+            for label in design.analysers
+        }
+        for label, values in by_label.items():
+            means = {metric: Mean().add(column) for metric, column in values.items()}
+            yield from rates.rows(means, scenario=scenario.name, analyser=label, versus="")
+        for (first, one), (second, other) in combinations(by_label.items(), 2):
+            paired = {m: Mean().add(one[m].astype(float) - other[m]) for m in one if m in other}
+            yield from rates.rows(paired, scenario=scenario.name, analyser=first, versus=second)
+
+
+def sweep(
+    design: DesignLike,
+    vary: Mapping[str, Sequence[Any]],
+    *,
+    out: str | Path | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    analysers: Sequence[str] | None = None,
+    plugins: Sequence[str | Path] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Whole-trial metrics at every combination of settings, such as {"rules.P_E": [0.95, 0.99]}.
+
+    A row with a name in `versus` is `analyser` less that one. Both saw the same patients, so its
+    error is that of a paired difference.
+    """
+    design = prepare(design, analysers, replicates, seed)
+    points = math.prod(len(values) for values in vary.values())
+    if not vary or not 0 < points <= MOST_POINTS:
+        raise InputError(f"a sweep needs settings that make 1 to {MOST_POINTS:,} combinations")
+    folder = None if out is None else files.output_folder(out)
+    grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
+    variants = [prepare(design.replace(point)) for point in grid]
+    for variant in variants:
+        rates.check_replicates(variant.replicates)
+    models = [recipes(variant, plugins) for variant in variants]
+
+    rows = []
+    with open_pool(design, plugins, jobs, scheduler, progress) as pool:
+        for number, (point, variant, found) in enumerate(
+            zip(grid, variants, models, strict=True), start=1
+        ):
+            settings = {key: _shown(value) for key, value in point.items()}
+            here = Pool(pool.backend, found, progress)
+            rows += [settings | row for row in _point(here, variant, f"point {number} of {points}")]
+    table = pd.DataFrame(rows)
+    if folder:
+        from trialsim.report import figures, search_plots
+
+        files.write_csv(folder / "sweep.csv", table)
+        figures.save(search_plots.sweep(table, list(vary)), folder / "sweep.png")
+    return table

@@ -1,0 +1,137 @@
+"""The efficacy thresholds that hold one analyser's false-positive rate at a target."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+from trialsim.errors import InputError, suggest
+from trialsim.runner.pool import Pool
+from trialsim.search import rates
+from trialsim.search.nulls import global_null, worst_null
+from trialsim.search.rates import FALSE_POSITIVE, Case
+from trialsim.search.solve import probit, solve
+from trialsim.spec.design import Design
+
+SHAPES = ("constant", "obrien-fleming")
+LEAST_EVENTS = 10  # expected among the replicates, for a rate to be judged at all
+_CRITICAL_LIMITS = (0.0, 4.26)  # a final P_E from 0.5 to 0.99999
+_WORST_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Goal:
+    target: float
+    shape: str
+    binding: bool
+    replicates: int
+
+    def __post_init__(self) -> None:
+        if self.shape not in SHAPES:
+            raise InputError(f"there is no shape '{self.shape}'; {suggest(self.shape, SHAPES)}")
+
+
+@dataclass(frozen=True)
+class Found:
+    critical: float  # the final look's P_E, as a normal quantile
+    thresholds: float | list[float]
+    design: Design
+    cases: tuple[Case, ...]  # in which the rate is held
+    met: bool
+
+
+def thresholds(design: Design, shape: str, critical: float) -> float | list[float]:
+    """The O'Brien-Fleming shape divides the critical value by the root of the share of patients."""
+    cdf = NormalDist().cdf
+    if shape == "constant" or len(design.looks) < 2:
+        return round(cdf(critical), 7)
+    return [round(cdf(critical * math.sqrt(design.looks[-1] / n)), 7) for n in design.looks]
+
+
+def futility_modes(design: Design, label: str, goal: Goal) -> tuple[bool, ...]:
+    """Whether futility is ignored, in each way that the trial may be run.
+
+    Ignoring futility need not be the worse case: closing futile cells moves patients to the rest
+    and lets an arm stop early. So non-binding thresholds must hold both ways.
+    """
+    rules = design.rules_for(label)
+    return (False, True) if rules and rules.x_F is not None and not goal.binding else (False,)
+
+
+def usual_cases(design: Design, label: str, goal: Goal) -> list[Case]:
+    scenarios = (*design.scenarios, global_null(design, label))
+    return [Case(s, ignore) for ignore in futility_modes(design, label, goal) for s in scenarios]
+
+
+def _rates(
+    pool: Pool, design: Design, label: str, cases: Sequence[Case], replicates: int, doing: str
+) -> list[float]:
+    return [
+        rates.value(m[FALSE_POSITIVE])
+        for m in rates.evaluate(pool, design, label, cases, replicates, doing)
+    ]
+
+
+def hold(
+    pool: Pool, design: Design, label: str, goal: Goal, cases: Sequence[Case], start: float = 2.0
+) -> Found:
+    """The least critical value at which no case exceeds the target, on common random numbers.
+
+    Only the cases that have exceeded it are rerun at each step; the rest are checked at the end.
+    """
+
+    def variant(critical: float) -> Design:
+        return rates.with_rules(design, label, P_E=thresholds(design, goal.shape, critical))
+
+    def measure(critical: float, chosen: Sequence[Case], count: int) -> list[float]:
+        doing = f"trying P_E = {NormalDist().cdf(critical):.5f}"
+        return _rates(pool, variant(critical), label, chosen, count, doing)
+
+    def search(chosen: Sequence[Case], count: int, guess: float) -> tuple[float, bool]:
+        def surplus(critical: float) -> float:
+            rate = max(measure(critical, chosen, count))
+            gap = probit(goal.target, count) - probit(rate, count)
+            return gap if rate <= goal.target else min(gap, -1e-9)
+
+        spread = 0.2 * math.sqrt(goal.target * (1 - goal.target) / count)
+        near = probit(goal.target, count) - probit(goal.target - spread, count)
+        return solve(surplus, guess, 1.1, _CRITICAL_LIMITS, lambda x: round(x, 3), near)
+
+    few = min(goal.replicates, max(goal.replicates // 10, int(LEAST_EVENTS / goal.target)))
+    rough = measure(start, cases, few)
+    active = [cases[rough.index(max(rough))]]
+    critical, _ = search(active, few, start)
+    while True:
+        critical, met = search(active, goal.replicates, critical)
+        rest = [case for case in cases if case not in active]
+        found = measure(critical, rest, goal.replicates) if met else []
+        if not found or max(found) <= goal.target:
+            values = thresholds(design, goal.shape, critical)
+            return Found(critical, values, variant(critical), tuple(cases), met)
+        active.append(rest[found.index(max(found))])
+
+
+def worst_cases(pool: Pool, design: Design, label: str, goal: Goal) -> list[Case]:
+    modes = futility_modes(design, label, goal)
+    return [worst_null(pool, design, label, goal.replicates, ignore) for ignore in modes]
+
+
+def hold_worst(
+    pool: Pool, design: Design, label: str, goal: Goal, found: Found, worst: list[Case]
+) -> tuple[Found, list[Case]]:
+    """Raise the thresholds for the worst nulls, and search again, since the worst case moves."""
+    for _ in range(_WORST_ROUNDS):
+        found = hold(pool, design, label, goal, [*found.cases, *worst], found.critical)
+        if not found.met:
+            break
+        candidates = worst_cases(pool, found.design, label, goal)
+        scores = _rates(
+            pool, found.design, label, [*worst, *candidates], goal.replicates, "comparing nulls"
+        )
+        pairs = zip(worst, candidates, scores, scores[len(worst) :], strict=False)
+        worst = [new if after > before else old for old, new, before, after in pairs]
+        if max(scores) <= goal.target:
+            break
+    else:
+        found = hold(pool, design, label, goal, [*found.cases, *worst], found.critical)
+    return found, worst
