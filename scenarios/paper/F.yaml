@@ -1,0 +1,4 @@
+# Scenario F in Table 1 of the BHARP paper.
+name: F
+means: [-0.08, -0.04, -0.04, 0, 0.04, 0.04, 0.08, 0.61, 0.65, 0.69]
+cell_sizes: 70

@@ -1,0 +1,3 @@
+from trialsim.cli.main import main
+
+main()

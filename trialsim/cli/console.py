@@ -1,0 +1,102 @@
+"""The terminal. Results go to standard output; progress and warnings to standard error."""
+
+import logging
+import sys
+import time
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from trialsim.errors import TrialsimWarning
+
+_LOG_EVERY = 10.0  # seconds between lines of progress, where a bar cannot be drawn
+
+
+def note(message: str) -> None:
+    """Messages can quote users' files, so control characters are shown rather than obeyed."""
+    safe = (repr(c)[1:-1] if c != "\n" and unicodedata.category(c) == "Cc" else c for c in message)
+    print("".join(safe), file=sys.stderr)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Show each warning once, as a line of text, and the library's notes with them."""
+    seen: set[str] = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            note(f"warning: {message}")
+
+    logger, handler = logging.getLogger("trialsim"), _Notes()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", TrialsimWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    if not sys.stderr.isatty():
+        last = time.monotonic()
+
+        def log(doing: str, done: int, total: int) -> None:
+            nonlocal last
+            if time.monotonic() - last > _LOG_EVERY:
+                last = time.monotonic()
+                note(f"{doing}: {done:,} of {total:,} trials")
+
+        yield log
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = [
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(),
+    ]
+    with bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("Starting", total=None)
+
+        def draw(doing: str, done: int, total: int) -> None:
+            if done == 0:
+                bar.reset(task, total=total, description=doing)
+            bar.update(task, completed=done)
+
+        yield draw
+
+
+def table(frame: Any, title: str = "", labels: int = 1) -> None:
+    """Print a data frame of text. It is never squeezed, so no digit is ever cut off."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, column in enumerate(frame.columns):
+        grid.add_column(Text(str(column)), justify="left" if position < labels else "right")
+    for row in frame.itertuples(index=False):
+        grid.add_row(*(Text(str(value)) for value in row))
+    console = Console(width=10_000, highlight=False)
+    if title:
+        console.print(Text(title, style="bold"))
+    console.print(grid)
+    console.print()

@@ -1,0 +1,89 @@
+"""The `trialsim` command. It exits with 0 on success, 2 on bad input and 1 otherwise."""
+
+import functools
+import io
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import typer
+
+import trialsim
+from trialsim.cli import console, searching, simulating, single
+from trialsim.errors import InputError, TrialsimError
+
+app = typer.Typer(
+    help="Design, simulate and analyse Bayesian adaptive enrichment trials.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"trialsim {trialsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    resumes = " Finished work is kept: repeat the command to resume." * (
+        command in (simulating.run, simulating.paper)
+    )
+
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            with console.plain_messages():
+                return command(**arguments)
+        except InputError as error:
+            message, status = f"error: {error}", 2
+        except TrialsimError as error:
+            message, status = f"error: {error}", 1
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message, status = (
+                f"error: {error.filename or 'a file'}: {error.strerror or error}.{resumes}",
+                1,
+            )
+        except MemoryError:
+            message, status = f"error: out of memory; try fewer --jobs.{resumes}", 1
+        except KeyboardInterrupt:
+            message, status = f"Interrupted.{resumes}", 1
+        console.note(message)
+        raise typer.Exit(status)
+
+    return guarded
+
+
+for _command in (
+    simulating.init,
+    simulating.check,
+    simulating.run,
+    simulating.report,
+    single.analyse,
+    single.trace,
+    searching.nulls,
+    searching.calibrate,
+    searching.size,
+    searching.sweep,
+    simulating.paper,
+    simulating.schema,
+):
+    app.command()(_guarded(_command))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy console must not fail on δ or a name
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(arguments, prog_name="trialsim")

@@ -1,0 +1,156 @@
+"""Commands that search over designs."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import trialsim
+from trialsim.cli import console
+from trialsim.cli import options as o
+from trialsim.errors import InputError, TrialsimError
+
+
+def _conclude(met: bool, path: Path) -> None:
+    if not met:
+        raise TrialsimError(
+            f"the target was not met; the nearest design is {path.with_name('nearest.yaml')}"
+        )
+    console.note(f"Next: trialsim run {path}")
+
+
+def nulls(
+    design: o.DesignFile,
+    replicates: o.SearchReplicates = 10_000,
+    seed: o.Seed = None,
+    analyser: o.Analysers = None,
+    plugin: o.Plugins = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> None:
+    """Search for the null scenario with the highest false-positive rate."""
+    from trialsim.cli import show
+
+    loaded, folder = trialsim.load_design(design), o.folder(out, design, "-nulls")
+    with console.progress() as progress:
+        found = trialsim.find_nulls(
+            loaded, out=folder, replicates=replicates, seed=seed, analysers=analyser,
+            plugins=plugin or (), jobs=jobs, scheduler=scheduler, progress=progress,
+        )  # fmt: skip
+    show.nulls(loaded, found)
+    console.note(f"Wrote {folder / 'nulls.yaml'} and nulls.csv")
+
+
+def calibrate(
+    design: o.DesignFile,
+    target: Annotated[float, Option(help="The false-positive rate to hold.")] = 0.05,
+    shape: o.Shape = "constant",
+    binding: o.Binding = True,
+    hold_worst: o.HoldWorst = False,
+    replicates: o.SearchReplicates = 10_000,
+    seed: o.Seed = None,
+    scenario: o.Scenarios = None,
+    analyser: o.Analysers = None,
+    plugin: o.Plugins = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> None:
+    """Find the efficacy thresholds that hold a false-positive rate."""
+    from trialsim.cli import show
+
+    loaded, folder = (
+        trialsim.load_design(design, scenarios=scenario),
+        o.folder(out, design, "-calibrate"),
+    )
+    with console.progress() as progress:
+        found = trialsim.calibrate(
+            loaded, target, out=folder, shape=shape, binding=binding, hold_worst=hold_worst,
+            replicates=replicates, seed=seed, analysers=analyser, plugins=plugin or (), jobs=jobs,
+            scheduler=scheduler, progress=progress,
+        )  # fmt: skip
+    show.calibration(found)
+    _conclude(found.met, folder / "calibrated.yaml")
+
+
+def size(
+    design: o.DesignFile,
+    power: Annotated[float, Option(help="The power to reach.")] = 0.8,
+    metric: Annotated[str, Option(help="power_subgroup or power_arm.")] = "power_subgroup",
+    target: Annotated[
+        float | None, Option(help="Recalibrate to this false-positive rate at each size.")
+    ] = None,
+    shape: o.Shape = "constant",
+    binding: o.Binding = True,
+    hold_worst: o.HoldWorst = False,
+    max_size: Annotated[int | None, o.count_option("Default: 20 times the design's size.")] = None,
+    replicates: o.SearchReplicates = 10_000,
+    seed: o.Seed = None,
+    scenario: o.Scenarios = None,
+    analyser: o.Analysers = None,
+    plugin: o.Plugins = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> None:
+    """Find the smallest trial that reaches a power."""
+    from trialsim.cli import show
+
+    loaded, folder = (
+        trialsim.load_design(design, scenarios=scenario),
+        o.folder(out, design, "-size"),
+    )
+    with console.progress() as progress:
+        found = trialsim.size(
+            loaded, power, metric=metric, target=target, out=folder, shape=shape, binding=binding,
+            hold_worst=hold_worst, max_size=max_size, replicates=replicates, seed=seed,
+            analysers=analyser, plugins=plugin or (), jobs=jobs, scheduler=scheduler, progress=progress,
+        )  # fmt: skip
+    show.sizing(found)
+    console.note(f"Power curve: {folder / 'power_curve.png'}")
+    _conclude(found.met, folder / "sized.yaml")
+
+
+def _grid(settings: list[str]) -> dict[str, list[Any]]:
+    from trialsim.spec.document import parse
+
+    grid = {}
+    for setting in settings:
+        key, _, text = (part.strip() for part in setting.partition("="))
+        if not key or not text or key in grid:
+            raise InputError(f"--vary {setting}: give each setting once, like rules.P_E=0.95,0.99")
+        values = parse(f"[{text}]", f"--vary {key}")[0]
+        grid[key] = [None if value == "null" else value for value in values]
+    return grid
+
+
+def sweep(
+    design: o.DesignFile,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=A,B,...", help="Such as rules.P_E=0.95,0.99. Repeatable.")
+    ],
+    replicates: o.Replicates = None,
+    seed: o.Seed = None,
+    scenario: o.Scenarios = None,
+    analyser: o.Analysers = None,
+    plugin: o.Plugins = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> None:
+    """Simulate a design over a grid of its settings."""
+    from trialsim.cli import show
+
+    loaded, folder = (
+        trialsim.load_design(design, scenarios=scenario),
+        o.folder(out, design, "-sweep"),
+    )
+    grid = _grid(vary)
+    with console.progress() as progress:
+        found = trialsim.sweep(
+            loaded, grid, out=folder, replicates=replicates, seed=seed, analysers=analyser,
+            plugins=plugin or (), jobs=jobs, scheduler=scheduler, progress=progress,
+        )  # fmt: skip
+    show.sweep(found, list(grid))
+    console.note(f"Wrote {folder / 'sweep.csv'} and sweep.png")

@@ -1,0 +1,154 @@
+"""Commands about one trial, real or simulated."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import trialsim
+from trialsim import files
+from trialsim.cli import console
+from trialsim.cli import options as o
+from trialsim.errors import InputError
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+
+
+def _column(text: str) -> Any:
+    return Option(metavar="NAME", help=text, rich_help_panel="Reading the data")
+
+
+def _subgroups(design: "trialsim.Design", text: str) -> list[str]:
+    """Split at commas, except those inside a subgroup's name."""
+    names: list[str] = []
+    parts = text.split(",")
+    while parts:
+        fits = (
+            n for n in range(len(parts), 0, -1) if ",".join(parts[:n]).strip() in design.subgroups
+        )
+        count = next(fits, 1)
+        names.append(",".join(parts[:count]).strip())
+        del parts[:count]
+    return names
+
+
+def analyse(
+    design: o.DesignFile,
+    data: Annotated[
+        Path, Argument(metavar="DATA", help="Patient rows or cell summaries: CSV or .xlsx.")
+    ],
+    look: Annotated[
+        int | None, Option(help="Whose rules to apply. Default: the final look.")
+    ] = None,
+    analyser: o.Analysers = None,
+    futile: Annotated[
+        list[str] | None,
+        Option(metavar="ARM[:SUBGROUP]", help="Closed earlier for futility. Repeatable."),
+    ] = None,
+    effective: Annotated[
+        list[str] | None,
+        Option(metavar="ARM[:SUBGROUP]", help="Closed earlier for efficacy. Repeatable."),
+    ] = None,
+    partitions: Annotated[int, Option(metavar="N", help="Most probable partitions to list.")] = 3,
+    cluster: Annotated[
+        list[str] | None,
+        Option(metavar="A,B,...", help="Are these subgroups a cluster? Repeatable."),
+    ] = None,
+    format: Format = Format.table,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write analysis.csv and figures here.")
+    ] = None,
+    plugin: o.Plugins = None,
+    arm_column: Annotated[str | None, _column("The column of arms.")] = None,
+    subgroup_column: Annotated[
+        list[str] | None, _column("Of subgroups; repeat for crossed factors.")
+    ] = None,
+    outcome_column: Annotated[str | None, _column("Of outcomes.")] = None,
+    baseline_column: Annotated[
+        str | None, _column("Of values to subtract from the outcomes.")
+    ] = None,
+    n_column: Annotated[str | None, _column("Of cell sizes.")] = None,
+    mean_column: Annotated[str | None, _column("Of cell means.")] = None,
+    sd_column: Annotated[str | None, _column("Of cell SDs.")] = None,
+    sheet: Annotated[str | None, _column("The workbook's sheet.")] = None,
+    decimal: Annotated[
+        str | None,
+        Option(
+            metavar=". or ,",
+            help="The decimal mark, if in doubt.",
+            rich_help_panel="Reading the data",
+        ),
+    ] = None,
+) -> None:
+    """Give posteriors and decisions for a trial's data."""
+    columns = {
+        "arm": arm_column, "subgroup": subgroup_column, "outcome": outcome_column,
+        "baseline": baseline_column, "n": n_column, "mean": mean_column, "sd": sd_column,
+    }  # fmt: skip
+    folder = out and files.output_folder(out)
+    found = trialsim.analyse(
+        design, data, look=look, analysers=analyser, futile=futile or (), effective=effective or (),
+        columns={role: name for role, name in columns.items() if name}, decimal=decimal, sheet=sheet,
+        plugins=plugin or (),
+    )  # fmt: skip
+    if folder and (folder / "analysis.csv").resolve() == data.resolve():
+        raise InputError(f"--out would write analysis.csv over {data}; choose another folder")
+    clusters = [_subgroups(found.design, text) for text in cluster or ()]
+    if format == Format.json:
+        print(json.dumps(found.to_dict(partitions, clusters), indent=1, allow_nan=False))
+    else:
+        from trialsim.cli import show
+
+        show.analysis(found, partitions, clusters)
+    if folder:
+        from trialsim.report.figures import save
+
+        written = [
+            files.write_csv(folder / "analysis.csv", found.cells),
+            save(found.plot_forest(), folder / "forest.png"),
+        ]
+        if len(found.coclustering()):
+            written.append(save(found.plot_coclustering(), folder / "coclustering.png"))
+        console.note(f"Wrote {', '.join(map(str, written))}")
+
+
+def trace(
+    design: o.DesignFile,
+    replicate: Annotated[int, Option(help="Which trial of the run, from 1.")] = 1,
+    scenario: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="Default: the design's first scenario.")
+    ] = None,
+    analyser: Annotated[
+        str | None, Option(metavar="LABEL", help="Default: the design's first.")
+    ] = None,
+    seed: o.Seed = None,
+    plugin: o.Plugins = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write a figure, the looks and the patients here.")
+    ] = None,
+) -> None:
+    """Replay one simulated trial, look by look."""
+    from trialsim.cli import show
+
+    loaded, folder = trialsim.load_design(design), out and files.output_folder(out)
+    known = {entry.name for entry in loaded.scenarios}
+    if scenario and scenario not in known and scenario.lower().endswith((".yaml", ".yml")):
+        loaded, scenario = trialsim.load_design(design, scenarios=[scenario]), None
+    found = trialsim.trace(
+        loaded, replicate, scenario=scenario, analyser=analyser, seed=seed, plugins=plugin or ()
+    )
+    show.trace(found)
+    if folder:
+        from trialsim.report.figures import save
+
+        written = [
+            save(found.plot(), folder / "trace.png"),
+            files.write_csv(folder / "trace.csv", found.cells),
+            files.write_csv(folder / "trace_patients.csv", found.patients),
+        ]
+        console.note(f"Wrote {', '.join(map(str, written))}")

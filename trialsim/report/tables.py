@@ -1,0 +1,75 @@
+"""Tidy results as tables of text, for the terminal and the report alike."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+TITLES = {
+    "false_positive_rate": "False-positive rate",
+    "power_arm": "Power by arm",
+    "power_subgroup": "Power by subgroup",
+    "sample_size": "Patients randomised",
+    "analysed": "Patients analysed",
+    "screened": "Patients screened",
+    "duration": "Duration (months)",
+}
+RATES = ("false_positive_rate", "power_arm", "power_subgroup")
+UNDEFINED = "n/a"
+
+
+def decimals(sd: float) -> int:
+    """Enough for an effect on an outcome with this SD."""
+    return max(0, 3 - math.floor(math.log10(sd) + 0.3))
+
+
+def with_interval(row: Any, separator: str = " ") -> str:
+    """A row of a tidy table as `value (lower–upper)`. A constant stands alone."""
+    if math.isnan(row.value):
+        return UNDEFINED
+    digits = 1 if row.metric == "duration" else 0
+    if row.metric in RATES:
+        digits = 4 if row.replicates >= 5000 and abs(row.value) < 0.1 else 3
+    value, lower, upper = (f"{x:.{digits}f}" for x in (row.value, row.lower, row.upper))
+    if not row.mc_se > 0:
+        return value
+    return f"{value}{separator}({lower}{' to ' if row.lower < 0 else '–'}{upper})"
+
+
+def headline(
+    tidy: pd.DataFrame,
+    keys: Sequence[str],
+    metrics: Sequence[str] = tuple(TITLES),
+    separator: str = " ",
+) -> pd.DataFrame:
+    """A row for each combination of `keys`, and a column for each of these metrics that adds anything."""
+    found: dict[tuple[Any, ...], dict[str, str]] = {}
+    for labels, row in zip(
+        tidy[list(keys)].itertuples(index=False, name=None), tidy.itertuples(), strict=True
+    ):
+        found.setdefault(labels, {})[row.metric] = with_interval(row, separator)
+    wide = pd.DataFrame(list(found.values()))
+    shown = [
+        m
+        for m in metrics
+        if m in wide and not (m == "analysed" and wide[m].equals(wide["sample_size"]))
+    ]
+    return pd.concat(
+        [
+            pd.DataFrame(list(found), columns=list(keys)),
+            wide[shown].fillna(UNDEFINED).rename(columns=TITLES),
+        ],
+        axis=1,
+    )
+
+
+def markdown(frame: pd.DataFrame) -> str:
+    def line(cells: Any) -> str:
+        return "| " + " | ".join(str(cell).replace("|", "\\|") for cell in cells) + " |\n"
+
+    return (
+        line(frame.columns)
+        + line(["---"] * frame.shape[1])
+        + "".join(map(line, frame.to_numpy(object)))
+    )

@@ -1,0 +1,126 @@
+"""Figures of one trial: a forest plot, co-clustering, and a replicate look by look."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from trialsim.report import figures
+from trialsim.report.figures import DECISION_STYLES, short, styled
+from trialsim.spec.design import Design
+from trialsim.spec.values import by_cell
+
+
+def effect_label(design: Design) -> str:
+    what = f"Difference from {short(design.control)}" if design.control else "Mean outcome"
+    return f"{what} ({design.outcome.better} is better)"
+
+
+def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict[str, Any]:
+    """Draw one column of cells, and return its legend entries."""
+    size, entries = len(design.subgroups), {}
+    rows = np.arange(len(cells)) + 0.7 * (np.arange(len(cells)) // size)
+    for key, name, style in (("x_E", "efficacy boundary", "--"), ("x_F", "futility boundary", ":")):
+        if (boundary := getattr(design.rules_for(label), key, None)) is not None:
+            for values, span in zip(
+                by_cell(boundary, design.treated, design.subgroups),
+                rows.reshape(-1, size),
+                strict=True,
+            ):
+                steps = np.repeat(values, 2), np.repeat(span, 2) + np.tile([-0.5, 0.5], size)
+                entries[name] = axes.plot(*steps, color="#555555", linestyle=style, linewidth=0.9)[
+                    0
+                ]
+    decisions = cells.decision.fillna("continue")
+    for decision, (colour, marker) in DECISION_STYLES.items():
+        if (chosen := (decisions == decision).to_numpy()).any():
+            part = cells[chosen]
+            axes.hlines(rows[chosen], part.lower, part.upper, colour, linewidth=1)
+            axes.hlines(rows[chosen], part.q25, part.q75, colour, linewidth=2.6)
+            axes.plot(
+                part["median"],
+                rows[chosen],
+                marker,
+                color=colour,
+                markersize=6.5,
+                markeredgecolor="white",
+                markeredgewidth=0.5,
+            )
+            entries[decision if cells.decision.notna().any() else "posterior"] = Line2D(
+                [], [], color=colour, marker=marker
+            )
+    if "truth" in cells:
+        entries["true effect"] = axes.plot(cells.truth, rows, "x", color="black", markersize=4)[0]
+    for row, n in zip(rows, cells.n, strict=True):
+        axes.text(
+            1.01,
+            row,
+            str(n),
+            transform=axes.get_yaxis_transform(),
+            va="center",
+            size=7,
+            color="#555555",
+        )
+    axes.text(1.01, 1.0, "n", transform=axes.transAxes, size=7, color="#555555")
+    axes.set_yticks(
+        rows,
+        [
+            f"{short(arm, 20)}: {short(subgroup, 20)}"
+            for arm, subgroup in zip(cells.arm, cells.subgroup, strict=True)
+        ],
+    )
+    axes.set_ylim(rows[-1] + 0.8, -0.8)
+    return entries
+
+
+def _forests(design: Design, columns: list[tuple[str, str, pd.DataFrame]], title: str) -> Figure:
+    height = 0.2 * len(columns[0][2]) + 0.14 * len(design.treated) + 1.0
+    figure, grid = figures.panels(len(columns), 4, (2.4, height), 1.6, sharex=True, sharey=True)
+    figure.set_figwidth(max(figure.get_figwidth(), 6.5))
+    entries: dict[str, Any] = {}
+    for axes, (heading, label, cells) in zip(grid, columns, strict=True):
+        entries |= _forest(axes, design, label, cells)
+        axes.set_title(heading)
+        axes.set_xlabel(figures.wrapped(effect_label(design), 30))
+    figure.suptitle(
+        f"{figures.wrapped(title, 80)}\nPosterior medians with 50% and 95% intervals", size=10
+    )
+    figures.legend(figure, entries)
+    return figure
+
+
+@styled
+def forest(design: Design, cells: pd.DataFrame, look: int) -> Figure:
+    columns = [(short(label), label, cells[cells.analyser == label]) for label in design.analysers]
+    return _forests(design, columns, f"{design.name}, look {look}")
+
+
+@styled
+def trace(design: Design, label: str, cells: pd.DataFrame, title: str) -> Figure:
+    return _forests(
+        design, [(f"Look {look}", label, part) for look, part in cells.groupby("look")], title
+    )
+
+
+@styled
+def coclustering(design: Design, pairs: pd.DataFrame) -> Figure:
+    """`pairs` is `Analysis.coclustering()`."""
+    groups, size = pairs.groupby(["analyser", "arm"], sort=False), len(design.subgroups)
+    side = min(2.4 + 0.14 * size, 6)
+    figure, grid = figures.panels(
+        len(groups),
+        min(len(design.treated), 4) if design.treated[1:] else 3,
+        (side + 0.3, side),
+        1.0,
+    )
+    for axes, ((label, arm), part) in zip(grid, groups, strict=True):
+        image = figures.heat_map(
+            axes, part.probability.to_numpy().reshape(size, size), design.subgroups
+        )
+        axes.set_title(f"{short(label, 20)}: arm {short(arm, 20)}")
+    figure.colorbar(image, ax=grid, shrink=0.7, label="P(same cluster)")
+    figure.suptitle("Co-clustering of subgroups", size=10)
+    return figure
