@@ -32,6 +32,7 @@ class Arm(NamedTuple):
     log_between: Floats  # their log prior weights
     within: Floats  # nodes for 1 / sigma
     pooled: Floats  # (clusters, within, 3): WEIGHT, MEAN and LOG_SCORE before mu's prior
+    slopes: Floats  # (clusters,) of LOG_SCORE's likelihood part in log sigma, at the largest sigmas
     scores: Floats  # (blocks, clusters * 8)
     reach: Floats  # (blocks, states * 8), from `partitions.forward`
     counts: Floats  # (K,) posterior of the number of clusters
@@ -146,7 +147,11 @@ def weigh(
     blocks = between.size // WIDTH if workable else 0
     pooled = _pool(information, estimate, within[: within.size if workable else 0], log_within)
     scores, reach = np.empty((blocks, WIDTH << size)), np.empty((blocks, WIDTH * rows[-1]))
-    counts = np.empty(size)
+    counts, slopes = np.empty(size), np.empty(1 << size)
+    gap = math.log(within[1] / within[0]) if workable else 1.0
+    for cluster in range(slopes.size if workable else 0):
+        rise = pooled[cluster, 0, LOG_SCORE] - pooled[cluster, 1, LOG_SCORE]
+        slopes[cluster] = (rise - log_within[0] + log_within[1]) / gap
     log_evidence, logs = math.nan, False
     for attempt in range(2 if workable else 0):
         logs = attempt == 1
@@ -157,5 +162,5 @@ def weigh(
         if log_evidence > _LEAST_LOG_EVIDENCE:
             break
     return Arm(
-        log_evidence, logs, most, between, log_between, within, pooled, scores, reach, counts
+        log_evidence, logs, most, between, log_between, within, pooled, slopes, scores, reach, counts
     )

@@ -9,7 +9,7 @@ from trialsim.analysers.exact import mixture as mix
 from trialsim.analysers.exact import partitions
 from trialsim.analysers.exact.clusters import MEAN, WEIGHT, Arm, term
 from trialsim.analysers.exact.model import Model
-from trialsim.analysers.exact.quadrature import gauss_error
+from trialsim.analysers.exact.quadrature import ORDERS, gauss_error
 from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner
@@ -124,6 +124,21 @@ def _add_members(
         mix.add(mixture, first_cell + member, weight, own + keep * (mean - own), spread)
 
 
+@inner
+def _sigma_error(model: Model, arm: Arm, cluster: int, slope: float, size: int) -> float:
+    """The relative error in a cluster's score from a Gauss rule for sigma.
+
+    `slope` is that of its likelihood in log(1 / sigma), as far as the nodes can show it. A cluster
+    that fits badly has its mass beyond the nodes, and could be far likelier than it seems.
+    """
+    shape = model.a_within
+    slope = min(max(abs(slope), arm.slopes[np.uint64(cluster)]), 600.0)
+    error = gauss_error(min(arm.within.size, ORDERS[-1]), shape, slope, float(size))
+    if slope * slope < 0.25 * shape:
+        return error
+    return min(error, 1.0) * math.exp(slope - shape * math.log1p(slope / shape))
+
+
 @helper
 def deposit(
     model: Model,
@@ -151,9 +166,10 @@ def deposit(
         for j in range(order):
             keeps[j, k] = arm.within[j] / (arm.within[j] + information[k])
 
-    error = 0.0
+    error, size = 0.0, information.size
     for cluster in range(1, clusters):
         if probability[cluster] < least:
+            error += probability[cluster] * _sigma_error(model, arm, cluster, 0.0, size)
             continue
         precision = 0.0
         for j in range(order):
@@ -174,7 +190,5 @@ def deposit(
                     )  # fmt: skip
         # A likelihood of slope s moves a gamma's mean as adding s to its shape would.
         slope = precision / probability[cluster] * model.b_within - model.a_within
-        error += probability[cluster] * gauss_error(
-            min(order, 9), model.a_within, slope, float(information.size)
-        )
+        error += probability[cluster] * _sigma_error(model, arm, cluster, slope, size)
     return error

@@ -20,6 +20,8 @@ from trialsim.numeric.lanes import WIDTH
 
 _PRECISION_TOLERANCE = 1.5e-4
 _SIGMA_TOLERANCE = 1e-4
+_SCOUT_SDS = 4.5
+_SCOUT_SURPRISE = (0.1, 0.3, 0.7, 1.5)  # by level: the excess in log evidence that a rule absorbs
 _MOST_PRECISION_NODES = 8192
 _MOST_BINS = 1 << 22
 _DEFEATED = (
@@ -71,9 +73,7 @@ def _run(
     task: Task,
     query: Query,
     nodes: tuple[Floats, Floats],
-    rule: Floats,
-    wanted: Bools,
-) -> kernel.Answer:
+    rule: Floats, scouts: int) -> kernel.Answer:
     rows, arms, size = task.n.shape
     points = np.zeros((arms, size, WIDTH))
     points[..., :2] = query.points.transpose(1, 2, 0)
@@ -86,7 +86,7 @@ def _run(
         arrays = [np.zeros((rows, *shape)) for shape in shapes]
         answer = kernel.Answer._make([*arrays, np.zeros(rows, bool)])
         problem = kernel.Problem(
-            task.n, task.estimate, task.log_prior, wanted, precisions, log_weights,
+            task.n, task.estimate, task.log_prior, task.wanted & (scouts < precisions.shape[1]), precisions, log_weights, scouts,
             rule, points, query.full, capacity,
         )  # fmt: skip
         kernel.integrate(model, problem, answer)
@@ -100,8 +100,10 @@ def _run(
 
 
 def _gauss_nodes(task: Task, level: int) -> tuple[Floats, Floats]:
+    """The rule's nodes, then a scout of weight 1 far out among the low precisions."""
     rules = np.array([quad.gauss_rule(shape, quad.ORDERS[level]) for shape in task.shape.tolist()])
-    nodes, log_weights = rules[:, 0], rules[:, 1]
+    nodes = np.c_[rules[:, 0], task.shape * np.exp(-_SCOUT_SDS / np.sqrt(task.shape))]
+    log_weights = np.c_[rules[:, 1], np.zeros(len(nodes))]
     # The kernel's evidence leaves out each cell's factor of sqrt(precision).
     roots = 0.5 * task.seen[:, None] * np.log(nodes / task.shape[:, None])
     return nodes / task.rate[:, None], log_weights + roots
@@ -133,7 +135,7 @@ def _lattice_nodes(model: Model, task: Task, query: Query, rule: Floats) -> tupl
             take(task, going),
         )
         nodes = (mode * np.exp(x))[going], envelope[going]
-        block[going] = _run(model, part, query, nodes, rule, np.zeros_like(part.wanted)).log_mass
+        block[going] = _run(model, part, query, nodes, rule, x.shape[1]).log_mass
         masses, peak = np.hstack([masses, block]), np.maximum(peak, block.max(axis=1))
         # A posterior variance can grow as 1 / precision, hence the term in x.
         going &= (x[:, -1] > -1 / shape[:, 0]) | (envelope[:, -1] - x[:, -1] > peak - 13)
@@ -163,8 +165,10 @@ def _next_levels(
 ) -> Ints:
     """Each row's levels: unchanged if its rules were good enough.
 
-    A Gauss rule cannot see a second mode far from the prior. Such a mode pays for its distance
-    in prior density, so it can matter only if the fit found near the prior is itself poor.
+    A Gauss rule cannot see a second explanation of the data, such as noise in place of a real
+    difference, that takes over at larger variances. A near one shows as more evidence at the scout
+    than the slope predicts. A far one pays for its distance in prior density, so it can matter only
+    if the fit found near the prior is itself poor.
     """
     outer, inner = levels
     size = task.n.shape[2]
@@ -173,8 +177,10 @@ def _next_levels(
     if outer < quad.LATTICE:
         slopes = (_expect(weights, ratio) - 1) * task.shape
         errors = quad.gauss_error.py_func(quad.ORDERS[outer], task.shape, slopes, task.seen)  # type: ignore[attr-defined]
-        result[errors > _PRECISION_TOLERANCE, 0] += 1
-        misfit = -answer.log_mass.max(axis=1)
+        centre = answer.log_mass[:, 0] - np.log(np.maximum(weights[:, 0], 1e-300))
+        surprise = answer.log_mass[:, -1] - centre - slopes * np.log(ratio[:, -1])
+        result[(errors > _PRECISION_TOLERANCE) | (surprise > _SCOUT_SURPRISE[outer]), 0] += 1
+        misfit = -centre
         result[misfit > 5 * np.sqrt(task.shape) + 2 * task.seen, 0] = quad.LATTICE
     if inner < quad.LATTICE and model.kind == CLUSTERED:
         result[_expect(weights, answer.sigma_error) > _SIGMA_TOLERANCE, 1] += 1
@@ -261,9 +267,11 @@ def integrate(
             precisions, log_weights = _lattice_nodes(model, task, query, rule)
         else:
             precisions, log_weights = _gauss_nodes(task, level[0])
-        answer = _run(model, task, query, (precisions, log_weights), rule, task.wanted)
+        scouts = int(level[0] < quad.LATTICE)
+        answer = _run(model, task, query, (precisions, log_weights), rule, scouts)
 
         relative = np.exp(np.minimum(answer.log_mass - answer.log_mass[:, :1], 200.0))
+        relative[:, relative.shape[1] - scouts :] = 0.0
         total = _expect(relative, np.ones(1))
         weights = relative / total[:, None]
         posterior = _posterior(model, query, answer, total)

@@ -23,6 +23,7 @@ class Problem(NamedTuple):
     wanted: Bools  # (rows, arms): other arms only inform the outcome precision
     precisions: Floats  # (rows, nodes) for the outcome precision
     log_weights: Floats  # (rows, nodes); a node at -inf is skipped
+    scouts: int  # how many of the last nodes are visited only for their evidence
     rule: Floats  # (2, order) for 1 / sigma, as `clusters.weigh` takes it
     points: Floats  # (arms, K, 8) at which to evaluate the CDF
     full: bool  # whether quantiles, co-clustering and the deviance are wanted
@@ -72,6 +73,13 @@ def _weight(answer: Answer, row: int, node: int) -> float:
     return math.exp(min(answer.log_mass[row, node] - answer.log_mass[row, 0], 200.0))
 
 
+@inner
+def _counts(problem: Problem, answer: Answer, row: int, node: int, a: int) -> bool:
+    """Whether this node's posterior for this arm goes into the mixture."""
+    scout = node >= problem.precisions.shape[1] - problem.scouts
+    return problem.wanted[row, a] and not scout and math.isfinite(answer.log_mass[row, node])
+
+
 @helper
 def _visit_clustered(
     model: Model,
@@ -95,7 +103,7 @@ def _visit_clustered(
     weight = _weight(answer, row, node)
     probability = np.empty(1 << size)
     for a in range(arms):
-        if problem.wanted[row, a] and math.isfinite(answer.log_mass[row, node]):
+        if _counts(problem, answer, row, node, a):
             error = effects.deposit(
                 model, fits[a], information[a], estimate[a], log_prior[a], rows,
                 weight, mixture, a * size, probability,
@@ -125,7 +133,7 @@ def _visit_hierarchical(
         answer.log_mass[row, node] += fits[a][0]
     weight = _weight(answer, row, node)
     for a in range(arms):
-        if problem.wanted[row, a] and math.isfinite(answer.log_mass[row, node]):
+        if _counts(problem, answer, row, node, a):
             _, nodes, weights = fits[a]
             hierarchical.deposit(
                 model, information[a], estimate[a], nodes, weights, weight, mixture, a * size
@@ -187,7 +195,7 @@ def integrate(model: Model, problem: Problem, answer: Answer) -> None:
                 _visit_clustered(model, problem, answer, row, node, information, mixture, rows)
             else:
                 _visit_hierarchical(model, problem, answer, row, node, information, mixture)
-            if problem.full:
+            if problem.full and node < problem.precisions.shape[1] - problem.scouts:
                 before, squares = squares, _squared_residuals(problem, row, mixture)
                 answer.residual[row] += precision * (squares - before)
         answer.overflow[row] = mix.overflowed(mixture)

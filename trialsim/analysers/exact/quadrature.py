@@ -13,9 +13,9 @@ import numpy as np
 from trialsim.arrays import Floats
 from trialsim.numeric.jit import helper, kernel
 
-ORDERS = (2, 3, 4, 6, 9)  # the Gauss rules, by level
+ORDERS = (2, 3, 4, 6)  # the Gauss rules, by level
 LATTICE = len(ORDERS)  # the level after them
-LEAST_GAUSS_SHAPE = 12.0
+LEAST_GAUSS_SHAPE = 30.0
 FINITE_VARIANCE_SHAPE = 1.1  # at 1 the variance is infinite; just above, no lattice reaches it
 
 _DROP = 10.5  # a lattice ends where the integrand is below e^-10.5 of its peak
@@ -25,11 +25,17 @@ _LEAST_LOG_PRECISION = -250.0
 
 @lru_cache(maxsize=4096)
 def gauss_rule(shape: float, order: int) -> tuple[Floats, Floats]:
-    """Nodes and log weights for Gamma(shape, 1), by Golub and Welsch's method."""
-    index = np.arange(order)
-    jacobi = np.diag(2.0 * index) + np.diag(np.sqrt(index * (index + shape - 1))[1:], -1)
-    offsets, vectors = np.linalg.eigh(jacobi)
-    return shape + offsets, 2 * np.log(np.abs(vectors[0]))
+    """Nodes and log weights for Gamma(shape, 1), by Golub and Welsch's method.
+
+    The rule is exact for polynomials in the logarithm. One for the precision itself would do
+    badly on functions of the variance, which have a pole at 0.
+    """
+    sds = np.arange(-16.0, 10.0, 0.25)
+    x = sds / math.sqrt(shape)
+    roots = np.exp(0.5 * shape * (x - np.expm1(x)))
+    basis = np.linalg.qr(roots[:, None] * np.vander(sds, order, increasing=True))[0]
+    nodes, vectors = np.linalg.eigh(basis.T @ (sds[:, None] * basis))
+    return shape * np.exp(nodes / math.sqrt(shape)), 2 * np.log(np.abs(vectors[0]))
 
 
 @kernel
@@ -37,12 +43,13 @@ def gauss_error(order: int, shape: float, slope: float, terms: float) -> float:
     """Estimated error of a Gauss rule under a likelihood with this slope in the log precision.
 
     For a tilt exp(b x) of a standard normal the error is b^2n n! / (2n)!. Here b^2 also allows
-    for the curvature of `terms` normal densities, and for the quantity being averaged.
+    for the curvature of `terms` normal densities and for the quantity being averaged, and high
+    orders get less credit, since real likelihoods are not as smooth as a tilt.
     """
     tilt = (slope * slope + 2.0 * (1.0 + abs(slope)) + 0.5 * terms) / shape
     error = 1.0
     for i in range(order):
-        error *= tilt / (4 * i + 2)
+        error *= tilt / min(4 * i + 2, 6)
     return error
 
 

@@ -1,0 +1,1 @@
+"""The BHARP paper's studies, rerun and set beside its printed numbers."""
