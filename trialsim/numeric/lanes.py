@@ -36,9 +36,9 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+def _shuffle(builder: Any, vector: Any, order: list[int], other: Any = None) -> Any:
     mask = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order)
-    return builder.shuffle_vector(vector, vector, mask)
+    return builder.shuffle_vector(vector, other or vector, mask)
 
 
 def _widen(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -100,6 +100,11 @@ def _emit_total(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
+def _emit_pair_sums(builder: Any, left: Any, right: Any) -> Any:
+    evens, odds = (list(range(start, 2 * WIDTH, 2)) for start in (0, 1))
+    return builder.fadd(_shuffle(builder, left, evens, right), _shuffle(builder, left, odds, right))
+
+
 def _emit_exponent(builder: Any, vector: Any) -> Any:
     shifted = builder.shl(builder.bitcast(vector, _INTEGERS), ir.Constant(_INTEGERS, [52] * WIDTH))
     return builder.bitcast(shifted, _VECTOR)
@@ -112,6 +117,7 @@ log = _unary(_llvm("log"))
 copysign = _binary(_llvm("copysign"))
 maximum = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 minimum = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+pair_sums = _binary(_emit_pair_sums)  # of neighbouring lanes: four from each argument
 _low_bits_as_exponent = _unary(_emit_exponent)
 
 

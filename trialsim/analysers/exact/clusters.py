@@ -162,5 +162,15 @@ def weigh(
         if log_evidence > _LEAST_LOG_EVIDENCE:
             break
     return Arm(
-        log_evidence, logs, most, between, log_between, within, pooled, slopes, scores, reach, counts
+        log_evidence,
+        logs,
+        most,
+        between,
+        log_between,
+        within,
+        pooled,
+        slopes,
+        scores,
+        reach,
+        counts,
     )

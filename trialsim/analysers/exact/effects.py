@@ -1,4 +1,8 @@
-"""The posterior of one arm's effects under the mixture model, given the outcome precision."""
+"""The posterior of one arm's effects under the mixture model, given the outcome precision.
+
+Given its cluster, sigma and tau, an effect is normal. At each node for tau the cluster's mean is
+N(pull * g, g) for some g, so a two-point Gauss rule in g can usually stand in for all those nodes.
+"""
 
 import math
 
@@ -13,115 +17,148 @@ from trialsim.analysers.exact.quadrature import ORDERS, gauss_error
 from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner
-from trialsim.numeric.lanes import WIDTH
+from trialsim.numeric.lanes import WIDTH, Lanes
 
-_PRUNED = 4e-5  # the most probability that dropping unlikely clusters may cost a cell
-_MERGED = 4e-5  # half the most that merging over tau may move a cell's CDF
-_MASS, _VARIANCE = 0, 1
+_PRUNED = 2e-5  # the most probability that dropping unlikely clusters may cost a cell
+_MERGED = 4e-5  # half the most that the two-point rules may move a cell's CDF
+_SIDES = np.array([-1.0, 1.0] * (WIDTH // 2))
+_TYPICAL, _PULL, _PRECISION, _ROWS = 5, 6, 7, 8  # rows of a table, after five of moments
+
+# Eight components for a cluster: their masses, mu's means and variances, and sigma.
+Components = tuple[Lanes, Lanes, Lanes, Lanes]
+Cells = tuple[mix.Mixture, int, Floats, Floats]  # with the arm's first cell, information, estimates
 
 
 @helper
-def posterior_shares(arm: Arm, log_prior: Floats, rows: Ints, probability: Floats) -> Floats:
-    """What turns each cluster's score into its posterior probability, at each tau.
+def posterior_shares(
+    arm: Arm, log_prior: Floats, rows: Ints, probability: Floats
+) -> tuple[Floats, float]:
+    """What turns each cluster's score into its posterior probability at each tau; and a typical tau.
 
     Also fills in those probabilities, summed over tau.
     """
     shares, finish = np.empty(arm.scores.shape), np.empty(arm.reach.shape[1])
     for cluster in range(probability.size):
         probability[cluster] = 0.0
+    count = weighted = 0.0
     for block in range(len(shares)):
         scores, share = arm.scores[block], shares[block]
         partitions.backward(
             scores, log_prior, arm.most, rows, arm.reach[block], finish, share, arm.logs
         )
         log_scale = lanes.load(arm.log_between, block) - arm.log_evidence
-        scale = lanes.exp(log_scale)
+        scale, masses = lanes.exp(log_scale), lanes.spread(0.0)
         for cluster in range(1, probability.size):
             gain, score = lanes.load(share, cluster), lanes.load(scores, cluster)
             gain = gain + log_scale if arm.logs else gain * scale
             lanes.store(share, cluster, gain)
             mass = lanes.exp(gain + score) if arm.logs else gain * score
             probability[cluster] += lanes.total(mass)
-    return shares
+            masses += mass
+        count += lanes.total(masses)
+        weighted += lanes.total(masses * lanes.load(arm.between, block))
+    return shares, weighted / count
 
 
 @inner
-def _over_tau(arm: Arm, shares: Floats, cluster: int, j: int, nodes: Floats) -> tuple[float, float]:
-    """Fill `nodes` with the mass and mu's variance at each tau. Returns their total and mean."""
-    blocks = len(shares)
-    masses, variances = lanes.spread(0.0), lanes.spread(0.0)
-    for block in range(blocks):
-        factor, exponent, variance = term(arm.pooled, cluster, j, lanes.load(arm.between, block))
-        share = lanes.load(shares, block * len(arm.pooled) + cluster)
-        if arm.logs:
-            mass = factor * lanes.exp(exponent + share)
-        else:
-            mass = factor * lanes.exp(exponent) * share
-        lanes.store(nodes, _MASS * blocks + block, mass)
-        lanes.store(nodes, _VARIANCE * blocks + block, variance)
-        masses += mass
-        variances += mass * variance
-    total = lanes.total(masses)
-    return total, lanes.total(variances) / total
+def _at_nodes(arm: Arm, shares: Floats, cluster: int, j: int, block: int) -> tuple[Lanes, Lanes]:
+    """The posterior mass, and g, at one sigma and eight values of tau."""
+    factor, exponent, g = term(arm.pooled, cluster, j, lanes.load(arm.between, block))
+    share = lanes.load(shares, block * len(arm.pooled) + cluster)
+    if arm.logs:
+        return factor * lanes.exp(exponent + share), g
+    return factor * lanes.exp(exponent) * share, g
 
 
 @inner
-def _merge(
-    nodes: Floats, mass: float, variance: float, pull: float, allowed: float
-) -> tuple[int, float]:
-    """Replace the nodes for tau by one or two, if that moves the CDF by less than `allowed`.
+def _tabulate(
+    arm: Arm, shares: Floats, tau: float, cluster: int, first: int, table: Floats
+) -> None:
+    """For four sigmas from `first`, in two lanes each: the moments of g's relative departure."""
+    for lane in range(0, WIDTH, 2):
+        j = first + lane // 2
+        m0 = m1 = m2 = m3 = m4 = lanes.spread(0.0)
+        node = np.uint64(min(j, arm.within.size - 1))
+        weight = arm.pooled[np.uint64(cluster), node, WEIGHT]
+        for block in range(len(shares) if j < arm.within.size else 0):
+            mass, g = _at_nodes(arm, shares, cluster, j, block)
+            x = g * (weight + tau) - 1.0
+            squared = mass * x * x
+            m0, m1, m2, m3, m4 = (
+                m0 + mass,
+                m1 + mass * x,
+                m2 + squared,
+                m3 + squared * x,
+                m4 + squared * x * x,
+            )
+        column = (
+            lanes.total(m0), lanes.total(m1), lanes.total(m2), lanes.total(m3), lanes.total(m4),
+            weight + tau, weight * arm.pooled[np.uint64(cluster), node, MEAN], arm.within[node],
+        )  # fmt: skip
+        for row in range(_ROWS):
+            table[row, lane] = table[row, lane + 1] = column[row]
 
-    At each node mu ~ N(pull * g, g), so the mixture is one-dimensional in g and a Gauss rule for
-    g can stand in for it. Returns the number of nodes left, and a variance to add to each.
-    """
-    blocks = nodes.shape[1] // WIDTH
-    seconds = thirds = fourths = lanes.spread(0.0)
-    inverse = 1.0 / variance
-    for block in range(blocks):
-        gap = lanes.load(nodes, _VARIANCE * blocks + block) * inverse - 1.0
-        weighted = lanes.load(nodes, _MASS * blocks + block) * gap * gap
-        seconds += weighted
-        thirds += weighted * gap
-        fourths += weighted * gap * gap
-    second, third = lanes.total(seconds) / mass, lanes.total(thirds) / mass
-    shift = abs(pull) * math.sqrt(variance)  # of mu's mean, in SDs, per unit of `gap`
-    reach = 1.0 + shift
-    # The leading terms of the Edgeworth series that each rule leaves out.
-    error_of_two = 0.03 * lanes.total(fourths) / mass * (reach * reach) ** 2
-    error_of_one = (0.07 + 0.2 * shift) * second + 0.07 * abs(third) * reach**3 + error_of_two
-    if error_of_one < allowed:
-        nodes[_MASS, 0], nodes[_VARIANCE, 0] = mass, variance
-        return 1, second * (pull * variance) ** 2
-    if error_of_two < allowed:
-        middle = 0.5 * third / second
-        half = math.sqrt(middle * middle + second)
-        for i in range(2):
-            side = 2.0 * i - 1.0
-            nodes[_MASS, i] = 0.5 * mass * (1.0 - side * middle / half)
-            nodes[_VARIANCE, i] = variance * max(1.0 + middle + side * half, 1e-9)
-        return 2, 0.0
-    return nodes.shape[1], 0.0
+
+@inner
+def _two_points(table: Floats) -> tuple[Components, float]:
+    """The Gauss rule in g for each sigma, and the first term of the error that it leaves in a CDF."""
+    mass = lanes.load(table, 0)
+    inverse = 1.0 / (mass + 1e-300)
+    mean, r2 = lanes.load(table, 1) * inverse, lanes.load(table, 2) * inverse
+    r3, r4 = lanes.load(table, 3) * inverse, lanes.load(table, 4) * inverse
+    second = lanes.maximum(r2 - mean * mean, 1e-30)
+    third = r3 - mean * (3.0 * r2 - 2.0 * mean * mean)
+    fourth = r4 - mean * (4.0 * r3 - mean * (6.0 * r2 - 3.0 * mean * mean))
+    middle, side = 0.5 * third / second, lanes.load(_SIDES, 0)
+    half = lanes.sqrt(middle * middle + second)
+    typical, pull = 1.0 / lanes.load(table, _TYPICAL), lanes.load(table, _PULL)
+    centre = lanes.maximum(1.0 + mean, 1e-12)
+    g = typical * lanes.maximum(centre + middle + side * half, 1e-12)
+    # A relative change in g changes mu's variance by as much, and its mean by pull * sqrt(g) SDs.
+    reach = (1.0 + lanes.copysign(pull, 1.0) * lanes.sqrt(typical * centre)) / centre
+    error = 0.015 * lanes.total(
+        mass * lanes.copysign(fourth, 1.0) * (reach * reach) * (reach * reach)
+    )
+    masses = 0.5 * mass * (1.0 - side * middle / half)
+    return (masses, pull * g, g, 1.0 / lanes.load(table, _PRECISION)), error
 
 
 @inner
 def _add_members(
-    mixture: mix.Mixture,
-    first_cell: int,
-    cluster: int,
-    estimate: Floats,
-    keeps: Floats,
-    sigma: float,
-    weight: float,
-    mean: float,
-    variance: float,
+    cells: Cells, cluster: int, components: Components, weight: float, scratch: Floats
 ) -> None:
-    """Add each member's effect, given that the cluster's mu ~ N(mean, variance)."""
+    mixture, first_cell, information, estimate = cells
+    masses, centres, variances, sigmas = components
+    mass = lanes.total(masses)
+    shares = masses * (1.0 / mass)
     while cluster:
-        member = trailing_zeros(cluster)
+        k = np.uint64(trailing_zeros(cluster))
         cluster &= cluster - 1
-        own, keep = estimate[np.uint64(member)], keeps[np.uint64(member)]
-        spread = keep * (sigma + keep * variance)
-        mix.add(mixture, first_cell + member, weight, own + keep * (mean - own), spread)
+        cell, keep = first_cell + np.int64(k), 1.0 / (1.0 + sigmas * information[k])
+        means = estimate[k] + keep * (centres - estimate[k])
+        spreads = keep * (sigmas + keep * variances)
+        if not mix.add_alike(mixture, cell, weight * mass, shares, means, spreads):
+            mix.add_each(mixture, cell, weight * masses, means, spreads, scratch)
+
+
+@helper
+def _add_unmerged(
+    arm: Arm,
+    shares: Floats,
+    cells: Cells,
+    cluster: int,
+    first: int,
+    weight: float,
+    least: float,
+    scratch: Floats,
+) -> None:
+    for j in range(first, min(first + WIDTH // 2, arm.within.size)):
+        pull = arm.pooled[cluster, j, WEIGHT] * arm.pooled[cluster, j, MEAN]
+        for block in range(len(shares)):
+            masses, g = _at_nodes(arm, shares, cluster, j, block)
+            if lanes.total(masses) > least:
+                components = masses, pull * g, g, lanes.spread(1.0 / arm.within[j])
+                _add_members(cells, cluster, components, weight, scratch)
 
 
 @inner
@@ -139,56 +176,56 @@ def _sigma_error(model: Model, arm: Arm, cluster: int, slope: float, size: int) 
     return min(error, 1.0) * math.exp(slope - shape * math.log1p(slope / shape))
 
 
+@inner
+def _least_kept(probability: Floats, information: Floats) -> float:
+    """The highest of a few thresholds under which the clusters hold no more than may be pruned."""
+    for value in information:
+        if value == 0:
+            return 1e-200  # an empty cell's SD can rest on very unlikely, very wide components
+    least = _PRUNED / 2
+    while least * probability.size > _PRUNED:
+        lost = 0.0
+        for value in probability:
+            lost += value if value < least else 0.0
+        if lost < _PRUNED:
+            break
+        least /= 8
+    return least
+
+
 @helper
 def deposit(
     model: Model,
     arm: Arm,
-    information: Floats,
-    estimate: Floats,
+    cells: Cells,
     log_prior: Floats,
     rows: Ints,
     weight: float,
-    mixture: mix.Mixture,
-    first_cell: int,
     probability: Floats,
 ) -> float:
     """Add the arm's posterior, times `weight`, to the mixture, and fill in P(S is a cluster).
 
     Returns the estimated error of the rule for sigma, supposing it to be a Gauss rule.
     """
-    shares = posterior_shares(arm, log_prior, rows, probability)
-    order, clusters = arm.within.size, probability.size
-    nodes, keeps = np.empty((2, arm.between.size)), np.empty((order, information.size))
-    least = _PRUNED / clusters
-    for k in range(information.size):
-        if information[k] == 0:
-            least = 1e-200  # an empty cell's SD can rest on very unlikely, very wide components
-        for j in range(order):
-            keeps[j, k] = arm.within[j] / (arm.within[j] + information[k])
-
-    error, size = 0.0, information.size
-    for cluster in range(1, clusters):
-        if probability[cluster] < least:
-            error += probability[cluster] * _sigma_error(model, arm, cluster, 0.0, size)
-            continue
-        precision = 0.0
-        for j in range(order):
-            mass, variance = _over_tau(arm, shares, cluster, j, nodes)
-            precision += mass * arm.within[j]
-            if not mass * order > 1e-3 * least:
-                continue
-            pull = arm.pooled[cluster, j, WEIGHT] * arm.pooled[cluster, j, MEAN]
-            allowed = _MERGED * (1.0 + 2.0 / (mass * clusters * order))
-            count, extra = _merge(nodes, mass, variance, pull, allowed)
-            keep, sigma = keeps[j], 1.0 / arm.within[j]
-            for i in range(count):
-                part, g = nodes[_MASS, i], nodes[_VARIANCE, i]
-                if part > 1e-5 * least:
-                    _add_members(
-                        mixture, first_cell, cluster, estimate, keep, sigma,
-                        weight * part, pull * g, g + extra,
-                    )  # fmt: skip
-        # A likelihood of slope s moves a gamma's mean as adding s to its shape would.
-        slope = precision / probability[cluster] * model.b_within - model.a_within
+    shares, tau = posterior_shares(arm, log_prior, rows, probability)
+    table, size = np.empty((_ROWS, WIDTH)), cells[2].size
+    least = _least_kept(probability, cells[2])
+    groups = probability.size * ((arm.within.size + 3) // 4) / 2  # that hold any one cell
+    negligible, error = 1e-3 * least / groups, 0.0
+    for cluster in range(1, probability.size):
+        slope = 0.0
+        if probability[cluster] >= least:
+            precision = 0.0
+            for first in range(0, arm.within.size, WIDTH // 2):
+                _tabulate(arm, shares, tau, cluster, first, table)
+                precision += 0.5 * lanes.total(lanes.load(table, 0) * lanes.load(table, _PRECISION))
+                components, miss = _two_points(table)
+                mass = lanes.total(components[0])
+                if not miss < _MERGED * (mass + 1.0 / groups):
+                    _add_unmerged(arm, shares, cells, cluster, first, weight, negligible, table)
+                elif mass > negligible:
+                    _add_members(cells, cluster, components, weight, table)
+            # A likelihood of slope s moves a gamma's mean as adding s to its shape would.
+            slope = precision / probability[cluster] * model.b_within - model.a_within
         error += probability[cluster] * _sigma_error(model, arm, cluster, slope, size)
     return error

@@ -69,11 +69,8 @@ def _sigma_rule(model: Model, level: int) -> Floats:
 
 
 def _run(
-    model: Model,
-    task: Task,
-    query: Query,
-    nodes: tuple[Floats, Floats],
-    rule: Floats, scouts: int) -> kernel.Answer:
+    model: Model, task: Task, query: Query, nodes: tuple[Floats, Floats], rule: Floats, scouts: int
+) -> kernel.Answer:
     rows, arms, size = task.n.shape
     points = np.zeros((arms, size, WIDTH))
     points[..., :2] = query.points.transpose(1, 2, 0)
@@ -176,17 +173,21 @@ def _next_levels(
     ratio = precisions * (task.rate / task.shape)[:, None]
     if outer < quad.LATTICE:
         slopes = (_expect(weights, ratio) - 1) * task.shape
-        errors = quad.gauss_error.py_func(quad.ORDERS[outer], task.shape, slopes, task.seen)  # type: ignore[attr-defined]
+        # A steep average slope comes with a wide spread of slopes over the partitions.
+        steepest = zip(
+            task.shape, slopes * np.sqrt(1 + np.abs(slopes) / 10), task.seen, strict=True
+        )
+        errors = np.array([quad.gauss_error(quad.ORDERS[outer], *row) for row in steepest])
         centre = answer.log_mass[:, 0] - np.log(np.maximum(weights[:, 0], 1e-300))
         surprise = answer.log_mass[:, -1] - centre - slopes * np.log(ratio[:, -1])
         result[(errors > _PRECISION_TOLERANCE) | (surprise > _SCOUT_SURPRISE[outer]), 0] += 1
         misfit = -centre
-        result[misfit > 5 * np.sqrt(task.shape) + 2 * task.seen, 0] = quad.LATTICE
+        result[misfit > 4 * np.sqrt(task.shape) + 2 * task.seen, 0] = quad.LATTICE
     if inner < quad.LATTICE and model.kind == CLUSTERED:
         result[_expect(weights, answer.sigma_error) > _SIGMA_TOLERANCE, 1] += 1
         strain = task.shape[:, None] * (ratio - 1 - np.log(ratio))
         misfit = _expect(weights, answer.misfit + strain)
-        result[misfit > 5 * np.sqrt(model.a_within) + 2 * size, 1] = quad.LATTICE
+        result[misfit > 4 * np.sqrt(model.a_within) + 2 * size, 1] = quad.LATTICE
     return result
 
 

@@ -104,10 +104,8 @@ def _visit_clustered(
     probability = np.empty(1 << size)
     for a in range(arms):
         if _counts(problem, answer, row, node, a):
-            error = effects.deposit(
-                model, fits[a], information[a], estimate[a], log_prior[a], rows,
-                weight, mixture, a * size, probability,
-            )  # fmt: skip
+            cells = mixture, a * size, information[a], estimate[a]
+            error = effects.deposit(model, fits[a], cells, log_prior[a], rows, weight, probability)
             answer.sigma_error[row, node] = max(answer.sigma_error[row, node], error)
             for t in range(size):
                 answer.clusters[row, a, t] += weight * fits[a].counts[t]

@@ -2,7 +2,7 @@
 
 Normals of like mean and variance share a bin. The bin keeps the first eight terms of their Hermite
 expansion about its own central normal, as in the fast Gauss transform. Means and variances are
-exact; the CDF is within 2e-5, however many normals go in.
+exact; the CDF is within 1e-4, however many normals go in.
 """
 
 import math
@@ -21,13 +21,16 @@ _LEVEL_SHIFT = 50
 _MIDDLES = (np.arange(1, 8188, dtype=np.int64) << _LEVEL_SHIFT | 1 << 49).view(np.float64)
 _INVERSE_SD = np.concatenate([[1.0], _MIDDLES**-0.5, np.ones(4)])
 
-# The columns of a bin, after its eight moments.
-_CENTRE, _INVERSE, _COLUMNS = 8, 9, 10
+# The first term left out moves the CDF by at most 1.2e-3 (offset^2 + 3.2 |excess|)^4.
+_FARTHEST = 0.07
+
+_CENTRE, _INVERSE = 0, 1
 _CELL, _NEXT = 0, 1
 
 
 class Mixture(NamedTuple):
-    bins: Floats  # (capacity, _COLUMNS)
+    bins: Floats  # (capacity, 8): weighted moments about the central normal, in its SDs
+    places: Floats  # (capacity, 2): that normal's mean in SDs, and 1 / its SD
     links: NDArray[np.int32]  # (capacity, 2): a bin's cell, and that cell's next bin or -1
     slots: NDArray[np.int32]  # an open-addressed hash table of bins
     first: Ints  # (cells + 1,): each cell's first bin or -1; then the number of bins asked for
@@ -37,7 +40,8 @@ class Mixture(NamedTuple):
 def new_mixture(cells: int, capacity: int) -> Mixture:
     """`capacity` is a power of two. Call `clear` before use."""
     return Mixture(
-        np.empty((capacity, _COLUMNS)),
+        np.empty((capacity, WIDTH)),
+        np.empty((capacity, 2)),
         np.empty((capacity, 2), np.int32),
         np.empty(2 * capacity, np.int32),
         np.empty(cells + 1, np.int64),
@@ -61,12 +65,12 @@ def overflowed(mixture: Mixture) -> bool:
 @inner
 def _find_bin(mixture: Mixture, cell: int, code: int, centre: float, inverse: float) -> np.uint64:
     """Unsigned indices spare numba's test for a negative index in this, the hottest, loop."""
-    bins, links, slots, first = mixture
+    bins, places, links, slots, first = mixture
     mask = np.uint64(slots.size - 1)
     slot = np.uint64((code * 0x2545F4914F6CDD1D) >> 36) & mask
     while slots[slot] >= 0:
         found = np.uint64(slots[slot])
-        same_place = bins[found, _CENTRE] == centre and bins[found, _INVERSE] == inverse
+        same_place = places[found, _CENTRE] == centre and places[found, _INVERSE] == inverse
         if same_place and links[found, _CELL] == cell:
             return found
         slot = (slot + np.uint64(1)) & mask
@@ -76,20 +80,52 @@ def _find_bin(mixture: Mixture, cell: int, code: int, centre: float, inverse: fl
         return np.uint64(0)  # the caller sees `overflowed` and starts again
     slots[slot] = new
     links[new, _CELL], links[new, _NEXT], first[cell] = cell, first[cell], new
-    for moment in range(WIDTH):
-        bins[new, moment] = 0.0
-    bins[new, _CENTRE], bins[new, _INVERSE] = centre, inverse
+    lanes.store(bins, new, lanes.spread(0.0))
+    places[new, _CENTRE], places[new, _INVERSE] = centre, inverse
     return np.uint64(new)
 
 
 @inner
-def add(mixture: Mixture, cell: int, weight: float, mean: float, variance: float) -> None:
-    """Add weight * N(mean, variance) to a cell. Bins are half an SD wide."""
+def _place(cell: int, mean: float, variance: float) -> tuple[int, float, float]:
+    """The hash code, centre and inverse SD of a normal's bin. Bins are half an SD wide."""
     level = np.float64(variance).view(np.int64) >> _LEVEL_SHIFT & 8191
     inverse = _INVERSE_SD[np.uint64(level)]
     steps = np.rint(2.0 * mean * inverse)
-    centre = 0.5 * steps  # in SDs
-    code = (np.int64(steps) << 23) + (level << 10) + cell
+    return (np.int64(steps) << 23) + (level << 10) + cell, 0.5 * steps, inverse
+
+
+@inner
+def add_alike(
+    mixture: Mixture, cell: int, weight: float, shares: Lanes, means: Lanes, variances: Lanes
+) -> bool:
+    """Add eight normals, whose shares of `weight` sum to 1, to one bin, if they are alike enough."""
+    code, centre, inverse = _place(
+        cell, lanes.total(shares * means), lanes.total(shares * variances)
+    )
+    offset, excess = means * inverse - centre, variances * (inverse * inverse) - 1.0
+    distance = offset * offset + 3.2 * lanes.copysign(excess, 1.0)
+    distance *= distance
+    if not lanes.total(shares * distance * distance) < _FARTHEST:
+        return False
+    m0 = shares * weight
+    m1 = offset * m0
+    m2 = offset * m1 + excess * m0
+    m3 = offset * m2 + 2.0 * excess * m1
+    m4 = offset * m3 + 3.0 * excess * m2
+    m5 = offset * m4 + 4.0 * excess * m3
+    m6 = offset * m5 + 5.0 * excess * m4
+    m7 = offset * m6 + 6.0 * excess * m5
+    pairs = lanes.pair_sums
+    totals = pairs(pairs(pairs(m0, m1), pairs(m2, m3)), pairs(pairs(m4, m5), pairs(m6, m7)))
+    row = _find_bin(mixture, cell, code, centre, inverse)
+    lanes.store(mixture.bins, row, lanes.load(mixture.bins, row) + totals)
+    return True
+
+
+@inner
+def add(mixture: Mixture, cell: int, weight: float, mean: float, variance: float) -> None:
+    """Add weight * N(mean, variance) to a cell."""
+    code, centre, inverse = _place(cell, mean, variance)
     row = _find_bin(mixture, cell, code, centre, inverse)
     # The moments of N(offset, excess), where the excess variance may be negative.
     offset, excess = mean * inverse - centre, variance * inverse * inverse - 1.0
@@ -100,14 +136,26 @@ def add(mixture: Mixture, cell: int, weight: float, mean: float, variance: float
 
 
 @inner
+def add_each(
+    mixture: Mixture, cell: int, weights: Lanes, means: Lanes, variances: Lanes, scratch: Floats
+) -> None:
+    lanes.store(scratch, 0, weights)
+    lanes.store(scratch, 1, means)
+    lanes.store(scratch, 2, variances)
+    for i in range(WIDTH):
+        if scratch[0, i] > 0:
+            add(mixture, cell, scratch[0, i], scratch[1, i], scratch[2, i])
+
+
+@inner
 def moments(mixture: Mixture, cell: int, about: float) -> tuple[float, float, float]:
     """The cell's total weight, and its weighted first and second moments about a point."""
     weight = first = second = 0.0
     row = mixture.first[cell]
     while row >= 0:
         mass, shift, square = mixture.bins[row, 0], mixture.bins[row, 1], mixture.bins[row, 2]
-        sd = 1.0 / mixture.bins[row, _INVERSE]
-        gap = mixture.bins[row, _CENTRE] * sd - about
+        sd = 1.0 / mixture.places[row, _INVERSE]
+        gap = mixture.places[row, _CENTRE] * sd - about
         weight += mass
         first += mass * gap + shift * sd
         second += mass * gap * gap + 2.0 * gap * shift * sd + (mass + square) * sd * sd
@@ -119,10 +167,10 @@ def moments(mixture: Mixture, cell: int, about: float) -> tuple[float, float, fl
 def cdf(mixture: Mixture, cell: int, points: Lanes) -> tuple[Lanes, Lanes]:
     """The cell's unnormalised CDF and density at eight points."""
     below, density = lanes.spread(0.0), lanes.spread(0.0)
-    bins = mixture.bins
+    bins, places = mixture.bins, mixture.places
     row = mixture.first[cell]
     while row >= 0:
-        z = points * bins[row, _INVERSE] - bins[row, _CENTRE]
+        z = points * places[row, _INVERSE] - places[row, _CENTRE]
         z = lanes.minimum(lanes.maximum(z, -30.0), 30.0)
         normal_below, normal_density = lanes.normal(z)
         previous, hermite = lanes.spread(1.0), z
@@ -135,7 +183,7 @@ def cdf(mixture: Mixture, cell: int, points: Lanes) -> tuple[Lanes, Lanes]:
             shape += coefficient * hermite
             previous, hermite = hermite, z * hermite - order * previous
         below += bins[row, 0] * normal_below - normal_density * correction
-        density += normal_density * shape * bins[row, _INVERSE]
+        density += normal_density * shape * places[row, _INVERSE]
         row = mixture.links[row, _NEXT]
     return below, density
 
@@ -145,7 +193,7 @@ def _support(mixture: Mixture, cell: int) -> tuple[float, float]:
     low, high = math.inf, -math.inf
     row = mixture.first[cell]
     while row >= 0:
-        centre, sd = mixture.bins[row, _CENTRE], 1.0 / mixture.bins[row, _INVERSE]
+        centre, sd = mixture.places[row, _CENTRE], 1.0 / mixture.places[row, _INVERSE]
         low, high = min(low, (centre - 5.0) * sd), max(high, (centre + 5.0) * sd)
         row = mixture.links[row, _NEXT]
     return low, high
@@ -157,18 +205,19 @@ def quantiles(mixture: Mixture, cell: int, weight: float, levels: Floats, work: 
     low, high = _support(mixture, cell)
     for i in range(WIDTH):
         work[3, i], work[4, i] = low, high
-    for _ in range(600):
+    for attempt in range(2000):
         below, density = cdf(mixture, cell, lanes.load(work, 0))
         lanes.store(work, 1, below / weight)
         lanes.store(work, 2, density / weight)
         settled = True
         for i in range(levels.size):
             miss = work[1, i] - levels[i]
-            work[3 if miss < 0 else 4, i] = work[0, i]
-            step = miss / work[2, i]
-            inside = work[3, i] <= work[0, i] - step <= work[4, i]
-            work[0, i] = work[0, i] - step if inside else 0.5 * (work[3, i] + work[4, i])
-            # Where the CDF is almost flat, a small miss may still be a long way.
-            settled &= inside and abs(miss) < 1e-4 and abs(step) < 1e-4 * (high - low)
+            if abs(miss) > 1e-6:
+                settled = False
+                work[3 if miss < 0 else 4, i] = work[0, i]
+                newton = work[0, i] - miss / work[2, i]
+                # Newton's steps can cycle on a lumpy mixture, so halve the bracket now and then.
+                trusted = work[3, i] < newton < work[4, i] and (attempt < 6 or attempt % 2 == 1)
+                work[0, i] = newton if trusted else 0.5 * (work[3, i] + work[4, i])
         if settled:
             return

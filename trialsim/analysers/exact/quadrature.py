@@ -47,9 +47,9 @@ def gauss_error(order: int, shape: float, slope: float, terms: float) -> float:
     orders get less credit, since real likelihoods are not as smooth as a tilt.
     """
     tilt = (slope * slope + 2.0 * (1.0 + abs(slope)) + 0.5 * terms) / shape
-    error = 1.0
-    for i in range(order):
-        error *= tilt / min(4 * i + 2, 6)
+    error = 3.0
+    for _ in range(order):
+        error *= tilt * (1 / 6)
     return error
 
 
