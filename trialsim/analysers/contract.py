@@ -79,7 +79,7 @@ def awkward_data(arms: int, size: int) -> dict[str, Effects]:
         "empty and one-patient cells": ragged,
         "very large cells": 10**5,
     }.items():
-        counts = np.broadcast_to(n, shape).copy()
+        counts = np.full(shape, n, np.int64)
         mean = np.where(counts > 0, rng.normal(0.3, 1 / np.sqrt(np.maximum(counts, 1))), 0.0)
         unknown = np.full(shape, np.nan)
         cells = Cells(counts, mean, np.maximum(counts - 1.0, 0.0), unknown, unknown)

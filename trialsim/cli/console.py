@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import textwrap
 import time
 import unicodedata
 import warnings
@@ -92,7 +93,11 @@ def table(frame: Any, title: str = "", labels: int = 1) -> None:
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, column in enumerate(frame.columns):
-        grid.add_column(Text(str(column)), justify="left" if position < labels else "right")
+        widest = max(
+            len(line) for cell in frame.iloc[:, position] for line in str(cell).split("\n")
+        )
+        heading = textwrap.fill(str(column), max(widest, 14), break_long_words=False)
+        grid.add_column(Text(heading), justify="left" if position < labels else "right")
     for row in frame.itertuples(index=False):
         grid.add_row(*(Text(str(value)) for value in row))
     console = Console(width=10_000, highlight=False)

@@ -9,7 +9,7 @@ import trialsim
 from trialsim.cli.console import table
 from trialsim.metrics.summary import overall_rows
 from trialsim.report import tables
-from trialsim.search.nulls import CAVEAT
+from trialsim.search.nulls import CAVEAT, WORST_NULL
 from trialsim.spec.values import by_cell
 
 _INTERVALS = "Brackets hold 95% Monte Carlo intervals."
@@ -107,18 +107,15 @@ def trace(found: "trialsim.Trace") -> None:
 
 
 def _by_scenario(rows: pd.DataFrame, title: str) -> None:
-    names = rows.scenario
+    names = rows.scenario.where(~rows.scenario.str.startswith(WORST_NULL), WORST_NULL)
     if "held" in rows:
-        names = (
-            names
-            + rows.futility.map({"ignored": " [futility ignored]", "followed": ""})
-            + rows.held.map({True: "", False: " [not held]"})
-        )
+        names += rows.held.map({True: "", False: " (not held)"})
+        names += rows.futility.map({"ignored": ",\n  futility ignored", "followed": ""})
     table(tables.headline(rows.assign(scenario=names), ["scenario"], _MAIN, "\n"), title)
 
 
 def _worst_nulls(design: "trialsim.Design", scenarios: Sequence[Any]) -> None:
-    for scenario in (s for s in scenarios if s.name.startswith("worst")):
+    for scenario in (s for s in scenarios if s.name.startswith(WORST_NULL)):
         means = pd.DataFrame(
             by_cell(scenario.means, design.arms, design.subgroups), design.arms, design.subgroups
         )

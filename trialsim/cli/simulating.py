@@ -52,10 +52,9 @@ def run(
         )  # fmt: skip
     from trialsim.cli import show
 
+    page = None if no_report else trialsim.write_report(results)
     show.results(results)
-    console.note(f"Results: {results.folder / 'summary.csv'}")
-    if not no_report:
-        console.note(f"Report: {trialsim.write_report(results)}")
+    console.note(f"Results: {results.folder / 'summary.csv'}" + f"\nReport: {page}" * bool(page))
 
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="The results of a run.")]) -> None:

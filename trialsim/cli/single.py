@@ -99,12 +99,7 @@ def analyse(
     if folder and (folder / "analysis.csv").resolve() == data.resolve():
         raise InputError(f"--out would write analysis.csv over {data}; choose another folder")
     clusters = [_subgroups(found.design, text) for text in cluster or ()]
-    if format == Format.json:
-        print(json.dumps(found.to_dict(partitions, clusters), indent=1, allow_nan=False))
-    else:
-        from trialsim.cli import show
-
-        show.analysis(found, partitions, clusters)
+    document = found.to_dict(partitions, clusters)  # refuses a bad question before any writing
     if folder:
         from trialsim.report.figures import save
 
@@ -115,6 +110,12 @@ def analyse(
         if len(found.coclustering()):
             written.append(save(found.plot_coclustering(), folder / "coclustering.png"))
         console.note(f"Wrote {', '.join(map(str, written))}")
+    if format == Format.json:
+        print(json.dumps(document, indent=1, allow_nan=False))
+    else:
+        from trialsim.cli import show
+
+        show.analysis(found, partitions, clusters)
 
 
 def trace(
@@ -142,7 +143,6 @@ def trace(
     found = trialsim.trace(
         loaded, replicate, scenario=scenario, analyser=analyser, seed=seed, plugins=plugin or ()
     )
-    show.trace(found)
     if folder:
         from trialsim.report.figures import save
 
@@ -152,3 +152,4 @@ def trace(
             files.write_csv(folder / "trace_patients.csv", found.patients),
         ]
         console.note(f"Wrote {', '.join(map(str, written))}")
+    show.trace(found)

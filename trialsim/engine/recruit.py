@@ -126,11 +126,11 @@ def _divide(
         order[other] = cell
     offset = uniforms(arrivals.key, start, shares.size, replicate, REMAINDER)[0]
     total = running = 0.0
-    for cell in order:
-        total += shares[cell]
+    for i in order:
+        total += shares[i]
     given = 0
-    for cell in order:
-        running += shares[cell]
+    for i in order:
+        running += shares[i]
         so_far = min(int(added * (running / total) + offset), added)
-        counts[cell] += so_far - given
+        counts[i] += so_far - given
         given = so_far

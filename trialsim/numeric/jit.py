@@ -70,7 +70,7 @@ def _compile(function: Function, cache: bool, **options: Any) -> Function:
     usual, config.CACHE_DIR = config.CACHE_DIR, _CACHE or ""
     try:
         # Of fastmath, only fused multiply-add: sums keep their order and NaN stays NaN.
-        decorate = numba.njit(
+        decorate = cast(Any, numba.njit)(
             cache=cache and _CACHE is not None,
             error_model="numpy",
             fastmath={"contract"},

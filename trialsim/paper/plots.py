@@ -51,7 +51,7 @@ def _by_subgroup(
 ) -> dict[str, Any]:
     """A line for each analyser, over bands whose darkness is the true effect."""
     x, entries = np.arange(1, len(truth) + 1), {}
-    for position, effect in zip(x, truth, strict=True):
+    for position, effect in enumerate(truth, start=1):
         axes.axvspan(
             position - 0.5, position + 0.5, color=str(1 - 0.16 * max(effect, 0)), linewidth=0
         )

@@ -37,18 +37,16 @@ def _extremes(design: Design, overall: pd.DataFrame) -> pd.DataFrame:
         "duration": "Longest",
     }
     found: dict[str, dict[str, str]] = {label: {"Analyser": label} for label in design.analysers}
-    for (label, metric), rows in overall.dropna(subset="value").groupby(
-        ["analyser", "metric"], sort=False
-    ):
-        if metric in worst:
-            row = rows.loc[
-                rows.value.idxmin() if worst[metric] == "Lowest" else rows.value.idxmax()
-            ]
-            title, text = tables.TITLES[metric], tables.with_interval(row)
+    for metric, extreme in worst.items():
+        for label, rows in (
+            overall[overall.metric == metric].dropna(subset="value").groupby("analyser")
+        ):
+            row = rows.loc[rows.value.idxmin() if extreme == "Lowest" else rows.value.idxmax()]
+            title, text = tables.TITLES[metric], tables.with_interval(row, "\n")
             if design.scenarios[1:]:
                 title, text = (
-                    f"{worst[metric]} {title[0].lower()}{title[1:]}",
-                    f"{text}\nin {row.scenario}",
+                    f"{extreme} {title[0].lower()}{title[1:]}",
+                    f"{text}\n‘{row.scenario}’",
                 )
             found[label][title] = text
     return pd.DataFrame(list(found.values())).fillna(tables.UNDEFINED)

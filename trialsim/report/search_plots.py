@@ -16,7 +16,7 @@ MOST_SWEEP_ROWS = 24
 def _line(axes: Axes, x: Any, rows: pd.DataFrame, position: int) -> Any:
     style = figures.series(position)
     axes.vlines(x, rows.lower, rows.upper, style["color"], linewidth=0.9)
-    return axes.plot(x, rows.value, **style)[0]
+    return axes.plot(x, rows.value, markerfacecolor="none", markersize=5.5, **style)[0]
 
 
 @styled
@@ -78,8 +78,10 @@ def sweep(table: pd.DataFrame, settings: list[str]) -> Figure:
                     rotation=25,
                     ha="right",
                 )
+            if metric.startswith("power"):
+                axes.set_ylim(0, 1.04)
             if metric not in set(rows.metric):
-                axes.set_yticks([])
+                axes.set(xticks=[], yticks=[])
                 axes.text(0.5, 0.5, "not defined", ha="center", transform=axes.transAxes)
             axes.set(
                 title="\n".join([short(scenario), *fixed]),

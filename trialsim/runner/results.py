@@ -60,14 +60,9 @@ def load_results(folder: str | Path) -> Results:
         content = b""
     if digest(content) != manifest.get("summary"):  # edited or lost, so work it out again
         return Results(design, summarise_folder(design, folder), manifest, folder)
-    summary = pd.read_csv(
-        io.BytesIO(content),
-        converters=dict.fromkeys(KEYS, undefuse),
-        dtype=dict.fromkeys(NUMBERS, float),
-        keep_default_na=False,
-        na_values=dict.fromkeys(NUMBERS, ("",)),
-        float_precision="round_trip",
-    )
+    readers: dict[str, Any] = dict.fromkeys(KEYS, undefuse)
+    readers |= dict.fromkeys(NUMBERS, lambda text: float(text or "nan"))  # exact, unlike pandas 2's
+    summary = pd.read_csv(io.BytesIO(content), converters=readers, na_filter=False)
     return Results(design, summary, manifest, folder)
 
 

@@ -92,7 +92,8 @@ def calibrate(
     goal = Goal(target, shape, binding, replicates)
     folder = None if out is None else files.output_folder(out)
     problems = outcome.too_few(replicates, "false-positive rate", target)
-    chosen, table, nulls = {}, [], {}
+    chosen, table = {}, []
+    nulls: dict[str, Scenario] = {}
     with open_pool(design, plugins, jobs, scheduler, progress) as pool:
         for label in design.analysers:
             usual = thresholds.usual_cases(design, label, goal)

@@ -132,9 +132,8 @@ def _neighbours(
     for _ in range(_NEIGHBOURS):
         arm, subgroup = rng.integers(shape[0]), rng.integers(shape[1])
         changed = states.copy()
-        where = [(arm, subgroup), (arm, slice(None)), (slice(None), subgroup)][
-            rng.choice(3, p=[0.4, 0.2, 0.4])
-        ]
+        places: list[Any] = [(arm, subgroup), (arm, slice(None)), (slice(None), subgroup)]
+        where = places[rng.choice(3, p=[0.4, 0.2, 0.4])]
         changed[where] = rng.choice([_FUTILE, _NULL, _EFFECTIVE])
         if (changed == _NULL).any():
             yield _Pattern.of(changed, margin)

@@ -55,7 +55,7 @@ class _Builder:
         return InputError(f"{self.place(event)}: {cause}")
 
     def document(self) -> Any:
-        found = []
+        found: list[Any] = []
         for event in self.events:
             if isinstance(event, yaml.NodeEvent) and getattr(event, "value", None) != "":
                 if found:

@@ -5,9 +5,10 @@ N(pull * g, g) for some g, so a two-point Gauss rule in g can usually stand in f
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from trialsim.analysers.exact import mixture as mix
 from trialsim.analysers.exact import partitions
@@ -18,6 +19,8 @@ from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner
 from trialsim.numeric.lanes import WIDTH, Lanes
+
+_lowest_bit: Any = numbers.trailing_zeros
 
 _PRUNED = 2e-5  # the most probability that dropping unlikely clusters may cost a cell
 _MERGED = 4e-5  # half the most that the two-point rules may move a cell's CDF
@@ -132,7 +135,7 @@ def _add_members(
     mass = lanes.total(masses)
     shares = masses * (1.0 / mass)
     while cluster:
-        k = np.uint64(trailing_zeros(cluster))
+        k = np.uint64(_lowest_bit(cluster))
         cluster &= cluster - 1
         cell, keep = first_cell + np.int64(k), 1.0 / (1.0 + sigmas * information[k])
         means = estimate[k] + keep * (centres - estimate[k])

@@ -6,7 +6,7 @@ exact; the CDF is within 1e-4, however many normals go in.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,7 +86,7 @@ def _find_bin(mixture: Mixture, cell: int, code: int, centre: float, inverse: fl
 
 
 @inner
-def _place(cell: int, mean: float, variance: float) -> tuple[int, float, float]:
+def _place(cell: int, mean: float, variance: float) -> tuple[Any, float, float]:
     """The hash code, centre and inverse SD of a normal's bin. Bins are half an SD wide."""
     level = np.float64(variance).view(np.int64) >> _LEVEL_SHIFT & 8191
     inverse = _INVERSE_SD[np.uint64(level)]

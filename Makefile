@@ -1,0 +1,42 @@
+PYTHON ?= python3
+CONFIG ?= configs/partner_step_t2d.yaml
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+OPTIONS = $(if $(REPLICATES),--replicates $(REPLICATES)) $(if $(JOBS),--jobs $(JOBS)) $(ARGS)
+
+.PHONY: install run test lint paper bench clean
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml constraints.txt
+	@echo "Installing trialsim into .venv" >&2
+	@$(PYTHON) -m venv .venv
+	@$(PIP) --editable .
+	@touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: .venv/.installed
+	@$(PIP) --editable '.[$*]'
+	@touch $@
+
+run: install
+	@$(BIN)/trialsim run "$(CONFIG)" $(OPTIONS)
+
+paper: install
+	@$(BIN)/trialsim paper $(OPTIONS)
+
+test: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.dev .venv/.bench
+	@command -v jags >/dev/null || { apt-get update -qq && apt-get install -y -qq jags; } >/dev/null 2>&1 || true
+	$(BIN)/python -m bench $(ARGS)
+
+# Results are left alone: they may have taken hours.
+clean:
+	rm -rf .venv build dist *.egg-info .pytest_cache .mypy_cache .ruff_cache .hypothesis
+	find . -name __pycache__ -prune -exec rm -rf {} +

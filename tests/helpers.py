@@ -1,0 +1,82 @@
+"""Designs and look-ups that many tests share."""
+
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import trialsim
+from trialsim.analysers.registry import recipes
+from trialsim.engine.plan import make_plan
+from trialsim.engine.trial import run_trials
+from trialsim.spec.load import to_yaml
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+PARTNER_STEP = ROOT / "configs" / "partner_step_t2d.yaml"
+COMMAND = [sys.executable, "-m", "trialsim"]
+EVERY_ANALYSER = {
+    "BHARP": {},
+    "sampled": {"model": "bharp", "engine": "rjmcmc", "draws": 300, "warmup": 100, "thin": 2},
+    "BLAST": {},
+    "BHM": {},
+    "centred": {"model": "bhm", "centre": "estimated"},
+    "IND": {},
+    "BART": {"trees": 20, "draws": 1000},
+}
+AWKWARD_NAMES = ["=SUM(A1)", "<b>", "$x_1$", "../x", "NA", "[red]", "_under"]
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def design(**changes):
+    base = {
+        "arms": ["a", "b"],
+        "subgroups": ["s1", "s2", "s3"],
+        "outcome": {"sd": 1},
+        "looks": [120, 180, 240],
+        "rules": {"x_E": 0.2, "P_E": 0.9, "x_F": 0.1, "P_F": 0.7},
+        "analysers": ["BHARP", "IND"],
+        "scenarios": [{"name": "mixed", "means": {"a": [0, 0.2, 0.5], "b": 0.7}}],
+        "replicates": 40,
+        "seed": 7,
+    }
+    return trialsim.load_design(base | changes)
+
+
+def one_cell(mean, **changes):
+    cell = {"arms": ["a"], "subgroups": ["s"], "analysers": ["IND"]}
+    return design(**cell | {"scenarios": [{"name": "only", "means": mean}]} | changes)
+
+
+def saved(folder, trial, name="design.yaml"):
+    (folder / name).write_text(to_yaml(trial), "utf-8")
+    return folder / name
+
+
+def trials(trial, count, label=None):
+    """Replicates straight from the engine."""
+    label = label or next(iter(trial.analysers))
+    plan = make_plan(trial, trial.scenarios[0], label)
+    return run_trials(plan, recipes(trial)[label].build(), np.arange(1, count + 1))
+
+
+def row(table, metric, **labels):
+    """The one row with these labels. Arm, subgroup and level are empty unless given."""
+    blank = {key: "" for key in ("arm", "subgroup", "level") if key in table}
+    for key, value in (blank | labels | {"metric": metric}).items():
+        table = table[table[key] == value]
+    assert len(table) == 1, table
+    return table.iloc[0]
+
+
+def within_error(values, expected, errors=4.5):
+    """Whether the mean of independent values is this near, in standard errors."""
+    values = np.asarray(values, float)
+    error = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return bool(np.all(np.abs(values.mean(axis=0) - expected) <= errors * error + 1e-9))

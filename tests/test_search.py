@@ -1,0 +1,193 @@
+"""Calibration, sample size, null scenarios and sweeps."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import design, one_cell, row, saved
+from scipy.stats import norm
+
+import trialsim
+from trialsim.engine.plan import make_plan
+
+Z_TEST = {"x_E": 0, "P_E": 0.975}
+
+
+def critical_error(rate, replicates):
+    """The standard error of a critical value that is read off a simulated tail."""
+    return np.sqrt(rate * (1 - rate) / replicates) / norm.pdf(norm.ppf(rate))
+
+
+@pytest.mark.parametrize(
+    "looks, shape, expected",
+    [
+        (1, "constant", 0.975),
+        (2, "constant", 0.9853),  # Pocock's, from rpact 3.3.4
+        (4, "constant", 0.9909),
+        (5, "constant", 0.9921),
+        (4, "obrien-fleming", norm.cdf(2.024 * np.sqrt([4, 2, 4 / 3, 1]))),
+    ],
+)
+def test_calibration_recovers_the_classical_constants(looks, shape, expected):
+    trial = one_cell(0, looks=[150 * (i + 1) for i in range(looks)], rules=Z_TEST, scenarios=[])
+    found = trialsim.calibrate(trial, 0.025, shape=shape, replicates=20_000)
+    ratio = norm.ppf(found.thresholds["IND"]) / norm.ppf(expected)
+    assert found.met and np.abs(ratio - 1).max() < 4 * critical_error(0.025, 20_000) / 2
+
+
+def test_sizing_recovers_the_n_of_a_z_test(tmp_path):
+    found = trialsim.size(
+        one_cell(0.15, looks=[100], rules=Z_TEST), 0.8, replicates=20_000, out=tmp_path
+    )
+    textbook = ((norm.ppf(0.975) + norm.ppf(0.8)) / 0.15) ** 2
+    assert abs(found.sizes["IND"] / textbook - 1) < 4 * 2 * critical_error(0.8, 20_000) / 2.8 + 0.01
+    assert trialsim.load_design(tmp_path / "sized.yaml").looks == (found.sizes["IND"],)
+    assert (tmp_path / "power_curve.png").exists()
+
+
+def test_sizing_recalibrates_and_keeps_the_fractions(cli, tmp_path):
+    path = saved(tmp_path, one_cell(0.3, looks=[20, 40], rules={"x_E": 0, "P_E": 0.5}))
+    assert cli("size", path, "--target", 0.025, "--out", "out").status == 0
+    sized = trialsim.load_design(tmp_path / "out/sized.yaml")
+    assert abs(2 * sized.looks[0] - sized.looks[1]) <= 1
+    assert (
+        abs(norm.ppf(sized.rules.P_E) - norm.ppf(0.9853)) < 4 * critical_error(0.025, 10_000) + 0.04
+    )
+    assert sized.looks[1] == pytest.approx(1.110 * 87.2, rel=0.12)  # Pocock's inflation factor
+
+
+def test_calibrated_yaml_runs_and_repeats_the_confirmation(cli, tmp_path):
+    run = cli(
+        "calibrate",
+        saved(tmp_path, design()),
+        "--target",
+        0.1,
+        "--replicates",
+        600,
+        "--out",
+        "far/away",
+    )
+    assert run.status == 0 and "not a proof" in run.out
+    confirmed = pd.read_csv(tmp_path / "far/away/calibration.csv")
+    for name in ("calibrated", "nulls"):
+        summary = trialsim.simulate(tmp_path / f"far/away/{name}.yaml", replicates=600).summary
+        for ran in summary[summary.metric == "false_positive_rate"].itertuples():
+            same = confirmed[
+                (confirmed.scenario == ran.scenario) & (confirmed.analyser == ran.analyser)
+            ]
+            assert same.empty or row(same, ran.metric).value == pytest.approx(ran.value)
+
+
+def test_borrowing_moves_the_worst_case_and_holding_it_costs_power():
+    trial = design(
+        arms=["a"], subgroups=list("stuv"), looks=[320], analysers=["BHARP"], rules={"x_E": 0, "P_E": 0.95},
+        scenarios=[{"name": "all work", "means": 0.3}],
+    )  # fmt: skip
+    found = trialsim.calibrate(trial, 0.1, hold_worst=True, replicates=2000)
+    usual, held = (stage for _, stage in found.table.groupby("calibrated_on", sort=False))
+    worst = found.nulls[-1]
+    assert 0 < make_plan(trial, worst, "BHARP").effective.sum() < 4
+    assert row(usual, "false_positive_rate", scenario=worst.name).lower > 0.13
+    assert row(held, "false_positive_rate", scenario=worst.name).value == pytest.approx(
+        0.1, abs=4 * np.sqrt(2 * 0.09 / 2000)
+    )
+    assert (
+        row(held, "power_subgroup", scenario="all work").upper
+        < row(usual, "power_subgroup", scenario="all work").lower
+    )
+
+
+def test_without_borrowing_every_cell_on_the_boundary_is_worst(cli, tmp_path):
+    trial = design(
+        arms=["a"], looks=[900], analysers=["IND"], outcome={"sd": 9, "better": "lower"},
+        rules={"x_E": [-1, -2, 0], "P_E": 0.9}, scenarios=[],
+    )  # fmt: skip
+    assert cli("nulls", saved(tmp_path, trial), "--out", "out").status == 0
+    assert [s.means["a"] for s in trialsim.load_design(tmp_path / "out/nulls.yaml").scenarios] == [
+        [-1, -2, 0]
+    ] * 2
+    found = row(
+        pd.read_csv(tmp_path / "out/nulls.csv"), "false_positive_rate", scenario="global null"
+    )
+    assert abs(found.value - (1 - 0.9**3)) < 4 * found.mc_se
+
+
+def test_non_binding_futility_needs_a_higher_threshold():
+    trial = one_cell(0, looks=[30, 60, 90], rules=Z_TEST | {"x_F": 0.15, "P_F": 0.5}, scenarios=[])
+    binding, free = (
+        trialsim.calibrate(trial, 0.05, binding=b, replicates=5000) for b in (True, False)
+    )
+    assert binding.thresholds["IND"] < free.thresholds["IND"]
+    assert set(free.table.futility) == {"followed", "ignored"}
+
+
+@pytest.mark.parametrize(
+    "trial, arguments, message",
+    [
+        (
+            one_cell(0, rules=Z_TEST),
+            ["calibrate", "--target", 0.01, "--replicates", 100],
+            "too few",
+        ),
+        (
+            one_cell(0.01, rules=Z_TEST),
+            ["size", "--max-size", 500, "--replicates", 500],
+            "does not reach",
+        ),
+        (
+            one_cell(0, rules={"x_E": -1, "P_E": 0.9}, analysers={"IND": {"prior_variance": 1e-4}}),
+            ["calibrate", "--replicates", 500],
+            "no P_E up to",
+        ),
+    ],
+)
+def test_a_missed_target_is_never_a_silent_design(cli, tmp_path, trial, arguments, message):
+    run = cli(arguments[0], saved(tmp_path, trial), *arguments[1:], "--out", "out")
+    assert run.status == 1 and message in run.err
+    assert {path.name for path in tmp_path.glob("out/*.yaml")} <= {"nearest.yaml", "nulls.yaml"}
+    assert "DOES NOT MEET" in (tmp_path / "out/nearest.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["calibrate", "--target", 5],
+        ["calibrate", "--shape", "x"],
+        ["size"],
+        ["sweep", "--vary", "rules.P_e=0.9"],
+        ["sweep", "--vary", "looks"],
+        ["run", "--jobs", 0],
+        ["run", "--replicates", 0],
+        ["trace", "--replicate", 0],
+    ],
+)
+def test_bad_requests_exit_2(cli, tmp_path, arguments):
+    assert cli(arguments[0], saved(tmp_path, one_cell(0)), *arguments[1:]).status == 2
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_sweep_matches_runs_and_pairs_its_differences(cli, tmp_path):
+    trial = design(replicates=300)
+    run = cli(
+        "sweep",
+        saved(tmp_path, trial),
+        "--vary",
+        "rules.P_E=0.8,0.95",
+        "--vary",
+        "looks=[60,90],[200]",
+        "--out",
+        "out",
+    )
+    assert run.status == 0 and (tmp_path / "out/sweep.png").exists()
+    table = pd.read_csv(tmp_path / "out/sweep.csv").fillna({"versus": ""})
+    point = table[(table["rules.P_E"] == 0.8) & (table.looks == "[60, 90]")]
+    stored = trialsim.simulate(trial.replace({"rules.P_E": 0.8, "looks": [60, 90]})).replicates()
+    nulls = stored.query("arm == 'a' and subgroup != 's3'")
+    wrong = (
+        (nulls.decision == "efficacy")
+        .groupby([nulls.analyser, nulls.replicate])
+        .any()
+        .astype(float)
+    )
+    difference = wrong["BHARP"] - wrong["IND"]
+    found = row(point, "false_positive_rate", versus="IND")
+    assert [found.value, found.mc_se] == pytest.approx([difference.mean(), difference.sem()])
