@@ -1,0 +1,38 @@
+"""`python -m bench [SECTION...]` prints a Markdown table, and exits with 1 if a mark is missed."""
+
+import sys
+
+from bench import commands, rivals, speed, tools
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        speed.trials,
+        speed.fits,
+        rivals.jags,
+        rivals.bart,
+        speed.scaling,
+        commands.startup,
+        commands.data_file,
+        commands.calibration,
+        commands.million,
+    )
+}
+
+
+def main(names: list[str]) -> int:
+    if not set(names) <= SECTIONS.keys():
+        print(f"The sections are: {', '.join(SECTIONS)}", file=sys.stderr)
+        return 2
+    print(f"Yardstick: 20 million numpy normals take {tools.yardstick():.3f} s.\n")
+    print("| Benchmark | Result | Mark |\n| --- | --- | --- |", flush=True)
+    missed = False
+    for name in names or SECTIONS:
+        for row in SECTIONS[name]():
+            miss = row.met is not None and not row.met
+            missed |= miss
+            print(f"| {row.what} | {row.result} | {row.mark}{' (missed)' * miss} |", flush=True)
+    return int(missed)
+
+
+sys.exit(main(sys.argv[1:]))

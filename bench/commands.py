@@ -1,0 +1,79 @@
+"""Whole commands, each in a process of its own: start-up, long jobs and memory."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bench.tools import PARTNER_STEP, Row, command, partner_step
+
+
+def _cost(seconds: float, megabytes: float) -> str:
+    return f"{seconds:.0f} s; {megabytes:.0f} MB"
+
+
+def startup() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        cold, *warm = (
+            command(
+                "run", PARTNER_STEP, "--out", f"{folder}/{i}", TRIALSIM_CACHE=f"{folder}/cache"
+            )[0]
+            for i in range(3)
+        )
+    yield Row("First `make run`, with compilation", f"{cold:.0f} s", "60 s", cold < 60)
+    yield Row("`make run` after that", f"{min(warm):.1f} s", "10 s", min(warm) < 10)
+    seconds = min(command("--help")[0] for _ in range(3))
+    yield Row("`trialsim --help`", f"{seconds:.2f} s", "0.5 s", seconds < 0.5)
+
+
+def data_file() -> Iterator[Row]:
+    design, rng, rows = partner_step(), np.random.default_rng(0), 1_000_000
+    columns = {"arm": rng.choice(design.arms, rows), "subgroup": rng.choice(design.subgroups, rows)}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "patients.csv"
+        pd.DataFrame(columns | {"outcome": rng.normal(size=rows)}).to_csv(path)
+        cost = min(command("analyse", PARTNER_STEP, path) for _ in range(2))
+    yield Row("Analyse a file of a million rows", _cost(*cost), "1 GB", cost[1] < 1000)
+
+
+def calibration() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        cost = command(
+            "calibrate", PARTNER_STEP, "--analyser", "BHARP", "--jobs", 2, "--out", folder
+        )
+    yield Row(
+        "Calibrate Partner Step, BHARP, 10,000 replicates",
+        _cost(*cost),
+        "300 s; 2 GB",
+        cost[0] < 300 and cost[1] < 2000,
+    )
+
+
+def million() -> Iterator[Row]:
+    each = {}
+    for count in (100_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            cost = command(
+                "run",
+                PARTNER_STEP,
+                "--analyser",
+                "BHARP",
+                "--replicates",
+                count,
+                "--jobs",
+                2,
+                "--out",
+                folder,
+            )
+            disk = sum(path.stat().st_size for path in Path(folder).rglob("*.parquet")) / 1e6
+        each[count] = cost[0] / count
+        yield Row(
+            f"{count:,} trials with summary and report",
+            f"{_cost(*cost)}; {disk:,.0f} MB on disk",
+            "1 GB",
+            cost[1] < 1000,
+        )
+    ratio = each[1_000_000] / each[100_000]
+    yield Row("Cost per trial, a million against 100,000", f"{ratio:.2f}×", "1.1×", ratio < 1.1)

@@ -1,0 +1,88 @@
+"""Trials and fits against the authors' program, and how their cost grows."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from bench import tools
+from bench.tools import Row, against_authors, best, partner_step, per_trial
+from trialsim.spec.options import AUTO_EXACT_SUBGROUPS, MOST_EXACT_SUBGROUPS
+
+
+def _fit(model: str, means: list[float], data_sets: int, **options: str) -> float:
+    """The mean over data sets of one call for one data set."""
+    fitter, sets = (
+        tools.analyser(model, **options),
+        (tools.data_set(means, s) for s in range(data_sets)),
+    )
+    return float(np.mean([best(partial(fitter.fit, data, query)) for _, data, query in sets]))
+
+
+def trials() -> Iterator[Row]:
+    one = per_trial(partner_step(), 10_000)
+    yield against_authors("Partner Step trial, BHARP, one core", one, tools.BASELINE_TRIAL, 20_000)
+    gain = one / per_trial(partner_step(), 10_000, jobs=2)
+    yield Row("Two jobs against one", f"{gain:.2f}×", "1.8×", gain >= 1.8)
+    everything = {
+        "control": "counter",
+        "rules.min_patients": 20,
+        "recruitment": {
+            "prevalence": [0.25, 0.2, 0.15, 0.2, 0.1, 0.1], "ratio": [2, 1, 1],
+            "adaptive": "thompson", "rate": 40, "delay": 3, "dropout": 0.1,
+        },
+        "scenarios.expected.distribution": "t",
+        "scenarios.expected.sd": [0.9, 1, 1.1, 0.9, 1, 1.1],
+    }  # fmt: skip
+    for label in ("BHARP", "IND"):
+        plain = partner_step(label)
+        ratio = per_trial(plain.replace(everything), 4000) / per_trial(plain, 4000)
+        yield Row(
+            f"Every option on against none, {label}", f"{ratio:.2f}× the cost", "3×", ratio <= 3
+        )
+
+
+def fits() -> Iterator[Row]:
+    for name, means in (("three clusters", tools.THREE_CLUSTERS), ("one cluster", [0.0] * 10)):
+        yield against_authors(
+            f"Exact fit, ten subgroups in {name}", _fit("bharp", means, 30), tools.BASELINE_FIT, 700
+        )
+    sampled = _fit("bharp", tools.THREE_CLUSTERS, 3, engine="rjmcmc")
+    yield against_authors("rjMCMC fit, ten subgroups", sampled, tools.BASELINE_FIT, 10)
+
+
+def scaling() -> Iterator[Row]:
+    for size in (2, 4, 6, 8, 10, 12, 13, 14, 15, 16, 20, 30, 50):
+        means = [0.65 * (k % 2) for k in range(size)]
+        engines = ["exact"] * (size <= MOST_EXACT_SUBGROUPS) + ["rjmcmc"]
+        times = {engine: _fit("bharp", means, 2, engine=engine) for engine in engines}
+        result = "; ".join(f"{engine} {1000 * seconds:.3g} ms" for engine, seconds in times.items())
+        chosen = "exact" if size <= AUTO_EXACT_SUBGROUPS else "rjmcmc"
+        yield Row(
+            f"Fit, {size} subgroups",
+            result,
+            f"auto is {chosen}",
+            times[chosen] == min(times.values()),
+        )
+
+    base = partner_step().replace(
+        {"rules": None, "scenarios.expected.means": [0, 0, 0, 0.6, 0.6, 0.6]}
+    )
+    grids = {
+        "arms": {
+            n: {"arms": list(range(n)), "looks": [400 * n, 500 * n, 600 * n, 700 * n]}
+            for n in (1, 3, 6, 12)
+        },
+        "looks": {
+            n: {"looks": np.linspace(2100, 1200, n, dtype=int)[::-1].tolist()}
+            for n in (1, 4, 8, 16)
+        },
+        "patients": {
+            7 * n: {"looks": [4 * n, 5 * n, 6 * n, 7 * n]} for n in (30, 300, 3000, 30_000)
+        },
+    }
+    for name, grid in grids.items():
+        costs = [
+            f"{1000 * per_trial(base.replace(settings), 300):.2g}" for settings in grid.values()
+        ]
+        yield Row(f"Trial with {', '.join(map(str, grid))} {name}", f"{', '.join(costs)} ms")
