@@ -50,10 +50,10 @@ def jags() -> Iterator[Row]:
     size = data.n.size
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "model").write_text(_MODEL)
+        (folder / "bharp.bug").write_text(_MODEL)
         given = {key: getattr(data, key) for key in ("n", "estimate", "df", "ss")}
-        (folder / "data").write_text(_dump(K=size, prior=np.arange(1, size + 1) ** 2, **given))
-        script = ["model in model", "data in data", f"compile, nchains({len(_CHAINS)})"]
+        (folder / "cells.R").write_text(_dump(K=size, prior=np.arange(1, size + 1) ** 2, **given))
+        script = ["model in bharp.bug", "data in cells.R", f"compile, nchains({len(_CHAINS)})"]
         for chain in _CHAINS:
             seeding = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {chain}\n'
             start = _dump(
@@ -67,7 +67,7 @@ def jags() -> Iterator[Row]:
             "monitor effect, thin(3)",
             "update 6000",
             "coda *",
-            "",
+            "exit\n",
         ]
         (folder / "script").write_text("\n".join(script))
         seconds = best(

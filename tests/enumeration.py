@@ -56,7 +56,7 @@ def grids(model, o, y):
 
 
 def cluster(members, n, y, precision, tau, sigma):
-    """By (tau, sigma): the log likelihood, and the posterior mean and variance of the cluster's mu."""
+    """By (tau, sigma): the log likelihood, and mu's posterior mean and variance."""
     seen = [k for k in members if n[k] > 0]
     variances = sigma[:, None] + 1 / (precision * n[seen])
     total = (1 / variances).sum(axis=1) + tau[:, None]
@@ -139,9 +139,11 @@ def enumerate_posterior(model, options, data, q_weights=None):
     stride = max(len(precisions) // 60, 1)
     coarse = {i: evidence(i) for i in range(len(precisions) - 1, -1, -stride)}
     peaks = [
-        i for i, value in coarse.items()
-        if value > max(coarse.values()) - 25 or value >= max(coarse.get(i + d, -np.inf) for d in (-stride, stride))
-    ]  # fmt: skip
+        i
+        for i, value in coarse.items()
+        if value > max(coarse.values()) - 25
+        or value >= max(coarse.get(i + d, -np.inf) for d in (-stride, stride))
+    ]
     near = sorted(
         {j for i in peaks for j in range(max(i - stride, 0), min(i + stride + 1, len(precisions)))}
     )

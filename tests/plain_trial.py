@@ -158,10 +158,13 @@ class PlainTrial:
                 self.adapt(posterior)
         randomised = Counter((p.arm, p.subgroup) for p in self.patients)
         return [
-            look + 1, self.patients[count - 1].finishes, self.screened,
-            *(randomised[a, s] for a in self.design.arms for s in self.design.subgroups), *self.n.ravel(),
+            look + 1,
+            self.patients[count - 1].finishes,
+            self.screened,
+            *(randomised[a, s] for a in self.design.arms for s in self.design.subgroups),
+            *self.n.ravel(),
             *(state == word for word in ("efficacy", "futility") for state in self.state.values()),
-        ]  # fmt: skip
+        ]
 
 
 def engine_numbers(trials):

@@ -1,4 +1,4 @@
-"""One contract for every analyser, built in or plugged in, and what happens to those that break it."""
+"""One contract for every analyser, built in or plugged in, and what becomes of a breach."""
 
 import re
 import textwrap
@@ -62,9 +62,14 @@ def test_the_contract_fails_an_analyser_that_ignores_the_data():
 )
 def test_every_analyser_runs_in_trials_and_on_their_data(arms, subgroups, plugin):
     trial = design(
-        arms=arms, subgroups=subgroups, control="c" if "c" in arms else None, analysers=ANALYSERS,
-        scenarios=[{"name": "x", "means": 0.2}], looks=[30, 60], replicates=3,
-    )  # fmt: skip
+        arms=arms,
+        subgroups=subgroups,
+        control="c" if "c" in arms else None,
+        analysers=ANALYSERS,
+        scenarios=[{"name": "x", "means": 0.2}],
+        looks=[30, 60],
+        replicates=3,
+    )
     stored = trialsim.simulate(trial, plugins=[plugin], jobs=1).replicates()
     for label in ANALYSERS:
         patients = trialsim.trace(trial, 2, analyser=label, plugins=[plugin]).patients
@@ -79,11 +84,24 @@ def test_scaled_and_mirrored_designs_give_scaled_and_mirrored_results(control):
         offset = 0 if control else shift
         means = shift + scale * np.array([[0, 0.2, 0.1], [0.3, 0.7, 0.9]])
         trial = design(
-            analysers=EVERY_ANALYSER, control=control, replicates=4,
-            outcome={"sd": abs(scale), "reference": offset, "better": "higher" if scale > 0 else "lower"},
-            rules={"x_E": offset + 0.2 * scale, "P_E": 0.9, "x_F": offset + 0.1 * scale, "P_F": 0.7},
-            scenarios=[{"name": "x", "means": dict(zip("ab", means, strict=True)), "sd": 1.3 * abs(scale)}],
-        )  # fmt: skip
+            analysers=EVERY_ANALYSER,
+            control=control,
+            replicates=4,
+            outcome={
+                "sd": abs(scale),
+                "reference": offset,
+                "better": "higher" if scale > 0 else "lower",
+            },
+            rules={
+                "x_E": offset + 0.2 * scale,
+                "P_E": 0.9,
+                "x_F": offset + 0.1 * scale,
+                "P_F": 0.7,
+            },
+            scenarios=[
+                {"name": "x", "means": dict(zip("ab", means, strict=True)), "sd": 1.3 * abs(scale)}
+            ],
+        )
         table = trialsim.simulate(trial).replicates().dropna(subset="median")
         ends = np.sort((table[["lower", "median", "upper"]] - offset) / scale, axis=1)
         return table.decision.tolist(), np.c_[ends, table.sd / abs(scale), table.p_futility]

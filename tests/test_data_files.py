@@ -28,7 +28,13 @@ ROWS = [
 ]
 CLEAN = "arm,subgroup,outcome\n" + "".join(f"{a},{s},{y}\n" for a, s, y in ROWS)
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
-SUMMARIES = "arm,subgroup,n,mean,sd\nNA,010,2,617.125,873.1000980700895\nNA,b,1,3,\ntraité,010,1,2.125,NA\ntraité,b,2,11,0.7071067811865476\n"
+SUMMARIES = """\
+arm,subgroup,n,mean,sd
+NA,010,2,617.125,873.1000980700895
+NA,b,1,3,
+traité,010,1,2.125,NA
+traité,b,2,11,0.7071067811865476
+"""
 
 
 def read(folder, content, **options):
@@ -145,10 +151,26 @@ def test_a_live_trial_with_its_own_columns(cli, tmp_path):
     data["Post"] = data.Pre + rng.normal(2, 1, 300)
     data.query("not (Rx == 'b' and Sex == 'm' and Age == 'old')").to_csv(tmp_path / "d.csv")
     arguments = [
-        "analyse", saved(tmp_path, trial), "d.csv", "--look", 1, "--futile", "a:f/old", "--arm-column", "Rx",
-        "--subgroup-column", "Sex", "--subgroup-column", "Age", "--outcome-column", "Post",
-        "--baseline-column", "Pre", "--cluster", "f/young, m/young",
-    ]  # fmt: skip
+        "analyse",
+        saved(tmp_path, trial),
+        "d.csv",
+        "--look",
+        1,
+        "--futile",
+        "a:f/old",
+        "--arm-column",
+        "Rx",
+        "--subgroup-column",
+        "Sex",
+        "--subgroup-column",
+        "Age",
+        "--outcome-column",
+        "Post",
+        "--baseline-column",
+        "Pre",
+        "--cluster",
+        "f/young, m/young",
+    ]
     run = cli(*arguments, "--format", "json", "--out", "out")
     assert "no data" in run.err and "'b:m/old'" in run.err
     found = json.loads(run.out)["analysers"]
@@ -186,3 +208,11 @@ def test_warnings_name_the_setting_to_change():
         "not mixed",
     ):
         assert expected in text
+
+
+def test_a_quantile_in_a_gap_between_modes_is_flagged():
+    data = pd.DataFrame({"arm": "a", "subgroup": ["s1", "s2"], "n": 500, "mean": [-2, 2], "sd": 1})
+    trial = design(arms=["a"], scenarios=[], analysers={"BLAST": {"components": 2}})
+    with pytest.warns(trialsim.TrialsimWarning, match="gap between"):
+        cells = trialsim.analyse(trial, data).cells
+    assert cells.p_efficacy[2] == pytest.approx(0.5, abs=5e-4)

@@ -158,9 +158,13 @@ def test_a_full_disk_at_any_write(cli, tmp_path, monkeypatch, writes):
 def test_an_interrupted_run_resumes(tmp_path, how):
     trial, out = design(replicates=12_000, analysers=["BHARP"]), tmp_path / "out"
     process = subprocess.Popen(
-        [*COMMAND, "run", saved(tmp_path, trial), "--out", out, "--jobs", "2"], stderr=subprocess.PIPE, text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # background jobs ignore it
-    )  # fmt: skip
+        [*COMMAND, "run", saved(tmp_path, trial), "--out", out, "--jobs", "2"],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # background jobs ignore it
+    )
     while not chunks(out) and process.poll() is None:
         time.sleep(0.01)
     process.send_signal(how)

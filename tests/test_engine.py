@@ -18,16 +18,44 @@ from trialsim.engine.rules import DECISIONS, Look, decide
 
 def realistic(adaptive="thompson", prevalence=(0.65, 0.35), **changes):
     means = {"a": [-0.2, -1.0], "c": [0, 0.1], "b": [-0.9, -0.5]}
-    return design(**{
-        "arms": ["a", "c", "b"], "control": "c", "subgroups": ["s1", "s2"], "analysers": ["IND"],
-        "outcome": {"sd": 1, "better": "lower"}, "looks": [70, 110, 190],
-        "rules": {"x_E": -0.1, "P_E": [0.9, 0.85, 0.8], "x_F": -0.3, "P_F": 0.6, "min_patients": 7},
-        "recruitment": {
-            "prevalence": prevalence, "ratio": {"a": 1, "c": 2, "b": 1}, "adaptive": adaptive,
-            "floor": 0.08, "rate": 10, "delay": 2.5, "dropout": 0.1,
-        },
-        "scenarios": [{"name": "x", "means": means, "sd": {"a": 1, "b": 1.2, "c": 0.8}, "distribution": "t", "df": 5, "dropout": 0.15, "rate": 12}],
-    } | changes)  # fmt: skip
+    return design(
+        **{
+            "arms": ["a", "c", "b"],
+            "control": "c",
+            "subgroups": ["s1", "s2"],
+            "analysers": ["IND"],
+            "outcome": {"sd": 1, "better": "lower"},
+            "looks": [70, 110, 190],
+            "rules": {
+                "x_E": -0.1,
+                "P_E": [0.9, 0.85, 0.8],
+                "x_F": -0.3,
+                "P_F": 0.6,
+                "min_patients": 7,
+            },
+            "recruitment": {
+                "prevalence": prevalence,
+                "ratio": {"a": 1, "c": 2, "b": 1},
+                "adaptive": adaptive,
+                "floor": 0.08,
+                "rate": 10,
+                "delay": 2.5,
+                "dropout": 0.1,
+            },
+            "scenarios": [
+                {
+                    "name": "x",
+                    "means": means,
+                    "sd": {"a": 1, "b": 1.2, "c": 0.8},
+                    "distribution": "t",
+                    "df": 5,
+                    "dropout": 0.15,
+                    "rate": 12,
+                }
+            ],
+        }
+        | changes
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,9 +93,12 @@ def test_accrual_and_dropout_have_their_closed_forms():
 
 def test_closing_a_subgroup_slows_accrual_by_its_prevalence():
     trial = design(
-        subgroups=["s1", "s2"], looks=[200, 300], recruitment={"prevalence": [0.75, 0.25], "rate": 10},
-        rules={"x_E": 9, "P_E": 0.9, "x_F": 0, "P_F": 0.5}, scenarios=[{"name": "x", "means": [-2, 2]}],
-    )  # fmt: skip
+        subgroups=["s1", "s2"],
+        looks=[200, 300],
+        recruitment={"prevalence": [0.75, 0.25], "rate": 10},
+        rules={"x_E": 9, "P_E": 0.9, "x_F": 0, "P_F": 0.5},
+        scenarios=[{"name": "x", "means": [-2, 2]}],
+    )
     found = trials(trial, 2000, "IND")
     assert within_error(found.screened, 200 + 100 / 0.25) and within_error(found.duration, 60)
 
@@ -127,10 +158,14 @@ def test_quotas_are_equal_and_the_remainder_is_random():
 
 def test_adaptive_allocation_keeps_the_floor_and_the_control_share():
     trial = design(
-        arms=["c", "poor", "good"], control="c", subgroups=["s"], looks=[400, 1400], rules=None,
+        arms=["c", "poor", "good"],
+        control="c",
+        subgroups=["s"],
+        looks=[400, 1400],
+        rules=None,
         recruitment={"adaptive": "thompson", "floor": 0.15, "ratio": [2, 1, 1]},
         scenarios=[{"name": "x", "means": {"c": 0, "poor": 0, "good": 2}}],
-    )  # fmt: skip
+    )
     assert (
         np.abs(trials(trial, 20).randomised[..., 0] - [200 + 500, 100 + 150, 100 + 350]).max() <= 1
     )

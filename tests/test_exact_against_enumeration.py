@@ -13,6 +13,8 @@ from trialsim.analysers.exact.integrate import integrate
 
 # In each, a second explanation of the data lies beyond the reach of a low-order Gauss rule.
 CONFLICTS = [(428, 4), (3487, 5), (2705, 5), (2158, 5), (4495, 5), (5941, 5), (6130, 5), (22113, 7)]
+# In these, an SD rests on a remote, unlikely cluster, or a quantile on a nearly flat CDF.
+DELICATE = [(105800, 7), (14649, 5), (126025, 6)]
 
 
 def assert_accurate(model, options, data, points):
@@ -24,7 +26,7 @@ def assert_accurate(model, options, data, points):
     assert location < 0.01
 
 
-@pytest.mark.parametrize("seed, largest", [(seed, 4) for seed in range(50)] + CONFLICTS)
+@pytest.mark.parametrize("seed, largest", [(seed, 4) for seed in range(50)] + CONFLICTS + DELICATE)
 def test_random_problems(seed, largest):
     assert_accurate(*random_problem(seed, largest))
 
@@ -32,16 +34,26 @@ def test_random_problems(seed, largest):
 @pytest.mark.parametrize(
     "model, options, n, means",
     [
-        ("blast", {"components": [1], "a_cell": 1e4, "b_cell": 1e4, "a_within": 400, "b_within": 4}, 500, [0, 0.1, 30]),
+        (
+            "blast",
+            {"components": [1], "a_cell": 1e4, "b_cell": 1e4, "a_within": 400, "b_within": 4},
+            500,
+            [0, 0.1, 30],
+        ),
         ("bharp", {"a_between": 500, "b_between": 500}, 1000, [60, 60.1, -70]),
-        ("bharp", {"a_between": 0.001, "b_between": 0.001, "a_within": 0.001, "b_within": 0.001}, 30, [0, 1]),
+        (
+            "bharp",
+            {"a_between": 0.001, "b_between": 0.001, "a_within": 0.001, "b_within": 0.001},
+            30,
+            [0, 1],
+        ),
         ("bharp", {}, 10**9, [0.1, 0.10001, 0.4]),
         ("bharp", {}, [0, 0, 0], [0, 0, 0]),
         ("bharp", {"a_within": 1.5, "b_within": 0.02, "a_between": 1}, [20, 0], [0.5, 0]),
         ("bhm", {"a_between": 0.001, "b_between": 0.001}, [5, 0, 1], [1, 0, 3]),
     ],
     ids=["underflow", "far", "vague", "huge", "no data", "heavy tails", "no variance"],
-)  # fmt: skip
+)
 def test_extremes(model, options, n, means):
     data = effects(n, means)
     assert_accurate(model, options, data, data.estimate[0] + np.array([0.0, -0.05])[:, None, None])

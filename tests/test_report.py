@@ -54,7 +54,10 @@ def test_in_a_browser(results, tmp_path):
     (tmp_path / "report.html").write_text(re.sub("<meta http-equiv.*?>", "", page))
     with HTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync dump-dom"
+        flags = (
+            "headless disable-gpu disable-quic no-first-run disable-background-networking "
+            "disable-component-update disable-sync dump-dom"
+        )
         command = [
             browser,
             *(f"--{flag}" for flag in flags.split()),

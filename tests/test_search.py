@@ -79,9 +79,13 @@ def test_calibrated_yaml_runs_and_repeats_the_confirmation(cli, tmp_path):
 
 def test_borrowing_moves_the_worst_case_and_holding_it_costs_power():
     trial = design(
-        arms=["a"], subgroups=list("stuv"), looks=[320], analysers=["BHARP"], rules={"x_E": 0, "P_E": 0.95},
+        arms=["a"],
+        subgroups=list("stuv"),
+        looks=[320],
+        analysers=["BHARP"],
+        rules={"x_E": 0, "P_E": 0.95},
         scenarios=[{"name": "all work", "means": 0.3}],
-    )  # fmt: skip
+    )
     found = trialsim.calibrate(trial, 0.1, hold_worst=True, replicates=2000)
     usual, held = (stage for _, stage in found.table.groupby("calibrated_on", sort=False))
     worst = found.nulls[-1]
@@ -98,9 +102,13 @@ def test_borrowing_moves_the_worst_case_and_holding_it_costs_power():
 
 def test_without_borrowing_every_cell_on_the_boundary_is_worst(cli, tmp_path):
     trial = design(
-        arms=["a"], looks=[900], analysers=["IND"], outcome={"sd": 9, "better": "lower"},
-        rules={"x_E": [-1, -2, 0], "P_E": 0.9}, scenarios=[],
-    )  # fmt: skip
+        arms=["a"],
+        looks=[900],
+        analysers=["IND"],
+        outcome={"sd": 9, "better": "lower"},
+        rules={"x_E": [-1, -2, 0], "P_E": 0.9},
+        scenarios=[],
+    )
     assert cli("nulls", saved(tmp_path, trial), "--out", "out").status == 0
     assert [s.means["a"] for s in trialsim.load_design(tmp_path / "out/nulls.yaml").scenarios] == [
         [-1, -2, 0]

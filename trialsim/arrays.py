@@ -42,4 +42,5 @@ def join(batches: Sequence[Batch]) -> Batch:
 
 def dense(array: Any, dtype: Any = np.float64) -> NDArray[Any]:
     """The one memory layout that kernels are compiled for: any other would compile them again."""
-    return np.require(array, dtype, ["C", "W"])
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.writeable else array.copy()

@@ -9,7 +9,7 @@ from trialsim.spec.schema import json_schema
 
 
 def examples_folder() -> Path:
-    """The folder with configs/ and scenarios/: inside an installed package, or beside a checkout's."""
+    """Where configs/ and scenarios/ are: inside an installed package, or beside a checkout's."""
     package = Path(__file__).parent
     return package / "examples" if (package / "examples" / "configs").is_dir() else package.parent
 

@@ -35,6 +35,8 @@ def _check(posterior: Posterior, data: Effects, query: Query) -> None:
         valid = (values >= low) & (values <= high)
         if name == "quantiles":
             valid[:, 1:] &= values[:, 1:] >= values[:, :-1]
+        if valid.all():
+            continue
         bad = ~np.moveaxis(valid, axis, 1).reshape(rows, arms, -1).all(axis=2) & wanted
         if bad.any():
             cause = f"its posterior '{name}' is NaN, infinite or otherwise impossible"

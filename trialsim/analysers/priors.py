@@ -5,9 +5,8 @@ from math import lgamma
 
 import numpy as np
 
+from trialsim.analysers.exact.partitions import LOG_ZERO
 from trialsim.arrays import Floats
-
-LOG_ZERO = -1e300
 
 
 @lru_cache(maxsize=256)

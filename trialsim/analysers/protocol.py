@@ -43,6 +43,7 @@ class Posterior:
     mean: Floats
     sd: Floats
     quantiles: Floats | None = None  # (row, 5, arm, subgroup), at QUANTILES; needed if `full`
+    loose: Bools | None = None  # cells with a quantile in a gap between modes, so ill determined
     # For models that partition the subgroups:
     q: Floats | None = None  # (row, arm, j): P(j + 1 components)
     clusters: Floats | None = None  # (row, arm, j): P(j + 1 of them occupied)

@@ -68,7 +68,10 @@ def recipes(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Recip
             continue
         if not recipe.file and spec.model not in plugins.installed():
             hint = suggest(spec.model, [*MODELS, *providers, *plugins.installed()])
-            cause = f"there is no model '{spec.model}'; {hint} (name it with 'model:', or load a plug-in with --plugin)"
+            cause = (
+                f"there is no model '{spec.model}'; {hint} (name it with 'model:', or load a "
+                "plug-in with --plugin)"
+            )
             raise fault(design, ("analysers", label), cause)
         try:
             try_out(recipe.build(), len(design.treated), len(design.subgroups))

@@ -84,6 +84,15 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
         yield draw
 
 
+@contextmanager
+def workers(
+    plugins: list[Any] | None, jobs: int | None, scheduler: str | None
+) -> Iterator[dict[str, Any]]:
+    """The arguments that say how a simulation is to be computed, with a progress display."""
+    with progress() as report:
+        yield {"plugins": plugins or (), "jobs": jobs, "scheduler": scheduler, "progress": report}
+
+
 def table(frame: Any, title: str = "", labels: int = 1) -> None:
     """Print a data frame of text. It is never squeezed, so no digit is ever cut off."""
     from rich import box

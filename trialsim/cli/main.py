@@ -85,5 +85,6 @@ for _command in (
 
 def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy console must not fail on δ or a name
-        sys.stdout.reconfigure(errors="backslashreplace")
+        plain = sys.stdout.encoding.lower() == "ascii"  # which only means that no locale is set
+        sys.stdout.reconfigure(encoding="utf-8" if plain else None, errors="backslashreplace")
     app(arguments, prog_name="trialsim")

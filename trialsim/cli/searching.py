@@ -33,11 +33,10 @@ def nulls(
     from trialsim.cli import show
 
     loaded, folder = trialsim.load_design(design), o.folder(out, design, "-nulls")
-    with console.progress() as progress:
+    with console.workers(plugin, jobs, scheduler) as workers:
         found = trialsim.find_nulls(
-            loaded, out=folder, replicates=replicates, seed=seed, analysers=analyser,
-            plugins=plugin or (), jobs=jobs, scheduler=scheduler, progress=progress,
-        )  # fmt: skip
+            loaded, out=folder, replicates=replicates, seed=seed, analysers=analyser, **workers
+        )
     show.nulls(loaded, found)
     console.note(f"Wrote {folder / 'nulls.yaml'} and nulls.csv")
 
@@ -64,12 +63,19 @@ def calibrate(
         trialsim.load_design(design, scenarios=scenario),
         o.folder(out, design, "-calibrate"),
     )
-    with console.progress() as progress:
+    with console.workers(plugin, jobs, scheduler) as workers:
         found = trialsim.calibrate(
-            loaded, target, out=folder, shape=shape, binding=binding, hold_worst=hold_worst,
-            replicates=replicates, seed=seed, analysers=analyser, plugins=plugin or (), jobs=jobs,
-            scheduler=scheduler, progress=progress,
-        )  # fmt: skip
+            loaded,
+            target,
+            out=folder,
+            shape=shape,
+            binding=binding,
+            hold_worst=hold_worst,
+            replicates=replicates,
+            seed=seed,
+            analysers=analyser,
+            **workers,
+        )
     show.calibration(found)
     _conclude(found.met, folder / "calibrated.yaml")
 
@@ -101,12 +107,22 @@ def size(
         trialsim.load_design(design, scenarios=scenario),
         o.folder(out, design, "-size"),
     )
-    with console.progress() as progress:
+    with console.workers(plugin, jobs, scheduler) as workers:
         found = trialsim.size(
-            loaded, power, metric=metric, target=target, out=folder, shape=shape, binding=binding,
-            hold_worst=hold_worst, max_size=max_size, replicates=replicates, seed=seed,
-            analysers=analyser, plugins=plugin or (), jobs=jobs, scheduler=scheduler, progress=progress,
-        )  # fmt: skip
+            loaded,
+            power,
+            metric=metric,
+            target=target,
+            out=folder,
+            shape=shape,
+            binding=binding,
+            hold_worst=hold_worst,
+            max_size=max_size,
+            replicates=replicates,
+            seed=seed,
+            analysers=analyser,
+            **workers,
+        )
     show.sizing(found)
     console.note(f"Power curve: {folder / 'power_curve.png'}")
     _conclude(found.met, folder / "sized.yaml")
@@ -147,10 +163,15 @@ def sweep(
         o.folder(out, design, "-sweep"),
     )
     grid = _grid(vary)
-    with console.progress() as progress:
+    with console.workers(plugin, jobs, scheduler) as workers:
         found = trialsim.sweep(
-            loaded, grid, out=folder, replicates=replicates, seed=seed, analysers=analyser,
-            plugins=plugin or (), jobs=jobs, scheduler=scheduler, progress=progress,
-        )  # fmt: skip
+            loaded,
+            grid,
+            out=folder,
+            replicates=replicates,
+            seed=seed,
+            analysers=analyser,
+            **workers,
+        )
     show.sweep(found, list(grid))
     console.note(f"Wrote {folder / 'sweep.csv'} and sweep.png")

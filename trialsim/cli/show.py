@@ -87,7 +87,8 @@ def analysis(found: "trialsim.Analysis", count: int, clusters: Sequence[Sequence
         for answers in questions:
             for row in answers[answers.analyser == label].itertuples():
                 print(
-                    f"{row.arm}: {_braces([row.subgroups])} is a cluster with probability {row.exactly:.3f}, and lies within one with probability {row.together:.3f}.\n"
+                    f"{row.arm}: {_braces([row.subgroups])} is a cluster with probability "
+                    f"{row.exactly:.3f}, and lies within one with probability {row.together:.3f}.\n"
                 )
         for row in found.diagnostics[found.diagnostics.analyser == label].itertuples():
             rates = f"; moves accepted: {row.accept_up:.1%} up, {row.accept_down:.1%} down" * bool(
@@ -98,11 +99,15 @@ def analysis(found: "trialsim.Analysis", count: int, clusters: Sequence[Sequence
 
 def trace(found: "trialsim.Trace") -> None:
     print(
-        f"{found.design.name}: replicate {found.replicate} of '{found.scenario}' under {found.analyser}.\n"
+        f"{found.design.name}: replicate {found.replicate} of '{found.scenario}' under "
+        f"{found.analyser}.\n"
     )
     for look in found.looks.itertuples():
         when = "" if pd.isna(look.month) else f", month {look.month:.1f}"
-        title = f"Look {look.look}{when}: {look.screened} screened, {look.randomised} randomised, {look.analysed} analysed"
+        title = (
+            f"Look {look.look}{when}: {look.screened} screened, {look.randomised} randomised, "
+            f"{look.analysed} analysed"
+        )
         _cells(found.design, found.cells[found.cells.look == look.look], title)
 
 
@@ -140,7 +145,8 @@ def calibration(found: "trialsim.Calibration") -> None:
             first = rows.iloc[0]
             _by_scenario(
                 rows,
-                f"Calibrated on the {first.calibrated_on} (final P_E {first.final_P_E:.5f}); {first.replicates:,} fresh trials",
+                f"Calibrated on the {first.calibrated_on} (final P_E {first.final_P_E:.5f}); "
+                f"{first.replicates:,} fresh trials",
             )
         if stages[1:]:
             both = (
@@ -152,7 +158,8 @@ def calibration(found: "trialsim.Calibration") -> None:
                 both.held_x & both.metric.str.startswith("power") & (both.futility == "followed")
             ].itertuples():
                 print(
-                    f"Holding the worst null takes {row.metric} in '{row.scenario}' from {row.value_x:.3f} to {row.value_y:.3f}."
+                    f"Holding the worst null takes {row.metric} in '{row.scenario}' from "
+                    f"{row.value_x:.3f} to {row.value_y:.3f}."
                 )
             print()
     _worst_nulls(found.design, found.nulls)
@@ -168,7 +175,8 @@ def sizing(found: "trialsim.Sizing") -> None:
         rules = found.design.rules_for(label)
         _by_scenario(
             rows,
-            f"{label} with looks {list(found.design.looks)} and P_E = {rules and rules.P_E}, on fresh trials",
+            f"{label} with looks {list(found.design.looks)} and P_E = {rules and rules.P_E}, on "
+            "fresh trials",
         )
     print(_INTERVALS)
 

@@ -45,11 +45,16 @@ def run(
 ) -> None:
     """Simulate a design and report its operating characteristics. Resumes if interrupted."""
     loaded = trialsim.load_design(design, scenarios=scenario)
-    with console.progress() as progress:
+    with console.workers(plugin, jobs, scheduler) as workers:
         results = trialsim.simulate(
-            loaded, out=o.folder(out, design), replicates=replicates, seed=seed, analysers=analyser,
-            overwrite=overwrite, plugins=plugin or (), jobs=jobs, scheduler=scheduler, progress=progress,
-        )  # fmt: skip
+            loaded,
+            out=o.folder(out, design),
+            replicates=replicates,
+            seed=seed,
+            analysers=analyser,
+            overwrite=overwrite,
+            **workers,
+        )
     from trialsim.cli import show
 
     page = None if no_report else trialsim.write_report(results)
@@ -78,8 +83,13 @@ def paper(
     )
     with console.progress() as progress:
         comparison = trialsim.reproduce_paper(
-            folder, replicates=replicates, overwrite=overwrite, jobs=jobs, scheduler=scheduler, progress=progress
-        )  # fmt: skip
+            folder,
+            replicates=replicates,
+            overwrite=overwrite,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
     agreement = comparison.groupby(["source", "analyser"], sort=False).agrees.agg(["sum", "count"])
     agreement.columns = ["within Monte Carlo error", "printed numbers"]
     console.table(agreement.reset_index(), "Agreement with the paper", labels=2)

@@ -87,15 +87,27 @@ def analyse(
 ) -> None:
     """Give posteriors and decisions for a trial's data."""
     columns = {
-        "arm": arm_column, "subgroup": subgroup_column, "outcome": outcome_column,
-        "baseline": baseline_column, "n": n_column, "mean": mean_column, "sd": sd_column,
-    }  # fmt: skip
+        "arm": arm_column,
+        "subgroup": subgroup_column,
+        "outcome": outcome_column,
+        "baseline": baseline_column,
+        "n": n_column,
+        "mean": mean_column,
+        "sd": sd_column,
+    }
     folder = out and files.output_folder(out)
     found = trialsim.analyse(
-        design, data, look=look, analysers=analyser, futile=futile or (), effective=effective or (),
-        columns={role: name for role, name in columns.items() if name}, decimal=decimal, sheet=sheet,
+        design,
+        data,
+        look=look,
+        analysers=analyser,
+        futile=futile or (),
+        effective=effective or (),
+        columns={role: name for role, name in columns.items() if name},
+        decimal=decimal,
+        sheet=sheet,
         plugins=plugin or (),
-    )  # fmt: skip
+    )
     if folder and (folder / "analysis.csv").resolve() == data.resolve():
         raise InputError(f"--out would write analysis.csv over {data}; choose another folder")
     clusters = [_subgroups(found.design, text) for text in cluster or ()]

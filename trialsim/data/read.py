@@ -79,7 +79,8 @@ def _positions(
     patients, summaries = kinds[0] if any(kinds[0]) else kinds[1]
     if patients and summaries:
         raise InputError(
-            f"{place}: there are columns for both patients and summaries; choose with --outcome-column or --mean-column"
+            f"{place}: there are columns for both patients and summaries; choose with "
+            "--outcome-column or --mean-column"
         )
     roles = ["n", "mean", "sd"] if summaries else ["outcome", *(named & {"baseline"})]
     # A trial with one arm, or one subgroup, needs no column to say which.
@@ -91,8 +92,10 @@ def _positions(
                 raise InputError(f"{place}: more than one column is called '{title}'")
             if title not in table.header:
                 raise InputError(
-                    f"{place}: there is no column '{title}' among {listing(table.header, 30)}. Give "
-                    f"arm, subgroup and either outcome or n, mean and sd, or name yours with --{role}-column."
+                    f"{place}: there is no column '{title}' among "
+                    f"{listing(table.header, 30)}. Give "
+                    "arm, subgroup and either outcome or n, mean and sd, or name yours with "
+                    f"--{role}-column."
                 )
     positions = {role: [table.header.index(title) for title in titles[role]] for role in roles}
     if len(set(used := list(chain(*positions.values())))) < len(used):
@@ -101,7 +104,7 @@ def _positions(
 
 
 def _matcher(names: Sequence[str], kind: str) -> Callable[[tuple[Any, ...]], int]:
-    """Finds a name as typed or, if only one fits, despite case, spaces or a spreadsheet's 10 for 010."""
+    """Finds a name as typed or, if only one fits, despite case, spaces or 10 for 010."""
 
     def loose(text: str) -> str:
         return re.sub(" ?/ ?", "/", fold(text))
@@ -143,7 +146,10 @@ def _records(
             if len(fields) != width:
                 spare = any(fold(field) for field in fields[width:])
                 if table.separator and (spare or (table.separator == " " and len(fields) < least)):
-                    hint = "is there a decimal comma, or a separator inside a field that is not in quotes?"
+                    hint = (
+                        "is there a decimal comma, or a separator inside a field that is "
+                        "not in quotes?"
+                    )
                     raise ValueError(f"{len(fields)} fields under a header of {width}; {hint}")
                 fields = [*fields, *[None] * width]
             arm = arm_of(tuple([fields[i] for i in arm_at]))
@@ -160,7 +166,8 @@ def _records(
     mark = decimal or numbers.decimal_mark(everything, table.separator)
     if isinstance(mark, int):
         raise InputError(
-            f"{table.name}, row {rows[mark % len(rows)]}: '{everything[mark]}' could have a decimal "
+            f"{table.name}, row {rows[mark % len(rows)]}: '{everything[mark]}' could "
+            "have a decimal "
             "mark or a thousands mark. Say which mark is decimal, with --decimal . or --decimal ,"
         )
     values = {role: np.empty(len(rows)) for role in raw}

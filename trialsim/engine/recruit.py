@@ -52,7 +52,8 @@ def _recruit(
                 continue
             deadline = math.inf if later == look else look_time[row, look]
             added, clock[row], screened[row] = _arrive(
-                arrivals, replicate[row], shares[row], counts, wanted, deadline, clock[row], screened[row]
+                arrivals, replicate[row], shares[row], counts, wanted, deadline,
+                clock[row], screened[row],
             )  # fmt: skip
             if arrivals.prevalence.size == 0:
                 _divide(arrivals, replicate[row], shares[row], counts, total, added)

@@ -77,10 +77,11 @@ def analyse(
         table = cell_table(design, judge, cells, posterior, after)
         table.insert(0, "analyser", label)
         tables.append(table.assign(closed_earlier=before.ravel() != CONTINUE))
-        for a, (arm, code) in enumerate(zip(design.treated, overall(after)[0], strict=True)):
-            is_blast = recipe.spec.model == "blast" and posterior.q is not None
-            chosen = np.argmax(posterior.q, axis=2)[0, a] + 1 if is_blast else np.nan  # type: ignore[arg-type]
-            arms.append((label, arm, DECISIONS[code] if judge.has_rules else None, chosen))
+        chosen = np.full(len(design.treated), np.nan)
+        if recipe.spec.model == "blast" and posterior.q is not None:
+            chosen = posterior.q[0].argmax(axis=1) + 1.0
+        for arm, code, q in zip(design.treated, overall(after)[0], chosen, strict=True):
+            arms.append((label, arm, DECISIONS[code] if judge.has_rules else None, q))
         diagnostics += _diagnose(label, posterior)
     return Analysis(
         design,
@@ -123,7 +124,8 @@ def _warn_about_data(design: Design, cells: Cells, effects: Effects, look: int) 
     if not n.all():
         lacking = "no data, or no control data" if design.control else "no data"
         warn(
-            f"These cells have {lacking}, so they rest on the priors and any borrowing: {listing(names[n == 0])}."
+            f"These cells have {lacking}, so they rest on the priors and any borrowing: "
+            f"{listing(names[n == 0])}."
         )
     farthest = (np.abs(effects.estimate.ravel()) - 2 / np.sqrt(np.maximum(n, 1e-9))).max()
     pooled = sd * float(np.sqrt(effects.ss[0] / effects.df[0])) if effects.df[0] >= 10 else None
@@ -136,7 +138,8 @@ def _warn_about_data(design: Design, cells: Cells, effects: Effects, look: int) 
         nearest = int(np.abs(expected - cells.n.sum()).argmin()) + 1
         if nearest != look:
             warn(
-                f"These {cells.n.sum():,} outcomes are nearer the size of look {nearest} than of look {look}, whose rules were applied. Choose with --look."
+                f"These {cells.n.sum():,} outcomes are nearer the size of look {nearest} than of "
+                f"look {look}, whose rules were applied. Choose with --look."
             )
     for label, spec in design.analysers.items():
         if (
@@ -144,21 +147,30 @@ def _warn_about_data(design: Design, cells: Cells, effects: Effects, look: int) 
             and (small := patients < spec.options.min_leaf).any()
         ):
             warn(
-                f"{label} cannot tell a cell of under {spec.options.min_leaf} patients from the rest of its arm: {listing(names[small])}."
+                f"{label} cannot tell a cell of under {spec.options.min_leaf} patients from the "
+                f"rest of its arm: {listing(names[small])}."
             )
 
 
 def _diagnose(label: str, posterior: Posterior) -> list[tuple[Any, ...]]:
     if np.isinf(posterior.sd).any():
         warn(
-            f"{label}: under priors this vague, an empty cell has no usable mean or SD. Read its quantiles."
+            f"{label}: under priors this vague, an empty cell has no usable mean or SD. Read "
+            "its quantiles."
+        )
+    if posterior.loose is not None and posterior.loose.any():
+        warn(
+            f"{label}: a cell's posterior has separate modes, and a quantile falls in the "
+            "gap between "
+            "them. It may be out by more than 1% of the SD. Probabilities are unaffected."
         )
     if posterior.rhat is None or posterior.ess is None:
         return []
     rhat, ess = posterior.rhat[0], posterior.ess[0]
     if unmixed(rhat, ess):
         warn(
-            f"{label}: the chains have not mixed (R-hat {rhat:.3f}, ESS {ess:.0f}). Raise draws, thin or warmup."
+            f"{label}: the chains have not mixed (R-hat {rhat:.3f}, ESS {ess:.0f}). Raise draws, "
+            "thin or warmup."
         )
     rates = (np.nan, np.nan) if posterior.acceptance is None else posterior.acceptance[0]
     return [(label, rhat, ess, *rates)]

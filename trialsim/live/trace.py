@@ -39,7 +39,10 @@ class Trace:
     def plot(self) -> "Figure":
         from trialsim.report import trial_plots
 
-        title = f"{self.design.name}: replicate {self.replicate} of '{self.scenario}' under {self.analyser}"
+        title = (
+            f"{self.design.name}: replicate {self.replicate} of '{self.scenario}' under "
+            f"{self.analyser}"
+        )
         return trial_plots.trace(self.design, self.analyser, self.cells, title)
 
 
@@ -93,7 +96,7 @@ def trace(
 
 
 def _patients(design: Design, plan: Plan, replicate: int, states: list[Trials]) -> pd.DataFrame:
-    """`look` is when follow-up ended. Those still in follow-up at the end have no look or outcome."""
+    """`look` is when follow-up ended. Those never followed up have no look or outcome."""
     tables = []
     for (a, k), count in np.ndenumerate(states[-1].randomised[0]):
         followed = [state.followed[0, a, k] for state in states]

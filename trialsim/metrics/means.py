@@ -13,7 +13,7 @@ BLOCK = 500
 
 
 def in_blocks(chunks: Iterable[Replicates]) -> Iterator[Replicates]:
-    """Consecutive chunks, cut to one size, so that rounding does not depend on how they were made."""
+    """Consecutive chunks, recut to one size so that rounding does not depend on theirs."""
     waiting: list[Replicates] = []
     for chunk in chunks:
         waiting.append(chunk)

@@ -1,5 +1,6 @@
 """The tidy table of operating characteristics."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,7 +11,7 @@ from trialsim.engine.plan import make_plan
 from trialsim.engine.state import Replicates
 from trialsim.errors import warn
 from trialsim.metrics.means import Mean, in_blocks
-from trialsim.metrics.measures import Measure, measures
+from trialsim.metrics.measures import measures
 from trialsim.spec.design import Design
 from trialsim.spec.sections import Scenario
 
@@ -23,13 +24,14 @@ def summarise(
 ) -> pd.DataFrame:
     """One scenario under one analyser, from its replicates in order. Memory use is constant."""
     plan = make_plan(design, scenario, label)
-    means: dict[Measure, Mean] = {}
+    means: defaultdict[int, Mean] = defaultdict(Mean)
     for block in in_blocks(chunks):
-        for measure in measures(design, plan, block):
-            means.setdefault(measure._replace(values=None), Mean()).add(measure.values)  # type: ignore[arg-type]
+        latest = list(measures(design, plan, block))
+        for position, measure in enumerate(latest):
+            means[position].add(measure.values)
 
     rows = []
-    for measure, mean in means.items():
+    for measure, mean in zip(latest, means.values(), strict=True):
         value, error, lower, upper = mean.result()
         if measure.metric == "rmse":
             value, lower, upper = np.sqrt(np.maximum([value, lower, upper], 0.0))

@@ -2,7 +2,7 @@
 
 REPLICATES = 500
 
-# Table 2: the share of data sets with each posterior mode of q, from 1 to 4. A dash there is 0 here.
+# Table 2: the share of data sets with each posterior mode of q, 1 to 4. Its dashes are 0 here.
 Q_MODE = {
     "A": (1.00, 0.00, 0.00, 0.00),
     "B": (1.00, 0.00, 0.00, 0.00),

@@ -35,17 +35,23 @@ def reproduce_paper(
     folder = files.output_folder(out)
     runs = {
         study: simulate(
-            examples_folder() / "configs" / "paper" / f"{study}.yaml", out=folder / "runs" / study,
-            replicates=replicates, overwrite=overwrite, jobs=jobs, scheduler=scheduler, progress=progress,
+            examples_folder() / "configs" / "paper" / f"{study}.yaml",
+            out=folder / "runs" / study,
+            replicates=replicates,
+            overwrite=overwrite,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
         )
         for study in STUDIES
-    }  # fmt: skip
+    }
     comparison = compare(runs["simulation"], runs["trial"])
     index = _write_tables(folder, runs, comparison) + _write_figures(folder, runs)
     files.write(
         folder / "README.md",
         "# The BHARP paper, rerun\n\n"
-        f"Written by `trialsim paper` from {runs['trial'].design.replicates} replicates of each scenario, "
+        f"Written by `trialsim paper` from {runs['trial'].design.replicates} replicates of "
+        "each scenario, "
         "with every method on the same data. The paper is by Zhao, Golchi, Gouin and Dasgupta "
         "(arXiv 2508.16523). trialsim's docs/paper.md explains the differences.\n\n"
         + markdown(pd.DataFrame(index, columns=["File", "Content"])),
@@ -67,13 +73,17 @@ def _write_tables(
     folder: Path, runs: dict[str, Results], comparison: pd.DataFrame
 ) -> list[tuple[str, str]]:
     simulation, trial, sampler = runs["simulation"], runs["trial"], runs["sampler"]
-    agreement = f"`agrees` means within {AGREEMENT:g} standard errors of the difference (`mc_se`), allowing for rounding."
+    agreement = (
+        f"`agrees` means within {AGREEMENT:g} standard errors of the difference (`mc_se`), "
+        "allowing for rounding."
+    )
     made = {
         "comparison": (comparison, f"Each printed number beside ours. {agreement}"),
         "table1": (tables.scenarios(simulation), "Table 1: true effects and subgroup sizes."),
         "table2": (
             tables.modes_of_q(simulation),
-            "Table 2: share of data sets with each posterior mode of q (for BLAST, each choice by DIC).",
+            "Table 2: share of data sets with each posterior mode of q (for BLAST, each "
+            "choice by DIC).",
         ),
         "table3": (
             tables.trial_means(trial),
@@ -93,7 +103,8 @@ def _write_tables(
         ),
         "diagnostics": (
             tables.diagnostics(sampler, _acceptance(sampler)),
-            "The sampler's worst R-hat and ESS in each fit, and its absolute error against the exact engine. Acceptance rates are from each scenario's first data set.",
+            "The sampler's worst R-hat and ESS in each fit, and its absolute error against the "
+            "exact engine. Acceptance rates are from each scenario's first data set.",
         ),
     }
     for name, (table, caption) in made.items():

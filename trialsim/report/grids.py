@@ -105,7 +105,10 @@ class Details:
             return [*shares, Entry(f"{self.get(label, 'sample_size', *cell):.0f}")]
 
         if any(self.design.rules_for(label) for label in self.design.analysers):
-            caption = "Decisions by cell: % effective (E), futile (F) and inconclusive (I), and mean patients (n)"
+            caption = (
+                "Decisions by cell: % effective (E), futile (F) and inconclusive (I), and mean "
+                "patients (n)"
+            )
             yield from self._by_cell(caption, "EFIn", entries)
 
     def estimation(self) -> Iterator[Grid]:

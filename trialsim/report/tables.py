@@ -43,7 +43,7 @@ def headline(
     metrics: Sequence[str] = tuple(TITLES),
     separator: str = " ",
 ) -> pd.DataFrame:
-    """A row for each combination of `keys`, and a column for each of these metrics that adds anything."""
+    """A row for each combination of `keys`, and a column for each metric that adds anything."""
     found: dict[tuple[Any, ...], dict[str, str]] = {}
     for labels, row in zip(
         tidy[list(keys)].itertuples(index=False, name=None), tidy.itertuples(), strict=True

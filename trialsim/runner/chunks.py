@@ -1,4 +1,4 @@
-"""Replicates as Parquet, with one row for each cell of each trial. docs/results.md lists the columns."""
+"""Replicates as Parquet, one row for each cell of each trial. docs/results.md lists the columns."""
 
 from collections.abc import Sequence
 from typing import Any

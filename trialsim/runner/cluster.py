@@ -1,4 +1,4 @@
-"""A Dask distributed cluster as a back end. Tasks carry all they need; results come back by wire."""
+"""A Dask distributed cluster as a back end. It needs no shared file system."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator

@@ -121,7 +121,7 @@ def open_pool(
         with connect(scheduler) as cluster:
             yield Pool(cluster, found, progress)
         return
-    # Kernels release the GIL, so threads cost nothing. A plug-in may hold it, or not be thread-safe.
+    # Kernels release the GIL, so threads will do. A plug-in may hold it, or not be thread-safe.
     workers = joblib.cpu_count() if jobs is None or jobs == -1 else jobs
     processes = workers > 1 and any(recipe.is_plugin for recipe in found.values())
     pool = Pool(_Local(workers, processes), found, progress)

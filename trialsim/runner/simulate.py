@@ -86,17 +86,17 @@ def _claim(folder: Path, wanted: dict[str, Any], overwrite: bool) -> manifests.M
         except InputError as error:
             if all(path.parent == folder for path in existing):  # no chunk shows that they are ours
                 raise InputError(
-                    f"{existing[0]} would be replaced, but is not from a run of trialsim. Move it, or use another --out."
+                    f"{existing[0]} would be replaced, but is not from a run of trialsim. Move it, "
+                    "or use another --out."
                 ) from None
             if not overwrite:
                 raise InputError(f"{error}. {offer}") from None
     if overwrite:
         store.clear(folder)
         manifest = {}
-    elif manifest:
-        if changes := manifests.changes(manifest["stored"], wanted):
-            listed = "".join(f"\n  {change}" for change in changes[:10])
-            raise InputError(f"{folder} holds results from other settings:{listed}\n{offer}")
+    elif manifest and (changes := manifests.changes(manifest["stored"], wanted)):
+        listed = "".join(f"\n  {change}" for change in changes[:10])
+        raise InputError(f"{folder} holds results from other settings:{listed}\n{offer}")
     manifest = manifests.extended(manifest, wanted)
     files.write(folder / manifests.NAME, manifests.dumps(manifest))
     return manifest

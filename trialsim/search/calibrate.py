@@ -111,8 +111,10 @@ def calibrate(
 
     calibrated = outcome.with_thresholds(design, chosen)
     heading = (
-        f"P_E ({shape}) calibrated to a false-positive rate of {target:g} on {replicates:,} replicates.\n"
-        f"Held in: {USUAL}{f', and the {WORST}' * hold_worst}. Futility is {'' if binding else 'not '}binding."
+        f"P_E ({shape}) calibrated to a false-positive rate of {target:g} on {replicates:,} "
+        "replicates.\n"
+        f"Held in: {USUAL}{f', and the {WORST}' * hold_worst}. Futility is "
+        f"{'' if binding else 'not '}binding."
     )
     result = Calibration(
         calibrated, chosen, pd.DataFrame(table), tuple(nulls.values()), not problems

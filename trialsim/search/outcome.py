@@ -1,4 +1,4 @@
-"""How a search ends: with a design that met its target, or with the nearest and the reasons why not."""
+"""How a search ends: with a design that met its target, or with the nearest and why it did not."""
 
 from pathlib import Path
 
@@ -16,7 +16,8 @@ def too_few(replicates: int, what: str, share: float) -> list[str]:
     if replicates >= needed:
         return []
     return [
-        f"{replicates:,} replicates are too few to judge a {what} of {share:g}. Use at least {needed:,}."
+        f"{replicates:,} replicates are too few to judge a {what} of {share:g}. Use at "
+        f"least {needed:,}."
     ]
 
 
@@ -30,7 +31,8 @@ def judge_confirmation(subject: str, row: dict[str, float], target: float, sign:
         return []
     message = (
         f"{subject} was {row['value']:.4f} ({row['lower']:.4f} to {row['upper']:.4f}) on fresh "
-        f"replicates, which misses the target of {target:g}. More replicates will narrow the search."
+        f"replicates, which misses the target of {target:g}. More replicates will "
+        "narrow the search."
     )
     if sign * (row["value"] - target) > 3 * 2**0.5 * row["mc_se"]:
         return [message]

@@ -18,7 +18,7 @@ def solve(
     snap: Callable[[float], float],
     near: float = -1.0,
 ) -> tuple[float, bool]:
-    """The least x that was found with surplus(x) >= 0, and True; or else the upper limit, and False.
+    """The least x found with surplus(x) >= 0, and True; or else the upper limit, and False.
 
     `surplus` rises with x at about this `slope`. Only values that `snap` returns are tried. A
     surplus from 0 to `near` is good enough to stop at.

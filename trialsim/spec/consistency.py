@@ -79,9 +79,9 @@ def _check_recruitment(design: Design) -> None:
     )
     if min(ratio) <= 0:
         raise Invalid("every arm needs a weight above 0", "ratio")
-    if recruitment.adaptive == "unresolved":
-        if lacking := [label for label in design.analysers if design.rules_for(label) is None]:
-            raise Invalid(f"'unresolved' needs rules, and {listing(lacking)} has none", "adaptive")
+    lacking = [label for label in design.analysers if design.rules_for(label) is None]
+    if recruitment.adaptive == "unresolved" and lacking:
+        raise Invalid(f"'unresolved' needs rules, and {listing(lacking)} has none", "adaptive")
     control = ratio[design.arms.index(design.control)] / sum(ratio) if design.control else 0.0
     most = (1 - control) / len(design.treated)
     if "floor" in recruitment.model_fields_set and recruitment.floor > most + 1e-9:

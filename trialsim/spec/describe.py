@@ -97,9 +97,15 @@ def _model(design: Design, spec: AnalyserSpec) -> str:
     if isinstance(o, IndOptions):
         text = f"no borrowing; each effect ~ N(0, {o.prior_variance:g})"
     elif isinstance(o, BhmOptions) and o.centre == "estimated":
-        text = f"hierarchical about a mean ~ N(0, {o.prior_variance:g}), with SD ~ half-normal({o.between_sd:g})"
+        text = (
+            f"hierarchical about a mean ~ N(0, {o.prior_variance:g}), with SD ~ "
+            f"half-normal({o.between_sd:g})"
+        )
     elif isinstance(o, BhmOptions):
-        text = f"hierarchical about the reference, with precision ~ Gamma({o.a_between:g}, {o.b_between:g})"
+        text = (
+            f"hierarchical about the reference, with precision ~ Gamma({o.a_between:g}, "
+            f"{o.b_between:g})"
+        )
     elif isinstance(o, BharpOptions | BlastOptions):
         if isinstance(o, BlastOptions):
             count = f"q components, chosen by DIC from {_value(o.components)}"
@@ -151,8 +157,10 @@ def describe(design: Design) -> dict[str, list[str]]:
         "Trial": [
             f"{plural(len(design.arms), 'arm')}: {series(design.arms)}.",
             f"{plural(len(design.subgroups), 'subgroup')}: {series(design.subgroups)}.",
-            f"A cell is one arm in one subgroup. Its effect is {effect}; {outcome.better} is better.",
-            f"The planning SD is {outcome.sd:g}. Priors are in units of it, centred on {outcome.reference:g}.",
+            f"A cell is one arm in one subgroup. Its effect is {effect}; "
+            f"{outcome.better} is better.",
+            f"The planning SD is {outcome.sd:g}. Priors are in units of it, centred on "
+            f"{outcome.reference:g}.",
         ],
         "Recruitment": [looks, *(_recruitment(design) if design.looks else [])],
         "Rules": _rules(design, design.rules) + closing * bool(design.rules and design.looks[1:]),
@@ -190,13 +198,13 @@ def concerns(design: Design) -> list[str]:
     found = []
     meaningful = design.outcome.meaningful_difference
     for label, spec in design.analysers.items():
-        if meaningful and isinstance(spec.options, MixtureOptions):
-            if (value := delta(design, spec.options)) > meaningful:
-                found.append(
-                    f"{label}: the crossover δ = {value:.4g} exceeds outcome.meaningful_difference "
-                    f"({meaningful:g}), so the prior favours pooling subgroups that differ by that "
-                    "much. Lower b_within."
-                )
+        value = delta(design, spec.options) if isinstance(spec.options, MixtureOptions) else 0.0
+        if meaningful and value > meaningful:
+            found.append(
+                f"{label}: the crossover δ = {value:.4g} exceeds outcome.meaningful_difference "
+                f"({meaningful:g}), so the prior favours pooling subgroups that differ by that "
+                "much. Lower b_within."
+            )
     for scenario in design.scenarios:
         effects = [effect for row in true_effects(design, scenario) for effect in row]
         sds = [

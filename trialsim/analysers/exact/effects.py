@@ -5,10 +5,8 @@ N(pull * g, g) for some g, so a two-point Gauss rule in g can usually stand in f
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe import numbers
 
 from trialsim.analysers.exact import mixture as mix
 from trialsim.analysers.exact import partitions
@@ -16,11 +14,9 @@ from trialsim.analysers.exact.clusters import MEAN, WEIGHT, Arm, term
 from trialsim.analysers.exact.model import Model
 from trialsim.analysers.exact.quadrature import ORDERS, gauss_error
 from trialsim.arrays import Floats, Ints
-from trialsim.numeric import lanes
+from trialsim.numeric import bits, lanes
 from trialsim.numeric.jit import helper, inner
 from trialsim.numeric.lanes import WIDTH, Lanes
-
-_lowest_bit: Any = numbers.trailing_zeros
 
 _PRUNED = 2e-5  # the most probability that dropping unlikely clusters may cost a cell
 _MERGED = 4e-5  # half the most that the two-point rules may move a cell's CDF
@@ -36,7 +32,7 @@ Cells = tuple[mix.Mixture, int, Floats, Floats]  # with the arm's first cell, in
 def posterior_shares(
     arm: Arm, log_prior: Floats, rows: Ints, probability: Floats
 ) -> tuple[Floats, float]:
-    """What turns each cluster's score into its posterior probability at each tau; and a typical tau.
+    """What turns each cluster's score into its probability at each tau; and a typical tau.
 
     Also fills in those probabilities, summed over tau.
     """
@@ -104,7 +100,7 @@ def _tabulate(
 
 @inner
 def _two_points(table: Floats) -> tuple[Components, float]:
-    """The Gauss rule in g for each sigma, and the first term of the error that it leaves in a CDF."""
+    """The Gauss rule in g for each sigma, and the leading error that it leaves in a CDF."""
     mass = lanes.load(table, 0)
     inverse = 1.0 / (mass + 1e-300)
     mean, r2 = lanes.load(table, 1) * inverse, lanes.load(table, 2) * inverse
@@ -135,9 +131,10 @@ def _add_members(
     mass = lanes.total(masses)
     shares = masses * (1.0 / mass)
     while cluster:
-        k = np.uint64(_lowest_bit(cluster))
+        member = bits.lowest(cluster)
+        k = np.uint64(member)
         cluster &= cluster - 1
-        cell, keep = first_cell + np.int64(k), 1.0 / (1.0 + sigmas * information[k])
+        cell, keep = first_cell + member, 1.0 / (1.0 + sigmas * information[k])
         means = estimate[k] + keep * (centres - estimate[k])
         spreads = keep * (sigmas + keep * variances)
         if not mix.add_alike(mixture, cell, weight * mass, shares, means, spreads):
@@ -165,7 +162,7 @@ def _add_unmerged(
 
 
 @inner
-def _sigma_error(model: Model, arm: Arm, cluster: int, slope: float, size: int) -> float:
+def _sigma_error(model: Model, arm: Arm, cluster: int, slope: float) -> float:
     """The relative error in a cluster's score from a Gauss rule for sigma.
 
     `slope` is that of its likelihood in log(1 / sigma), as far as the nodes can show it. A cluster
@@ -173,24 +170,33 @@ def _sigma_error(model: Model, arm: Arm, cluster: int, slope: float, size: int) 
     """
     shape = model.a_within
     slope = min(max(abs(slope), arm.slopes[np.uint64(cluster)]), 600.0)
-    error = gauss_error(min(arm.within.size, ORDERS[-1]), shape, slope, float(size))
+    error = gauss_error(min(arm.within.size, ORDERS[-1]), shape, slope, float(bits.count(cluster)))
     if slope * slope < 0.25 * shape:
         return error
     return min(error, 1.0) * math.exp(slope - shape * math.log1p(slope / shape))
 
 
 @inner
-def _least_kept(probability: Floats, information: Floats) -> float:
-    """The highest of a few thresholds under which the clusters hold no more than may be pruned."""
-    for value in information:
-        if value == 0:
-            return 1e-200  # an empty cell's SD can rest on very unlikely, very wide components
-    least = _PRUNED / 2
-    while least * probability.size > _PRUNED:
+def _least_kept(arm: Arm, probability: Floats, information: Floats, estimate: Floats) -> float:
+    """The highest of a few thresholds under which the clusters hold no more than may be pruned.
+
+    An SD can rest on an unlikely cluster that would put the effect far away. So the pruned mass
+    times the squared span of the data must also be under 1% of the least possible variance.
+    """
+    low = high = widest = tightest = 0.0
+    for k in range(information.size):
+        if information[k] == 0:
+            return 1e-200
+        low, high = min(low, estimate[k]), max(high, estimate[k])
+        widest, tightest = max(widest, 1.0 / information[k]), max(tightest, information[k])
+    least_variance = 1.0 / (tightest + max(arm.within[0], arm.within[-1]))
+    budget = min(_PRUNED, 0.01 * least_variance / ((high - low) ** 2 + widest))
+    least = budget / 2
+    while least * probability.size > budget:
         lost = 0.0
         for value in probability:
             lost += value if value < least else 0.0
-        if lost < _PRUNED:
+        if lost < budget:
             break
         least /= 8
     return least
@@ -211,8 +217,8 @@ def deposit(
     Returns the estimated error of the rule for sigma, supposing it to be a Gauss rule.
     """
     shares, tau = posterior_shares(arm, log_prior, rows, probability)
-    table, size = np.empty((_ROWS, WIDTH)), cells[2].size
-    least = _least_kept(probability, cells[2])
+    table = np.empty((_ROWS, WIDTH))
+    least = _least_kept(arm, probability, cells[2], cells[3])
     groups = probability.size * ((arm.within.size + 3) // 4) / 2  # that hold any one cell
     negligible, error = 1e-3 * least / groups, 0.0
     for cluster in range(1, probability.size):
@@ -230,5 +236,5 @@ def deposit(
                     _add_members(cells, cluster, components, weight, table)
             # A likelihood of slope s moves a gamma's mean as adding s to its shape would.
             slope = precision / probability[cluster] * model.b_within - model.a_within
-        error += probability[cluster] * _sigma_error(model, arm, cluster, slope, size)
+        error += probability[cluster] * _sigma_error(model, arm, cluster, slope)
     return error

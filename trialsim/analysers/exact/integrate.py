@@ -5,21 +5,28 @@ within-cluster variance, and moves up a level whenever the posterior proves too 
 The choice depends on that data set alone, never on the rest of its batch.
 """
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from trialsim.analysers.exact import kernel
 from trialsim.analysers.exact import quadrature as quad
 from trialsim.analysers.exact.model import CENTRED_AT_ZERO, CLUSTERED, Model
+from trialsim.analysers.exact.partitions import LOG_ZERO
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.arrays import Bools, Floats, Ints, dense, put, take
 from trialsim.data.effects import Effects
 from trialsim.errors import AnalysisError
 from trialsim.numeric.lanes import WIDTH
 
-_PRECISION_TOLERANCE = 1.5e-4
+# On error estimates, which are cautious: the errors of ordinary data are some 30 times smaller.
+_PRECISION_TOLERANCE = 3e-4
 _SIGMA_TOLERANCE = 1e-4
+_USUAL_FLATNESS = 30.0  # a normal has 17 at its 2.5% point
+_MOST_FLATNESS = 200.0  # beyond it, a CDF error of 5e-5 moves a quantile by 1% of the SD
+_STEEPEST_PRIOR = 12.0
 _SCOUT_SDS = 4.5
 _SCOUT_SURPRISE = (0.1, 0.3, 0.7, 1.5)  # by level: the excess in log evidence that a rule absorbs
 _MOST_PRECISION_NODES = 8192
@@ -75,15 +82,16 @@ def _run(
     points = np.zeros((arms, size, WIDTH))
     points[..., :2] = query.points.transpose(1, 2, 0)
     precisions, log_weights = dense(nodes[0]), dense(nodes[1])
+    wanted = task.wanted & (scouts < precisions.shape[1])
     pairs = size if query.full and model.kind == CLUSTERED else 0
     shapes = [(2, arms, size), (arms, size), (arms, size), (5, arms, size), (arms, size)]
-    shapes += [(arms, pairs, pairs), (), *[precisions.shape[1:]] * 3]
+    shapes += [(arms, pairs, pairs), (), *[precisions.shape[1:]] * 3, (arms, size)]
     capacity = 1 << (128 * arms * size).bit_length()
     while capacity <= _MOST_BINS:
         arrays = [np.zeros((rows, *shape)) for shape in shapes]
         answer = kernel.Answer._make([*arrays, np.zeros(rows, bool)])
         problem = kernel.Problem(
-            task.n, task.estimate, task.log_prior, task.wanted & (scouts < precisions.shape[1]), precisions, log_weights, scouts,
+            task.n, task.estimate, task.log_prior, wanted, precisions, log_weights, scouts,
             rule, points, query.full, capacity,
         )  # fmt: skip
         kernel.integrate(model, problem, answer)
@@ -96,14 +104,19 @@ def _run(
     raise AnalysisError(_DEFEATED, int(task.origin[answer.overflow.argmax()]))
 
 
-def _gauss_nodes(task: Task, level: int) -> tuple[Floats, Floats]:
-    """The rule's nodes, then a scout of weight 1 far out among the low precisions."""
-    rules = np.array([quad.gauss_rule(shape, quad.ORDERS[level]) for shape in task.shape.tolist()])
-    nodes = np.c_[rules[:, 0], task.shape * np.exp(-_SCOUT_SDS / np.sqrt(task.shape))]
-    log_weights = np.c_[rules[:, 1], np.zeros(len(nodes))]
+@lru_cache(maxsize=4096)
+def _scouted_rule(shape: float, seen: float, level: int) -> Floats:
+    """A Gauss rule's nodes and log weights, then a scout far out among the low precisions."""
+    scout = [[shape * math.exp(-_SCOUT_SDS / math.sqrt(shape))], [0.0]]
+    nodes, log_weights = np.hstack([quad.gauss_rule(shape, quad.ORDERS[level]), scout])
     # The kernel's evidence leaves out each cell's factor of sqrt(precision).
-    roots = 0.5 * task.seen[:, None] * np.log(nodes / task.shape[:, None])
-    return nodes / task.rate[:, None], log_weights + roots
+    return np.array([nodes, log_weights + 0.5 * seen * np.log(nodes / shape)])
+
+
+def _gauss_nodes(task: Task, level: int) -> tuple[Floats, Floats]:
+    pairs = zip(task.shape.tolist(), task.seen.tolist(), strict=True)
+    rules = np.array([_scouted_rule(shape, seen, level) for shape, seen in pairs])
+    return rules[:, 0] / task.rate[:, None], rules[:, 1]
 
 
 def _lattice_nodes(model: Model, task: Task, query: Query, rule: Floats) -> tuple[Floats, Floats]:
@@ -139,7 +152,7 @@ def _lattice_nodes(model: Model, task: Task, query: Query, rule: Floats) -> tupl
 
     x = top - step * np.arange(masses.shape[1])
     best = np.take_along_axis(x, masses.argmax(axis=1)[:, None], axis=1)
-    kept = masses + np.maximum(best - x, 0) > peak[:, None] - 14
+    kept = masses + np.maximum(best - x, 0) > peak[:, None] - 20
     heaviest = np.argsort(np.where(kept, -masses, np.inf), axis=1, kind="stable")
     heaviest = heaviest[:, : kept.sum(axis=1).max()]
     x, kept = np.take_along_axis(x, heaviest, 1), np.take_along_axis(kept, heaviest, 1)
@@ -149,7 +162,7 @@ def _lattice_nodes(model: Model, task: Task, query: Query, rule: Floats) -> tupl
 
 def _expect(weights: Floats, values: Floats) -> Floats:
     """Row sums in a fixed order, so that padding a row with unused nodes changes no bit."""
-    return np.cumsum(weights * values, axis=1)[:, -1]
+    return (weights * values).cumsum(axis=1)[:, -1]
 
 
 def _next_levels(
@@ -169,8 +182,12 @@ def _next_levels(
     """
     outer, inner = levels
     size = task.n.shape[2]
-    result = np.tile(levels, (len(weights), 1))
+    result = levels[None].repeat(len(weights), axis=0)
     ratio = precisions * (task.rate / task.shape)[:, None]
+    # Where a CDF is flat, a quantile needs more accuracy from it than a probability does.
+    strictness = (answer.flatness.max(axis=(1, 2)) / _USUAL_FLATNESS).clip(
+        1, _MOST_FLATNESS / _USUAL_FLATNESS
+    ) ** 2
     if outer < quad.LATTICE:
         slopes = (_expect(weights, ratio) - 1) * task.shape
         # A steep average slope comes with a wide spread of slopes over the partitions.
@@ -180,11 +197,13 @@ def _next_levels(
         errors = np.array([quad.gauss_error(quad.ORDERS[outer], *row) for row in steepest])
         centre = answer.log_mass[:, 0] - np.log(np.maximum(weights[:, 0], 1e-300))
         surprise = answer.log_mass[:, -1] - centre - slopes * np.log(ratio[:, -1])
-        result[(errors > _PRECISION_TOLERANCE) | (surprise > _SCOUT_SURPRISE[outer]), 0] += 1
+        result[
+            (errors * strictness > _PRECISION_TOLERANCE) | (surprise > _SCOUT_SURPRISE[outer]), 0
+        ] += 1
         misfit = -centre
         result[misfit > 4 * np.sqrt(task.shape) + 2 * task.seen, 0] = quad.LATTICE
     if inner < quad.LATTICE and model.kind == CLUSTERED:
-        result[_expect(weights, answer.sigma_error) > _SIGMA_TOLERANCE, 1] += 1
+        result[_expect(weights, answer.sigma_error) * strictness > _SIGMA_TOLERANCE, 1] += 1
         strain = task.shape[:, None] * (ratio - 1 - np.log(ratio))
         misfit = _expect(weights, answer.misfit + strain)
         result[misfit > 4 * np.sqrt(model.a_within) + 2 * size, 1] = quad.LATTICE
@@ -199,6 +218,7 @@ def _posterior(model: Model, query: Query, answer: kernel.Answer, total: Floats)
         mean=answer.mean,
         sd=answer.sd,
         quantiles=answer.quantiles if query.full else None,
+        loose=answer.flatness > _MOST_FLATNESS,
         clusters=answer.clusters / total[:, None, None] if clustered else None,
         coclustering=np.minimum(pairs + pairs.swapaxes(2, 3) + np.eye(pairs.shape[2]), 1.0)
         if clustered
@@ -219,14 +239,12 @@ def _task(
     data: Effects, query: Query, a_cell: float, b_cell: float, log_prior: Floats | None
 ) -> Task:
     rows, arms, size = data.n.shape
-    seen = np.count_nonzero(data.n, axis=(1, 2)).astype(float)
+    seen = (data.n > 0).sum(axis=(1, 2), dtype=float)
     # With no estimate to explain, the outcome precision is irrelevant and any tight prior will do.
     return Task(
         n=dense(data.n),
         estimate=dense(data.estimate),
-        log_prior=dense(
-            np.broadcast_to(0.0 if log_prior is None else log_prior, (rows, arms, size + 1))
-        ),
+        log_prior=np.zeros((rows, arms, size + 1)) if log_prior is None else dense(log_prior),
         wanted=np.ones((rows, arms), bool) if query.arms is None else dense(query.arms, bool),
         shape=np.where(seen > 0, a_cell + 0.5 * data.df, 1e6),
         rate=np.where(seen > 0, b_cell + 0.5 * data.ss, 1e6),
@@ -249,12 +267,15 @@ def integrate(
     rows, _, size = whole.n.shape
     starts = list(zip(whole.shape.tolist(), whole.seen.tolist(), strict=True))
     first = {
-        (s, c): _first_level(s, (c / 4) ** 0.5, c, _PRECISION_TOLERANCE) for s, c in set(starts)
+        (s, c): _first_level(s, (c / 4) ** 0.5, c, 0.5 * _PRECISION_TOLERANCE)
+        for s, c in set(starts)
     }
-    inner = _first_level(model.a_within, 1.5, float(size), 0.5 * _SIGMA_TOLERANCE)
+    inner = _first_level(model.a_within, 1.5, size / 2, 0.5 * _SIGMA_TOLERANCE)
     levels = np.array([(first[start], inner) for start in starts])
-    if lattices:
-        levels[:] = quad.LATTICE
+    # A prior that all but forbids a split sets partitions that fit well against some that do not.
+    steps = whole.log_prior[..., 1:-1] - whole.log_prior[..., 2:]
+    forced = (steps > _STEEPEST_PRIOR) & (whole.log_prior[..., 2:] > LOG_ZERO)
+    levels[forced.any(axis=(1, 2)) | lattices] = quad.LATTICE
 
     result: Integral | None = None
     pending = np.arange(rows)
@@ -280,7 +301,8 @@ def integrate(
         if result is None:
             spare = posterior if group.size == rows else take(posterior, np.zeros(rows, int))
             result = Integral(spare, np.empty((rows, 3)), [(rule, rule, rule)] * rows)
-        put(result.posterior, group, posterior)
+        if result.posterior is not posterior:
+            put(result.posterior, group, posterior)
         result.precision[group] = np.transpose([*means, answer.residual / total])
         for i, row in enumerate(group if query.partitions else ()):
             result.nodes[row] = precisions[i], weights[i], rule

@@ -43,6 +43,7 @@ class Answer(NamedTuple):
     log_mass: Floats  # (rows, nodes): log weight plus log evidence; NaN if out of reach
     sigma_error: Floats  # (rows, nodes), in the worst arm
     misfit: Floats  # (rows, nodes): the worst arm's -log evidence, less what sigma must cost
+    flatness: Floats  # (rows, arms, K): the most SDs that a quantile moves per unit of probability
     overflow: Bools  # (rows,)
 
 
@@ -169,6 +170,8 @@ def _summarise(
             mix.quantiles(mixture, cell, weight, _LEVELS, work)
             for i in range(_LEVELS.size):
                 answer.quantiles[row, i, a, k] = work[0, i]
+                flatness = 1.0 / (sd * abs(work[2, i]))
+                answer.flatness[row, a, k] = max(answer.flatness[row, a, k], flatness)
 
 
 @kernel

@@ -98,7 +98,7 @@ def _place(cell: int, mean: float, variance: float) -> tuple[Any, float, float]:
 def add_alike(
     mixture: Mixture, cell: int, weight: float, shares: Lanes, means: Lanes, variances: Lanes
 ) -> bool:
-    """Add eight normals, whose shares of `weight` sum to 1, to one bin, if they are alike enough."""
+    """Add eight normals, with these shares of `weight`, to one bin if they are alike enough."""
     code, centre, inverse = _place(
         cell, lanes.total(shares * means), lanes.total(shares * variances)
     )
@@ -201,7 +201,10 @@ def _support(mixture: Mixture, cell: int) -> tuple[float, float]:
 
 @helper
 def quantiles(mixture: Mixture, cell: int, weight: float, levels: Floats, work: Floats) -> None:
-    """Refine the guesses in `work[0]`, of shape (5, 8), by Newton's method inside a bracket."""
+    """Refine the guesses in `work[0]`, of shape (5, 8), by Newton's method inside a bracket.
+
+    `work[2]` is left holding the densities there.
+    """
     low, high = _support(mixture, cell)
     for i in range(WIDTH):
         work[3, i], work[4, i] = low, high
