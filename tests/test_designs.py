@@ -178,6 +178,11 @@ def test_check_gives_delta_and_warns_of_what_to_change():
     assert all(name in str(warning.message) for name, warning in zip(settings, caught, strict=True))
 
 
+def test_check_warns_of_cells_too_small_for_bart():
+    with pytest.warns(trialsim.TrialsimWarning, match="under 5 patients"):
+        trialsim.check(design(analysers=["BART"], recruitment={"prevalence": [0.5, 0.45, 0.05]}))
+
+
 def test_init_writes_working_examples_and_never_overwrites(cli, tmp_path):
     assert cli("init", "new").status == 0
     for path in (tmp_path / "new/configs").glob("*.yaml"):

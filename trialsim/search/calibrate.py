@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from trialsim import files
+from trialsim.errors import warn
 from trialsim.runner.pool import Pool, Progress, open_pool
 from trialsim.runner.simulate import prepare
 from trialsim.search import outcome, rates, thresholds
@@ -65,6 +66,15 @@ def problems_of(label: str, goal: Goal, found: Found, rows: list[dict[str, Any]]
     return outcome.judge_confirmation(subject, worst, goal.target, 1)
 
 
+def _warn_of_unheld(label: str, goal: Goal, rows: list[dict[str, Any]]) -> None:
+    for row in rows:
+        if row["metric"] == FALSE_POSITIVE and not row["held"] and row["lower"] > goal.target:
+            warn(
+                f"{label}: in the worst null found, the false-positive rate is {row['value']:.3f}. "
+                f"Use --hold-worst to hold that at {goal.target:g} too."
+            )
+
+
 def calibrate(
     design: DesignLike,
     target: float = 0.05,
@@ -106,6 +116,7 @@ def calibrate(
                 rows = confirm(pool, label, goal, found, [*usual, *worst], WORST)
             table += rows
             problems += problems_of(label, goal, found, rows)
+            _warn_of_unheld(label, goal, rows)
             chosen[label] = found.thresholds
             nulls |= {s.name: s for s in (global_null(design, label), *(c.scenario for c in worst))}
 

@@ -194,10 +194,28 @@ def true_effects(design: Design, scenario: Scenario) -> list[list[float]]:
     return [[m - b for m, b in zip(means[arm], baseline, strict=True)] for arm in design.treated]
 
 
+def _smallest_cell(design: Design) -> float:
+    """Roughly how many patients the smallest cell has at its first analysis."""
+    sizes = [float("inf")]
+    for scenario in design.scenarios:
+        if scenario.cell_sizes is not None:
+            sizes += map(min, by_cell(scenario.cell_sizes, design.arms, design.subgroups))
+            continue
+        prevalence = scenario.prevalence or design.recruitment.prevalence or 1.0
+        shares = by_name(prevalence, design.subgroups, "subgroup")
+        sizes.append(design.looks[0] * min(shares) / sum(shares) / len(design.arms))
+    return min(sizes)
+
+
 def concerns(design: Design) -> list[str]:
     found = []
     meaningful = design.outcome.meaningful_difference
     for label, spec in design.analysers.items():
+        if isinstance(spec.options, BartOptions) and _smallest_cell(design) < spec.options.min_leaf:
+            found.append(
+                f"{label} cannot tell a cell of under {spec.options.min_leaf} patients from the "
+                "rest of its arm, and this design will have some."
+            )
         value = delta(design, spec.options) if isinstance(spec.options, MixtureOptions) else 0.0
         if meaningful and value > meaningful:
             found.append(
