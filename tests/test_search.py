@@ -112,11 +112,11 @@ def test_without_borrowing_every_cell_on_the_boundary_is_worst(cli, tmp_path):
     assert cli("nulls", saved(tmp_path, trial), "--out", "out").status == 0
     assert [s.means["a"] for s in trialsim.load_design(tmp_path / "out/nulls.yaml").scenarios] == [
         [-1, -2, 0]
-    ] * 2
+    ]
     found = row(
         pd.read_csv(tmp_path / "out/nulls.csv"), "false_positive_rate", scenario="global null"
     )
-    assert abs(found.value - (1 - 0.9**3)) < 4 * found.mc_se
+    assert found.worst and abs(found.value - (1 - 0.9**3)) < 4 * found.mc_se
 
 
 def test_non_binding_futility_needs_a_higher_threshold():

@@ -67,7 +67,7 @@ def analysis(found: "trialsim.Analysis", count: int, clusters: Sequence[Sequence
         found.partitions(count),
         [found.cluster_probability(names) for names in clusters],
     )
-    against = f" Effects are differences from {design.control}." if design.control else ""
+    against = f" Effects are differences from the arm '{design.control}'." if design.control else ""
     print(f"{design.name}: look {found.look} of {max(len(design.looks), 1)}.{against}\n")
     for label in design.analysers:
         _cells(design, found.cells[found.cells.analyser == label], label)
@@ -113,6 +113,8 @@ def trace(found: "trialsim.Trace") -> None:
 
 def _by_scenario(rows: pd.DataFrame, title: str) -> None:
     names = rows.scenario.where(~rows.scenario.str.startswith(WORST_NULL), WORST_NULL)
+    if "worst" in rows:
+        names = names.where(~rows.worst | (names == WORST_NULL), names + " (worst found)")
     if "held" in rows:
         names += rows.held.map({True: "", False: " (not held)"})
         names += rows.futility.map({"ignored": ",\n  futility ignored", "followed": ""})

@@ -84,7 +84,7 @@ def _context(results: Results) -> dict[str, Any]:
         "examples": grids.examples(design, results.replicates(first, label, first=EXAMPLE_TRIALS)),
         "example_of": (first, label),
         "concerns": concerns(design),
-        "unmixed": unmixed,
+        "unmixed": unmixed.groupby("analyser", sort=False).value.max().to_dict(),
         "share_error": 50 / design.replicates**0.5,
         "versions": results.manifest["versions"],
         "command": shlex.join(["trialsim", "run", "manifest.json", *plugins, "--out", "repeat"]),

@@ -15,8 +15,8 @@ from trialsim.spec.values import by_cell
 
 
 def effect_label(design: Design) -> str:
-    what = f"Difference from {short(design.control)}" if design.control else "Mean outcome"
-    return f"{what} ({design.outcome.better} is better)"
+    what = "Difference from control" if design.control else "Mean outcome"
+    return f"{what}\n({design.outcome.better} is better)"
 
 
 def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict[str, Any]:
@@ -84,10 +84,11 @@ def _forests(design: Design, columns: list[tuple[str, str, pd.DataFrame]], title
     for axes, (heading, label, cells) in zip(grid, columns, strict=True):
         entries |= _forest(axes, design, label, cells)
         axes.set_title(heading)
-        axes.set_xlabel(figures.wrapped(effect_label(design), 30))
+        axes.set_xlabel(effect_label(design))
     figure.suptitle(
         f"{figures.wrapped(title, 80)}\nPosterior medians with 50% and 95% intervals", size=10
     )
+    grid[0].set_ylabel("Arm: subgroup")
     figures.legend(figure, entries)
     return figure
 

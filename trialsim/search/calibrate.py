@@ -34,8 +34,15 @@ class Calibration:
 
 
 def confirm(
-    pool: Pool, label: str, goal: Goal, found: Found, cases: Sequence[Case], stage: str
+    pool: Pool,
+    label: str,
+    goal: Goal,
+    found: Found,
+    cases: Sequence[Case],
+    stage: str,
+    worst: Sequence[Case] = (),
 ) -> list[dict[str, Any]]:
+    cases = rates.union(cases, worst)
     means = rates.evaluate(
         pool, found.design, label, cases, goal.replicates, "confirming", fresh=True
     )
@@ -50,6 +57,7 @@ def confirm(
             scenario=case.scenario.name,
             futility="ignored" if case.ignore_futility else "followed",
             held=stage == WORST or case in found.cases,
+            worst=case in worst,
         )
     return rows
 
@@ -109,11 +117,11 @@ def calibrate(
             usual = thresholds.usual_cases(design, label, goal)
             found = thresholds.hold(pool, design, label, goal, usual)
             worst = thresholds.worst_cases(pool, found.design, label, goal)
-            rows = confirm(pool, label, goal, found, [*usual, *worst], USUAL)
+            rows = confirm(pool, label, goal, found, usual, USUAL, worst)
             if hold_worst and found.met:
                 table += rows
                 found, worst = thresholds.hold_worst(pool, design, label, goal, found, worst)
-                rows = confirm(pool, label, goal, found, [*usual, *worst], WORST)
+                rows = confirm(pool, label, goal, found, usual, WORST, worst)
             table += rows
             problems += problems_of(label, goal, found, rows)
             _warn_of_unheld(label, goal, rows)

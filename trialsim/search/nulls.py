@@ -165,7 +165,8 @@ def worst_null(
         scores |= score([pattern for pattern in dict.fromkeys(near) if pattern not in scores], few)
     leaders = sorted(scores, key=scores.__getitem__, reverse=True)[:_FINALISTS]
     final = score(leaders, max(replicates // 2, few)) if leaders[1:] else scores
-    return case(max(final, key=final.__getitem__))
+    worst = max(final, key=final.__getitem__)
+    return case(worst) if any(worst.states) else Case(global_null(design, label), ignore_futility)
 
 
 def save_nulls(folder: Path, design: Design, scenarios: Sequence[Scenario]) -> None:
@@ -207,11 +208,14 @@ def find_nulls(
     scenarios, rows = {}, []
     with open_pool(design, plugins, jobs, scheduler, progress) as pool:
         for label in design.analysers:
-            cases = [Case(global_null(design, label)), worst_null(pool, design, label, replicates)]
+            worst = worst_null(pool, design, label, replicates)
+            cases = rates.union([Case(global_null(design, label))], [worst])
             found = rates.evaluate(pool, design, label, cases, replicates, "confirming", fresh=True)
             for case, means in zip(cases, found, strict=True):
                 scenarios[case.scenario.name] = case.scenario
-                rows += rates.rows(means, analyser=label, scenario=case.scenario.name)
+                rows += rates.rows(
+                    means, analyser=label, scenario=case.scenario.name, worst=case == worst
+                )
     nulls = Nulls(tuple(scenarios.values()), pd.DataFrame(rows))
     if folder:
         save_nulls(folder, design, nulls.scenarios)

@@ -29,6 +29,10 @@ class Case:
     stream: str | None = None  # shared by cases that are to be compared closely
 
 
+def union(first: Sequence[Case], second: Sequence[Case]) -> list[Case]:
+    return [*first, *(case for case in second if case not in first)]
+
+
 def check_replicates(replicates: int) -> None:
     if not 1 <= replicates <= MOST_REPLICATES:
         raise InputError(f"replicates must be from 1 to {MOST_REPLICATES:,}, not {replicates}")

@@ -121,7 +121,7 @@ def hold_worst(
 ) -> tuple[Found, list[Case]]:
     """Raise the thresholds for the worst nulls, and search again, since the worst case moves."""
     for _ in range(_WORST_ROUNDS):
-        found = hold(pool, design, label, goal, [*found.cases, *worst], found.critical)
+        found = hold(pool, design, label, goal, rates.union(found.cases, worst), found.critical)
         if not found.met:
             break
         candidates = worst_cases(pool, found.design, label, goal)
@@ -133,5 +133,5 @@ def hold_worst(
         if max(scores) <= goal.target:
             break
     else:
-        found = hold(pool, design, label, goal, [*found.cases, *worst], found.critical)
+        found = hold(pool, design, label, goal, rates.union(found.cases, worst), found.critical)
     return found, worst
