@@ -94,3 +94,9 @@ def test_an_unreachable_scheduler_is_a_clear_error(cli, tmp_path, monkeypatch):
         )
     assert run.status == 2 and "cannot reach a Dask scheduler" in run.err
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("address", ["", "foo://127.0.0.1:1", "127.0.0.1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(trialsim.InputError, match="not a scheduler's address"):
+        trialsim.simulate(design(), scheduler=address)

@@ -48,7 +48,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
         except InputError as error:
             message, status = f"error: {error}", 2
         except TrialsimError as error:
-            message, status = f"error: {error}", 1
+            message, status = f"error: {error}" + f"\n{resumes.strip()}" * bool(resumes), 1
         except BrokenPipeError:
             raise
         except OSError as error:

@@ -1,5 +1,6 @@
 """Each command's result, as tables for the terminal."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,7 +59,8 @@ def _cells(design: "trialsim.Design", cells: pd.DataFrame, title: str) -> None:
 
 
 def _braces(partition: Sequence[Sequence[str]]) -> str:
-    return " ".join("{" + ", ".join(cluster) + "}" for cluster in partition)
+    text = " ".join("{" + ", ".join(cluster) + "}" for cluster in partition)
+    return textwrap.fill(text, 80, break_long_words=False, break_on_hyphens=False)
 
 
 def analysis(found: "trialsim.Analysis", count: int, clusters: Sequence[Sequence[str]]) -> None:

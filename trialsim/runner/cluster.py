@@ -42,19 +42,28 @@ class _Cluster:
         except KilledWorker as error:
             raise TrialsimError("one chunk killed several Dask workers; see their logs") from error
         except (CancelledError, OSError, RuntimeError) as error:
-            raise TrialsimError(f"the Dask cluster failed: {error!r}") from error
+            raise TrialsimError(
+                f"lost the Dask cluster ({error!r}); is its scheduler running?"
+            ) from error
 
 
 @contextmanager
 def connect(address: str) -> Iterator[_Cluster]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
             "--scheduler needs Dask: install trialsim with its 'cluster' extra"
         ) from None
-    if not address.strip():  # Dask would start a cluster of its own
-        raise InputError("the scheduler's address is empty")
+    try:  # Dask takes a blank address as a wish for a new cluster, and hangs on a malformed one
+        host, port = get_address_host_port(address, strict=False)
+        if not host or not 0 < port < 65536:
+            raise ValueError(address)
+    except (ValueError, NotImplementedError, ImportError):
+        raise InputError(
+            f"'{address}' is not a scheduler's address, like tcp://HOST:8786"
+        ) from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
