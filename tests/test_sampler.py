@@ -117,3 +117,20 @@ def test_unmixed_chains_are_reported_in_simulations():
     with pytest.warns(trialsim.TrialsimWarning, match="had not mixed"):
         summary = trialsim.simulate(design(analysers=short, replicates=3)).summary
     assert row(summary, "p_unmixed").value == 1
+
+
+@pytest.mark.parametrize("prior", [(1.0, 0, 0, 0), (0, 1.0, 0, 0)])
+def test_exact_dic_is_that_of_the_samplers_draws(prior):
+    data, blast = effects(12, [0, 0.1, 0.9, 1.2]), analyser("blast", chains=30)
+    target = make_target(blast.options, [prior], data, 0)
+    chains = run_chains(np.random.default_rng(0), target, blast.options)
+
+    def deviance(effect, precision):
+        squares = data.ss[0] + 12 * ((effect - data.estimate[0, 0]) ** 2).sum(axis=-1)
+        return precision * squares - 48 * np.log(precision)
+
+    effect, precision = chains.effect[:, :, 0], chains.precision[..., 0]
+    at_mean = deviance(effect.mean(axis=1), precision.mean(axis=1))
+    assert within_error(
+        2 * deviance(effect, precision).mean(axis=1) - at_mean, blast.dic(data, prior)
+    )

@@ -1,0 +1,86 @@
+"""A batch of data sets, and one pass of the kernel over it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trialsim.analysers.exact import kernel
+from trialsim.analysers.exact.model import CLUSTERED, Model
+from trialsim.analysers.protocol import Query
+from trialsim.arrays import Bools, Floats, Ints, dense
+from trialsim.data.effects import Effects
+from trialsim.errors import AnalysisError
+from trialsim.numeric.lanes import WIDTH
+
+_MOST_BINS = 1 << 22
+DEFEATED = (
+    "numerical integration cannot reach its stated accuracy: a prior is too vague for a cell with "
+    "no data, or the data are too far from the priors. Check outcome.sd and outcome.reference, "
+    "or raise the priors' shapes"
+)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A batch of data sets, with the outcome precision's gamma given the within-cell data."""
+
+    n: Floats
+    estimate: Floats
+    log_prior: Floats
+    wanted: Bools
+    shape: Floats
+    rate: Floats
+    seen: Floats  # the number of cells with data
+    origin: Ints  # row in the caller's batch
+
+
+def make_task(
+    data: Effects, query: Query, a_cell: float, b_cell: float, log_prior: Floats | None
+) -> Task:
+    rows, arms, size = data.n.shape
+    seen = (data.n > 0).sum(axis=(1, 2), dtype=float)
+    # With no estimate to explain, the outcome precision is irrelevant and any tight prior will do.
+    return Task(
+        n=dense(data.n),
+        estimate=dense(data.estimate),
+        log_prior=np.zeros((rows, arms, size + 1)) if log_prior is None else dense(log_prior),
+        wanted=np.ones((rows, arms), bool) if query.arms is None else dense(query.arms, bool),
+        shape=np.where(seen > 0, a_cell + 0.5 * data.df, 1e6),
+        rate=np.where(seen > 0, b_cell + 0.5 * data.ss, 1e6),
+        seen=seen,
+        origin=np.arange(rows),
+    )
+
+
+def run(
+    model: Model, task: Task, query: Query, nodes: tuple[Floats, Floats], rule: Floats, scouts: int
+) -> kernel.Answer:
+    rows, arms, size = task.n.shape
+    points = np.zeros((arms, size, WIDTH))
+    points[..., :2] = query.points.transpose(1, 2, 0)
+    precisions, log_weights = dense(nodes[0]), dense(nodes[1])
+    wanted = task.wanted & (scouts < precisions.shape[1])
+    pairs = size if query.full and model.kind == CLUSTERED else 0
+    shapes = [(2, arms, size), (arms, size), (arms, size), (5, arms, size), (arms, size)]
+    shapes += [(arms, pairs, pairs), (), *[precisions.shape[1:]] * 3, (arms, size)]
+    capacity = 1 << (128 * arms * size).bit_length()
+    while capacity <= _MOST_BINS:
+        arrays = [np.zeros((rows, *shape)) for shape in shapes]
+        answer = kernel.Answer._make([*arrays, np.zeros(rows, bool)])
+        problem = kernel.Problem(
+            task.n, task.estimate, task.log_prior, wanted, precisions, log_weights, scouts,
+            rule, points, query.full, capacity,
+        )  # fmt: skip
+        kernel.integrate(model, problem, answer)
+        failed = np.isnan(answer.log_mass).any(axis=1)
+        if failed.any():
+            raise AnalysisError(DEFEATED, int(task.origin[failed.argmax()]))
+        if not answer.overflow.any():
+            return answer
+        capacity *= 4
+    raise AnalysisError(DEFEATED, int(task.origin[answer.overflow.argmax()]))
+
+
+def expect(weights: Floats, values: Floats) -> Floats:
+    """Row sums in a fixed order, so that padding a row with unused nodes changes no bit."""
+    return (weights * values).cumsum(axis=1)[:, -1]
