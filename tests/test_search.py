@@ -199,3 +199,9 @@ def test_a_sweep_matches_runs_and_pairs_its_differences(cli, tmp_path):
     difference = wrong["BHARP"] - wrong["IND"]
     found = row(point, "false_positive_rate", versus="IND")
     assert [found.value, found.mc_se] == pytest.approx([difference.mean(), difference.sem()])
+
+
+def test_a_sweep_says_when_an_analyser_overrides_what_it_varies():
+    trial = design(analysers={"IND": {"rules": {"P_E": 0.99}}})
+    with pytest.warns(trialsim.TrialsimWarning, match="will not vary"):
+        trialsim.sweep(trial, {"rules.P_E": [0.8, 0.9]})

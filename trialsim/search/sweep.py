@@ -11,7 +11,7 @@ import pandas as pd
 
 from trialsim import files
 from trialsim.analysers.registry import recipes
-from trialsim.errors import InputError
+from trialsim.errors import InputError, warn
 from trialsim.metrics.means import Mean
 from trialsim.runner.pool import Pool, Progress, open_pool
 from trialsim.runner.simulate import prepare
@@ -78,6 +78,9 @@ def sweep(
     variants = [prepare(design.replace(point)) for point in grid]
     for variant in variants:
         rates.check_replicates(variant.replicates)
+    for key, (label, spec) in product(vary, design.analysers.items()):
+        if key.startswith("rules.") and key.split(".")[1] in spec.rules:
+            warn(f"{label} has its own {key}, so it will not vary. Use analysers.{label}.{key}.")
     models = [recipes(variant, plugins) for variant in variants]
 
     rows = []
