@@ -2,20 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 
 from trialsim.analysers import plugins
+from trialsim.analysers.bart import Bart
 from trialsim.analysers.contract import Checked, try_out
+from trialsim.analysers.hierarchical import Bhm, Ind
+from trialsim.analysers.mixtures import Bharp, Blast
 from trialsim.analysers.protocol import Analyser
 from trialsim.errors import AnalysisError, suggest
 from trialsim.spec.design import Design, fault
 from trialsim.spec.options import MODELS, BartOptions, BlastOptions, MixtureOptions
 from trialsim.spec.sections import AnalyserSpec
 
-_MODULES = dict(
-    bharp="mixtures", blast="mixtures", bhm="hierarchical", ind="hierarchical", bart="bart"
-)
+_BUILT_IN: dict[str, plugins.Factory] = {
+    "bharp": Bharp,
+    "blast": Blast,
+    "bhm": Bhm,
+    "ind": Ind,
+    "bart": Bart,
+}
 
 
 @dataclass(frozen=True)
@@ -32,8 +38,7 @@ class Recipe:
     def build(self) -> Analyser:
         model = self.spec.model
         if not self.is_plugin:
-            module = import_module(f"trialsim.analysers.{_MODULES[model]}")
-            return Checked(getattr(module, model.capitalize())(self.spec.options))
+            return Checked(_BUILT_IN[model](self.spec.options))
         factory = self.file.models()[model] if self.file else plugins.installed()[model].load()
         return Checked(factory(**self.spec.options))
 

@@ -63,12 +63,10 @@ def _braces(partition: Sequence[Sequence[str]]) -> str:
     return textwrap.fill(text, 80, break_long_words=False, break_on_hyphens=False)
 
 
-def analysis(found: "trialsim.Analysis", count: int, clusters: Sequence[Sequence[str]]) -> None:
+def analysis(
+    found: "trialsim.Analysis", partitions: pd.DataFrame, questions: Sequence[pd.DataFrame]
+) -> None:
     design = found.design
-    partitions, questions = (
-        found.partitions(count),
-        [found.cluster_probability(names) for names in clusters],
-    )
     against = f" Effects are differences from the arm '{design.control}'." if design.control else ""
     print(f"{design.name}: look {found.look} of {max(len(design.looks), 1)}.{against}\n")
     for label in design.analysers:

@@ -111,7 +111,14 @@ def analyse(
     if folder and (folder / "analysis.csv").resolve() == data.resolve():
         raise InputError(f"--out would write analysis.csv over {data}; choose another folder")
     clusters = [_subgroups(found.design, text) for text in cluster or ()]
-    document = found.to_dict(partitions, clusters)  # refuses a bad question before any writing
+    # Ask first, so that a bad question is refused before anything is written.
+    if format == Format.json:
+        document = found.to_dict(partitions, clusters)
+    else:
+        ranked, answers = (
+            found.partitions(partitions),
+            [found.cluster_probability(names) for names in clusters],
+        )
     if folder:
         from trialsim.report.figures import save
 
@@ -127,7 +134,7 @@ def analyse(
     else:
         from trialsim.cli import show
 
-        show.analysis(found, partitions, clusters)
+        show.analysis(found, ranked, answers)
 
 
 def trace(

@@ -56,10 +56,9 @@ def _delimited(content: bytes, separator: str, name: str) -> Iterator[Row]:
     last = 0
     try:
         for fields in reader:
-            if reader.line_num > last + 1 and any(
-                f.count("\n") and f.count(separator) > 1 for f in fields
-            ):
-                fields = _without_swallowed_rows(fields, separator, f"{name}, row {last + 1}")
+            if reader.line_num > last + 1 and _swallows_rows(fields, separator):
+                cause = "a quotation mark opens here and takes in the rows below"
+                raise InputError(f"{name}, row {last + 1}: {cause}")
             yield last + 1, fields
             last = reader.line_num
     except csv.Error as error:
@@ -68,12 +67,11 @@ def _delimited(content: bytes, separator: str, name: str) -> Iterator[Row]:
         ) from None
 
 
-def _without_swallowed_rows(fields: list[str], separator: str, place: str) -> list[str]:
+def _swallows_rows(fields: list[str], separator: str) -> bool:
     """A field may span lines, but one whose lines look like rows comes from an unclosed quote."""
-    for field in fields:
-        if any(line.count(separator) >= len(fields) - 1 > 0 for line in field.split("\n")[1:]):
-            raise InputError(f"{place}: a quotation mark opens here and takes in the rows below")
-    return fields
+    suspect = any("\n" in field and field.count(separator) > 1 for field in fields)
+    later_lines = (line for field in fields for line in field.split("\n")[1:])
+    return suspect and any(line.count(separator) >= len(fields) - 1 > 0 for line in later_lines)
 
 
 def _text(content: bytes, path: Path, score: Score, names: Sequence[str]) -> Table:

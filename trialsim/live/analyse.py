@@ -160,9 +160,8 @@ def _diagnose(label: str, posterior: Posterior) -> list[tuple[Any, ...]]:
         )
     if posterior.loose is not None and posterior.loose.any():
         warn(
-            f"{label}: a cell's posterior has separate modes, and a quantile falls in the "
-            "gap between "
-            "them. It may be out by more than 1% of the SD. Probabilities are unaffected."
+            f"{label}: a cell's posterior has separate modes, and a quantile falls in the gap "
+            "between them. It may be out by more than 1% of the SD. Probabilities are unaffected."
         )
     if posterior.rhat is None or posterior.ess is None:
         return []

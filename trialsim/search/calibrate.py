@@ -42,24 +42,21 @@ def confirm(
     stage: str,
     worst: Sequence[Case] = (),
 ) -> list[dict[str, Any]]:
-    cases = rates.union(cases, worst)
-    means = rates.evaluate(
-        pool, found.design, label, cases, goal.replicates, "confirming", fresh=True
-    )
     final = found.thresholds[-1] if isinstance(found.thresholds, list) else found.thresholds
-    rows = []
-    for case, result in zip(cases, means, strict=True):
-        rows += rates.rows(
-            result,
-            analyser=label,
-            calibrated_on=stage,
-            final_P_E=final,
-            scenario=case.scenario.name,
-            futility="ignored" if case.ignore_futility else "followed",
-            held=stage == WORST or case in found.cases,
-            worst=case in worst,
-        )
-    return rows
+
+    def about(case: Case) -> dict[str, Any]:
+        return {
+            "calibrated_on": stage,
+            "final_P_E": final,
+            "scenario": case.scenario.name,
+            "futility": "ignored" if case.ignore_futility else "followed",
+            "held": stage == WORST or case in found.cases,
+            "worst": case in worst,
+        }
+
+    return rates.confirm(
+        pool, found.design, label, rates.union(cases, worst), goal.replicates, about
+    )
 
 
 def problems_of(label: str, goal: Goal, found: Found, rows: list[dict[str, Any]]) -> list[str]:

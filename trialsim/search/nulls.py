@@ -6,6 +6,7 @@ every cell on the boundary. The search is a heuristic: it finds a bad case, not 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from trialsim.engine.plan import make_judge
 from trialsim.runner.pool import Pool, Progress, open_pool
 from trialsim.runner.simulate import prepare
 from trialsim.search import rates
-from trialsim.search.rates import FALSE_POSITIVE, Case
+from trialsim.search.rates import Case
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import DesignLike, to_yaml
 from trialsim.spec.sections import Scenario
@@ -149,12 +150,9 @@ def worst_null(
         return Case(_scenario(design, label, pattern, name), ignore_futility, stream="nulls")
 
     def score(patterns: Sequence[_Pattern], count: int) -> dict[_Pattern, float]:
-        found = rates.evaluate(
-            pool, design, label, list(map(case, patterns)), count, "searching null scenarios"
-        )
-        return {
-            p: rates.value(means[FALSE_POSITIVE]) for p, means in zip(patterns, found, strict=True)
-        }
+        cases = [case(pattern) for pattern in patterns]
+        found = rates.false_positives(pool, design, label, cases, count, "searching null scenarios")
+        return dict(zip(patterns, found, strict=True))
 
     few, rng = max(replicates // 12, min(replicates, 100)), np.random.default_rng(design.seed)
     scores = score(list(dict.fromkeys(_grid(design))), few)
@@ -186,6 +184,10 @@ class Nulls:
     table: pd.DataFrame = field(repr=False)
 
 
+def _about(worst: Case, case: Case) -> dict[str, Any]:
+    return {"scenario": case.scenario.name, "worst": case == worst}
+
+
 def find_nulls(
     design: DesignLike,
     *,
@@ -205,17 +207,14 @@ def find_nulls(
     design = prepare(design, analysers, seed=seed, needs_scenarios=False)
     rates.check_request(design, replicates)
     folder = None if out is None else files.output_folder(out)
-    scenarios, rows = {}, []
+    scenarios: dict[str, Scenario] = {}
+    rows = []
     with open_pool(design, plugins, jobs, scheduler, progress) as pool:
         for label in design.analysers:
             worst = worst_null(pool, design, label, replicates)
             cases = rates.union([Case(global_null(design, label))], [worst])
-            found = rates.evaluate(pool, design, label, cases, replicates, "confirming", fresh=True)
-            for case, means in zip(cases, found, strict=True):
-                scenarios[case.scenario.name] = case.scenario
-                rows += rates.rows(
-                    means, analyser=label, scenario=case.scenario.name, worst=case == worst
-                )
+            scenarios |= {case.scenario.name: case.scenario for case in cases}
+            rows += rates.confirm(pool, design, label, cases, replicates, partial(_about, worst))
     nulls = Nulls(tuple(scenarios.values()), pd.DataFrame(rows))
     if folder:
         save_nulls(folder, design, nulls.scenarios)

@@ -1,6 +1,6 @@
 """Headline operating characteristics of many variants of a design, held in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,29 +87,37 @@ def simulate(
     return found
 
 
-def evaluate(
+def false_positives(
+    pool: Pool, design: Design, label: str, cases: Sequence[Case], replicates: int, doing: str
+) -> list[float]:
+    """Each case's rate, on the search's random numbers."""
+    found = simulate(pool, design, label, cases, replicates, doing)
+    return [float(values[FALSE_POSITIVE].mean()) for values in found]
+
+
+def confirm(
     pool: Pool,
     design: Design,
     label: str,
     cases: Sequence[Case],
     replicates: int,
-    doing: str,
-    fresh: bool = False,
-) -> list[dict[str, Mean]]:
-    found = simulate(pool, design, label, cases, replicates, doing, fresh)
-    return [{key: Mean().add(column) for key, column in values.items()} for values in found]
-
-
-def value(mean: Mean) -> float:
-    return float(mean.total[0] / mean.count)
-
-
-def rows(means: dict[str, Mean], **labels: Any) -> list[dict[str, Any]]:
-    """Tidy rows, one for each metric."""
+    about: Callable[[Case], dict[str, Any]],
+) -> list[dict[str, Any]]:
+    """Tidy rows from fresh replicates. `about` gives the columns that say which case it is."""
+    found = simulate(pool, design, label, cases, replicates, "confirming", fresh=True)
     return [
-        labels
-        | {"metric": metric}
-        | {key: float(number[0]) for key, number in zip(NUMBERS, mean.result(), strict=True)}
-        | {"replicates": mean.count}
-        for metric, mean in means.items()
+        row
+        for case, values in zip(cases, found, strict=True)
+        for row in rows(values, analyser=label, **about(case))
     ]
+
+
+def rows(values: dict[str, np.ndarray], **labels: Any) -> list[dict[str, Any]]:
+    """A tidy row for each metric, from its values by replicate."""
+    found = []
+    for metric, column in values.items():
+        numbers = {
+            key: float(x[0]) for key, x in zip(NUMBERS, Mean().add(column).result(), strict=True)
+        }
+        found.append(labels | {"metric": metric} | numbers | {"replicates": len(column)})
+    return found

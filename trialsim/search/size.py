@@ -16,7 +16,7 @@ from trialsim.runner.simulate import prepare
 from trialsim.search import outcome, rates, thresholds
 from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of
 from trialsim.search.rates import Case
-from trialsim.search.solve import probit, solve
+from trialsim.search.solve import excess, solve
 from trialsim.search.thresholds import Found, Goal
 from trialsim.spec.consistency import MOST_PATIENTS
 from trialsim.spec.design import Design, fault
@@ -30,9 +30,7 @@ _CURVE = (0.5, 0.75, 1.25)  # of the size found: further points for the power cu
 class Sizing:
     """What `size` returns. If `met` is false, `design` is only the nearest found."""
 
-    design: Design = field(
-        repr=False
-    )  # at the largest of `sizes`, so that every analyser has the power
+    design: Design = field(repr=False)  # at the largest of `sizes`
     sizes: dict[str, int | None]  # by analyser; None if the power was out of reach
     curve: pd.DataFrame = field(repr=False)  # power at every size tried
     table: pd.DataFrame = field(repr=False)  # `design` on fresh replicates
@@ -105,17 +103,17 @@ class _Search:
         """In the weakest scenario; 0 if the false-positive rate cannot be held."""
         if patients not in self.rows:
             cases, doing = _powered_cases(self.design, self.label), f"{patients:,} patients"
-            found = rates.evaluate(
+            found = rates.simulate(
                 self.pool, self.design_at(patients), self.label, cases, self.replicates, doing
             )
             self.rows[patients] = [
                 rates.rows(
-                    {self.metric: means[self.metric]},
+                    {self.metric: values[self.metric]},
                     analyser=self.label,
                     patients=patients,
                     scenario=case.scenario.name,
                 )[0]
-                for case, means in zip(cases, found, strict=True)
+                for case, values in zip(cases, found, strict=True)
             ]
         held = self.goal is None or self.calibrations[patients].met
         return min(row["value"] for row in self.rows[patients]) if held else 0.0
@@ -128,9 +126,7 @@ class _Search:
             return math.sqrt(min(max(round(float(f"{root * root:.3g}")), least), most))
 
         def surplus(root: float) -> float:
-            reached = self.power(round(root * root))
-            gap = probit(reached, self.replicates) - probit(power, self.replicates)
-            return max(gap, 0.0) if reached >= power else min(gap, -1e-9)
+            return excess(self.power(round(root * root)), power, self.replicates)
 
         start = math.sqrt(self.design.looks[-1])
         root, met = solve(surplus, start, 3 / start, (0.0, math.sqrt(2 * most)), snap)
@@ -240,14 +236,14 @@ def _confirm(
         problems += problems_of(label, search.goal, calibration, rows)
     else:
         cases = [Case(scenario) for scenario in design.scenarios]
-        means = rates.evaluate(
-            search.pool, design, label, cases, search.replicates, "confirming", fresh=True
+        rows = rates.confirm(
+            search.pool,
+            design,
+            label,
+            cases,
+            search.replicates,
+            lambda case: {"scenario": case.scenario.name},
         )
-        rows = [
-            row
-            for case, m in zip(cases, means, strict=True)
-            for row in rates.rows(m, analyser=label, scenario=case.scenario.name)
-        ]
 
     powered = {case.scenario.name for case in _powered_cases(design, label)}
     relevant = (

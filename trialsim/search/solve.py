@@ -10,6 +10,12 @@ def probit(share: float, count: int) -> float:
     return NormalDist().inv_cdf(min(max(share, margin), 1 - margin))
 
 
+def excess(share: float, other: float, count: int) -> float:
+    """share - other on the probit scale: negative whenever `share` is less, even at 0 and 1."""
+    gap = probit(share, count) - probit(other, count)
+    return max(gap, 0.0) if share >= other else min(gap, -1e-9)
+
+
 def solve(
     surplus: Callable[[float], float],
     start: float,

@@ -12,7 +12,6 @@ import pandas as pd
 from trialsim import files
 from trialsim.analysers.registry import recipes
 from trialsim.errors import InputError, warn
-from trialsim.metrics.means import Mean
 from trialsim.runner.pool import Pool, Progress, open_pool
 from trialsim.runner.simulate import prepare
 from trialsim.search import rates
@@ -27,10 +26,10 @@ def _shown(value: Any) -> Any:
     """A setting as a table cell: numbers as numbers, and lists or mappings as text."""
     if isinstance(value, list | tuple | dict):
         return json.dumps(value, ensure_ascii=False).replace('"', "")
+    if value is None:
+        return "none"
     try:
-        return (
-            pd.to_numeric(value) if isinstance(value, str) else "none" if value is None else value
-        )
+        return pd.to_numeric(value) if isinstance(value, str) else value
     except ValueError:
         return value
 
@@ -44,10 +43,9 @@ def _point(pool: Pool, design: Design, doing: str) -> Iterator[dict[str, Any]]:
             for label in design.analysers
         }
         for label, values in by_label.items():
-            means = {metric: Mean().add(column) for metric, column in values.items()}
-            yield from rates.rows(means, scenario=scenario.name, analyser=label, versus="")
+            yield from rates.rows(values, scenario=scenario.name, analyser=label, versus="")
         for (first, one), (second, other) in combinations(by_label.items(), 2):
-            paired = {m: Mean().add(one[m].astype(float) - other[m]) for m in one if m in other}
+            paired = {m: one[m].astype(float) - other[m] for m in one if m in other}
             yield from rates.rows(paired, scenario=scenario.name, analyser=first, versus=second)
 
 

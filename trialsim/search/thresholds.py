@@ -9,8 +9,8 @@ from trialsim.errors import InputError, suggest
 from trialsim.runner.pool import Pool
 from trialsim.search import rates
 from trialsim.search.nulls import global_null, worst_null
-from trialsim.search.rates import FALSE_POSITIVE, Case
-from trialsim.search.solve import probit, solve
+from trialsim.search.rates import Case
+from trialsim.search.solve import excess, solve
 from trialsim.spec.design import Design
 
 SHAPES = ("constant", "obrien-fleming")
@@ -63,15 +63,6 @@ def usual_cases(design: Design, label: str, goal: Goal) -> list[Case]:
     return [Case(s, ignore) for ignore in futility_modes(design, label, goal) for s in scenarios]
 
 
-def _rates(
-    pool: Pool, design: Design, label: str, cases: Sequence[Case], replicates: int, doing: str
-) -> list[float]:
-    return [
-        rates.value(m[FALSE_POSITIVE])
-        for m in rates.evaluate(pool, design, label, cases, replicates, doing)
-    ]
-
-
 def hold(
     pool: Pool, design: Design, label: str, goal: Goal, cases: Sequence[Case], start: float = 2.0
 ) -> Found:
@@ -85,16 +76,14 @@ def hold(
 
     def measure(critical: float, chosen: Sequence[Case], count: int) -> list[float]:
         doing = f"trying P_E = {NormalDist().cdf(critical):.5f}"
-        return _rates(pool, variant(critical), label, chosen, count, doing)
+        return rates.false_positives(pool, variant(critical), label, chosen, count, doing)
 
     def search(chosen: Sequence[Case], count: int, guess: float) -> tuple[float, bool]:
         def surplus(critical: float) -> float:
-            rate = max(measure(critical, chosen, count))
-            gap = probit(goal.target, count) - probit(rate, count)
-            return gap if rate <= goal.target else min(gap, -1e-9)
+            return excess(goal.target, max(measure(critical, chosen, count)), count)
 
         spread = 0.2 * math.sqrt(goal.target * (1 - goal.target) / count)
-        near = probit(goal.target, count) - probit(goal.target - spread, count)
+        near = excess(goal.target, goal.target - spread, count)
         return solve(surplus, guess, 1.1, _CRITICAL_LIMITS, lambda x: round(x, 3), near)
 
     few = min(goal.replicates, max(goal.replicates // 10, int(LEAST_EVENTS / goal.target)))
@@ -125,7 +114,7 @@ def hold_worst(
         if not found.met:
             break
         candidates = worst_cases(pool, found.design, label, goal)
-        scores = _rates(
+        scores = rates.false_positives(
             pool, found.design, label, [*worst, *candidates], goal.replicates, "comparing nulls"
         )
         pairs = zip(worst, candidates, scores, scores[len(worst) :], strict=False)
