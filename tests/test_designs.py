@@ -1,7 +1,10 @@
 """Design files as people type and save them."""
 
+import copy
 import json
+import operator
 import re
+from functools import reduce
 
 import jsonschema
 import pytest
@@ -202,3 +205,38 @@ def test_the_schema_accepts_the_examples_and_not_a_slip(cli):
             data = yaml.safe_load(path.read_text())
             validator.validate(data)
             assert not validator.is_valid(data | {"replicate": 3})
+
+
+def places(data, path=()):
+    entries = (
+        data.items()
+        if isinstance(data, dict)
+        else enumerate(data)
+        if isinstance(data, list)
+        else ()
+    )
+    for key, value in entries:
+        yield (*path, key)
+        yield from places(value, (*path, key))
+
+
+@pytest.mark.parametrize(
+    "junk",
+    [None, "x", "null", "3", [], ["x"], [["1"]], [None], {}, {"x": "1"}, {"x": {"y": {}}}],
+    ids=str,
+)
+def test_a_value_of_the_wrong_kind_anywhere_is_a_clear_error(junk):
+    examples = [
+        parse(TEXT + "control: null\n", "d")[0],
+        trialsim.load_design(ROOT / "configs/placebo_enrichment.yaml").to_dict(),
+    ]
+    refused = 0
+    for example in examples:
+        for *parents, key in places(example):
+            data = copy.deepcopy(example)
+            reduce(operator.getitem, parents, data)[key] = junk
+            try:
+                trialsim.check(data)
+            except trialsim.InputError:
+                refused += 1
+    assert refused > 20

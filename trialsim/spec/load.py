@@ -39,10 +39,11 @@ def load_design(design: DesignLike, *, scenarios: Sequence[str | Path] | None = 
         raise source.error((), "this is a scenario, not a design; pass it with --scenario")
 
     data = dict(data)
-    if str(data.get("control")).lower() in ("null", "~") and data["control"] not in data.get(
-        "arms", ()
+    control, arms = data.get("control"), data.get("arms")
+    if str(control).lower() in ("null", "~") and not (
+        isinstance(arms, list | tuple) and control in arms
     ):
-        del data["control"]
+        del data["control"]  # YAML's word for no value, since no arm has that name
     entries = data.get("scenarios") or []
     if scenarios:
         entries, folder = scenarios, Path()
