@@ -100,3 +100,9 @@ def test_an_unreachable_scheduler_is_a_clear_error(cli, tmp_path, monkeypatch):
 def test_a_malformed_address_is_refused(address):
     with pytest.raises(trialsim.InputError, match="not a scheduler's address"):
         trialsim.simulate(design(), scheduler=address)
+
+
+def test_a_search_on_the_cluster_finds_the_local_thresholds(cluster):
+    trial, options = design(analysers=["IND"]), {"target": 0.1, "replicates": 200}
+    remote = trialsim.calibrate(trial, scheduler=cluster[0], **options)
+    pd.testing.assert_frame_equal(remote.table, trialsim.calibrate(trial, **options).table)
