@@ -41,10 +41,14 @@ def write(path: Path, content: bytes | str) -> Path:
 
 
 def write_csv(path: Path, frame: "pd.DataFrame", digits: int | None = None) -> Path:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Excel needs a byte-order mark to recognise UTF-8. A file that is all ASCII gets none.
+    """
     safe = frame.copy()
     for column in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
         safe[column] = frame[column].map(lambda x: defuse(x) if isinstance(x, str) else x)
     safe.columns = [defuse(str(column)) for column in frame.columns]
     style = None if digits is None else f"%.{digits}g"
-    return write(path, safe.to_csv(index=False, lineterminator="\n", float_format=style))
+    text = safe.to_csv(index=False, lineterminator="\n", float_format=style)
+    return write(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
