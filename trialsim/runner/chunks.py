@@ -17,16 +17,32 @@ _BY_TRIAL = ("replicate", "last_look", "duration", "screened", "rhat", "ess")
 _BY_CELL = ("randomised", "analysed")
 _PROBABILITIES = ("p_efficacy", "p_futility")
 _MODES = ("q_mode", "cluster_mode")
-_LABELS = ("scenario", "analyser", "arm", "subgroup", "decision")
+_UNIT = ("scenario", "analyser")
+_LABELS = (*_UNIT, "arm", "subgroup", "decision")
 
 
 def compute(task: Task) -> bytes:
     unit = task.unit
-    table = to_table(unit.design, unit.scenario.name, unit.label, task.run())
+    return _encode(to_table(unit.design, unit.scenario.name, unit.label, task.run()))
+
+
+def _encode(table: pa.Table) -> bytes:
+    """Arrow cannot group by a dictionary column unless every file has the same dictionary.
+
+    So the labels that differ between chunks are stored as plain text.
+    """
+    for name in _UNIT:
+        table = table.set_column(table.column_names.index(name), name, table[name].cast("string"))
     sink = pa.BufferOutputStream()
     repetitive = [*_LABELS, *_BY_TRIAL, *_BY_CELL, *_MODES, "closed_at"]
     pq.write_table(table, sink, use_dictionary=repetitive, write_statistics=["replicate"])
     return bytes(sink.getvalue())
+
+
+def upgraded(content: bytes) -> bytes:
+    """A chunk of any format, in the current one."""
+    stored = pq.read_schema(pa.BufferReader(content)).field(_UNIT[0]).type
+    return _encode(read_table(content)) if pa.types.is_dictionary(stored) else content
 
 
 def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> pa.Table:
@@ -80,7 +96,7 @@ def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> p
 
 
 def read_table(content: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+    return pq.ParquetFile(pa.BufferReader(content), read_dictionary=_UNIT).read(use_threads=False)
 
 
 def from_table(design: Design, table: pa.Table) -> Replicates:

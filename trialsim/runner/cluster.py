@@ -1,57 +1,153 @@
 """A Dask distributed cluster as a back end. It needs no shared file system."""
 
 import logging
+import pickle
+import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
-from trialsim.errors import InputError, TrialsimError
+import trialsim
+from trialsim import source
+from trialsim.errors import InputError, TrialsimError, warn
 from trialsim.runner.tasks import Task
 
 CONNECT_SECONDS = 5
+POLL_SECONDS, REMIND_SECONDS = 1.0, 300.0
+_NO_WORKERS = (
+    "The Dask scheduler has no workers. Waiting: the work goes on as soon as one joins. Or press "
+    "Ctrl-C and repeat the command later; `run` and `paper` resume where they stopped."
+)
+
+
+def _remote_call() -> Callable[[bytes, str], tuple[bytes, str]]:
+    """What workers run: it gives a pickled result, or else what went wrong.
+
+    A nested function travels by value, and the work travels as bytes. So the scheduler needs no
+    trialsim, and a worker with another can say so before it tries to unpickle anything.
+    """
+    version = trialsim.__version__
+
+    def trialsim_chunk(work: bytes, wanted: str) -> tuple[bytes, str]:
+        from importlib import import_module, util
+
+        if not util.find_spec("trialsim"):
+            return b"", f"has no trialsim. Install trialsim {version} on every worker."
+        theirs, digest = import_module("trialsim").__version__, "unknown"
+        if util.find_spec("trialsim.source"):
+            digest = import_module("trialsim.source").digest()
+        if digest != wanted:
+            return b"", (
+                f"has trialsim {theirs} (source {digest}), but this machine has {version} (source "
+                f"{wanted}). Install the same everywhere, and restart the workers."
+            )
+        try:
+            function, task = pickle.loads(work)
+            return pickle.dumps(function(task)), ""
+        except Exception as error:
+            return b"", f"failed with {type(error).__name__}: {error}"
+
+    return trialsim_chunk
+
+
+def _mismatches(client: Any) -> list[str]:
+    """The versions that Dask needs to be alike, where they are not."""
+    found = []
+    with suppress(Exception):  # the scheduler may be gone, or too unlike to answer
+        versions = client.get_versions(check=False)
+        others = {"the scheduler": [versions["scheduler"]], "a worker": versions["workers"].values()}
+        for package, parts in (("python", 2), ("dask", 3), ("distributed", 3)):
+            ours = versions["client"]["packages"][package].split(".")[:parts]
+            for who, machines in others.items():
+                for machine in machines:
+                    if (theirs := str(machine["packages"][package]).split(".")[:parts]) != ours:
+                        here, there = ".".join(ours), ".".join(theirs)
+                        found.append(f"{package} is {here} here and {there} on {who}")
+    return list(dict.fromkeys(found))
 
 
 @dataclass(frozen=True)
 class _Cluster:
     client: Any
+    mismatches: list[str]
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except TrialsimError:
+            raise
+        except (Exception, CancelledError) as error:
+            if mismatches := _mismatches(self.client) or self.mismatches:
+                cause = (
+                    f"the Dask cluster failed, and its versions differ: {'; '.join(mismatches)}. "
+                    "Install the same everywhere, and restart it."
+                )
+            elif isinstance(error, KilledWorker):
+                cause = "one chunk killed several Dask workers; see their logs"
+            elif isinstance(error, OSError | CancelledError) or self.client.status != "running":
+                cause = f"lost the Dask cluster ({error!r}); is its scheduler running?"
+            else:
+                cause = f"the Dask cluster failed with {type(error).__name__}: {error}"
+            raise TrialsimError(cause) from error
+
+    def threads(self) -> list[int]:
+        """Of each worker."""
+        with self._explained():
+            return list(self.client.nthreads().values())
 
     @property
     def workers(self) -> int:
-        return max(sum(self.client.nthreads().values()), 1)
+        return max(sum(self.threads()), 1)
+
+    def _next(self, finished: SimpleQueue[Any]) -> Any:
+        """Workers may come and go, as under a batch queue, so wait for them, but not silently."""
+        said = time.monotonic() - REMIND_SECONDS
+        while True:
+            with suppress(Empty):
+                return finished.get(timeout=POLL_SECONDS)
+            if not self.threads() and time.monotonic() - said > REMIND_SECONDS:
+                said = time.monotonic()
+                logging.getLogger("trialsim").warning(_NO_WORKERS)
 
     def unordered(self, function: Callable[[Task], Any], tasks: Iterable[Task]) -> Iterator[Any]:
-        from concurrent.futures import CancelledError
+        import cloudpickle
 
-        from distributed import KilledWorker, as_completed
-
-        waiting, running = iter(tasks), as_completed(loop=self.client.loop)
-
-        def top_up() -> None:
-            """Keep every worker supplied, including any that have joined since."""
-            room = 3 * self.workers + 16 - running.count()
+        waiting, call = iter(tasks), _remote_call()
+        running: set[Any] = set()
+        finished: SimpleQueue[Any] = SimpleQueue()
+        while True:
+            # Keep every worker supplied, including any that have joined since.
+            room = 3 * self.workers + 16 - len(running) if finished.empty() else 0
             for task in islice(waiting, max(room, 0)):
-                running.add(self.client.submit(function, task, pure=False))
-
-        try:
-            top_up()
-            for batch in running.batches():
-                yield from (future.result() for future in batch)
-                top_up()
-        except KilledWorker as error:
-            raise TrialsimError("one chunk killed several Dask workers; see their logs") from error
-        except (CancelledError, OSError, RuntimeError) as error:
-            raise TrialsimError(
-                f"lost the Dask cluster ({error!r}); is its scheduler running?"
-            ) from error
+                work = cloudpickle.dumps((function, task))
+                with self._explained():
+                    future = self.client.submit(call, work, source.digest(), pure=False)
+                    future.add_done_callback(finished.put)
+                running.add(future)
+            if not running:
+                return
+            running.remove(future := self._next(finished))
+            with self._explained():
+                result, failure = future.result()
+            if failure:
+                raise TrialsimError(f"a Dask worker {failure}")
+            yield pickle.loads(result)
 
 
 @contextmanager
-def connect(address: str) -> Iterator[_Cluster]:
+def connect(address: str, plugins: bool) -> Iterator[_Cluster]:
     try:
         from distributed import Client
         from distributed.comm import get_address_host_port
+        from distributed.versions import VersionMismatchWarning
     except ImportError:
         raise InputError(
             "--scheduler needs Dask: install trialsim with its 'cluster' extra"
@@ -65,15 +161,22 @@ def connect(address: str) -> Iterator[_Cluster]:
             f"'{address}' is not a scheduler's address, like tcp://HOST:8786"
         ) from None
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
+        with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
         raise InputError(
             f"cannot reach a Dask scheduler at '{address}' ({error}). Check the address, and that "
-            "`dask scheduler` is running there."
+            "`dask scheduler` is running there, in the same version as here."
         ) from None
     try:
-        if not client.nthreads():
-            logging.getLogger("trialsim").info("The scheduler has no workers yet. Waiting for one.")
-        yield _Cluster(client)
+        cluster = _Cluster(client, _mismatches(client))
+        if cluster.mismatches:
+            warn(f"The Dask cluster's versions differ: {'; '.join(cluster.mismatches)}.")
+        if plugins and max(cluster.threads(), default=1) > 1:
+            logging.getLogger("trialsim").info(
+                "A worker runs a plug-in on one thread at a time. To use every core, start "
+                "workers with --nworkers auto --nthreads 1."
+            )
+        yield cluster
     finally:
         client.close()

@@ -14,7 +14,7 @@ from trialsim.errors import InputError
 from trialsim.spec.design import Design
 
 NAME = "manifest.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Manifest = dict[str, Any]
 
 
@@ -22,7 +22,7 @@ def read(folder: Path) -> Manifest:
     path = folder / NAME
     try:
         manifest = json.loads(path.read_bytes())
-        version = int(manifest["format_version"])
+        version = manifest["format_version"] = int(manifest["format_version"])
     except OSError as error:
         raise InputError(f"{folder}: no stored run here ({NAME}: {error.strerror})") from None
     except (ValueError, KeyError, TypeError, RecursionError):
@@ -79,7 +79,7 @@ def changes(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
 def extended(manifest: Manifest, wanted: dict[str, Any]) -> Manifest:
     stored = manifest.get("stored", {})
     merged = {part: stored.get(part, {}) | entries for part, entries in wanted.items()}
-    return {"format_version": FORMAT_VERSION} | manifest | {"stored": merged}
+    return manifest | {"format_version": FORMAT_VERSION, "stored": merged}
 
 
 def describe_run(design: Design, recipes: dict[str, Recipe]) -> Manifest:

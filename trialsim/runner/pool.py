@@ -1,4 +1,4 @@
-"""Workers: threads or processes on this machine, or a Dask cluster."""
+"""Handing chunks of work to a back end: this machine, or a Dask cluster."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +12,7 @@ import joblib
 
 from trialsim.analysers.registry import Recipe, recipes
 from trialsim.errors import InputError, TrialsimError
+from trialsim.runner.local import Local
 from trialsim.runner.tasks import Task, Unit, split
 from trialsim.spec.design import Design
 from trialsim.spec.sections import Scenario
@@ -27,19 +28,6 @@ class Backend(Protocol):
 
     def unordered(self, function: Callable[[Task], Any], tasks: Iterable[Task]) -> Iterator[Any]:
         """Results as they finish, drawing tasks only as they are needed."""
-
-
-@dataclass(frozen=True)
-class _Local:
-    workers: int
-    processes: bool
-
-    def unordered(self, function: Callable[[Task], Any], tasks: Iterable[Task]) -> Iterator[Any]:
-        backend = "loky" if self.processes else "threading"
-        parallel = joblib.Parallel(
-            self.workers, backend, return_as="generator_unordered", batch_size=1
-        )
-        return parallel(joblib.delayed(function)(task) for task in tasks)
 
 
 def _attempt(function: Callable[[Task], Any], task: Task) -> tuple[Task, Any]:
@@ -118,13 +106,13 @@ def open_pool(
     if scheduler is not None:
         from trialsim.runner.cluster import connect
 
-        with connect(scheduler) as cluster:
+        with connect(scheduler, any(recipe.is_plugin for recipe in found.values())) as cluster:
             yield Pool(cluster, found, progress)
         return
     # Kernels release the GIL, so threads will do. A plug-in may hold it, or not be thread-safe.
     workers = joblib.cpu_count() if jobs is None or jobs == -1 else jobs
     processes = workers > 1 and any(recipe.is_plugin for recipe in found.values())
-    pool = Pool(_Local(workers, processes), found, progress)
+    pool = Pool(Local(workers, processes), found, progress)
     if processes and design.scenarios:  # compile here, once, and let the workers load the result
         for label in design.analysers:
             unit = pool.unit(design, design.scenarios[0], label)

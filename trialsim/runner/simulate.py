@@ -97,6 +97,8 @@ def _claim(folder: Path, wanted: dict[str, Any], overwrite: bool) -> manifests.M
     elif manifest and (changes := manifests.changes(manifest["stored"], wanted)):
         listed = "".join(f"\n  {change}" for change in changes[:10])
         raise InputError(f"{folder} holds results from other settings:{listed}\n{offer}")
+    if manifest and manifest["format_version"] < manifests.FORMAT_VERSION:
+        store.migrate(folder)
     manifest = manifests.extended(manifest, wanted)
     files.write(folder / manifests.NAME, manifests.dumps(manifest))
     return manifest

@@ -12,15 +12,14 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import filelock
 import pyarrow as pa
 
 from trialsim import files
 from trialsim.errors import InputError, warn
 from trialsim.runner import chunks, manifest
+from trialsim.runner.lock import exclusive
 
 SUMMARY, REPORT, REPLICATES = "summary.csv", "report.html", "replicates"
-_LOCK = ".trialsim.lock"
 _UNIT = re.compile(r"[0-9a-f]{16}")
 _CHUNK = re.compile(r"(\d{10})-(\d{10})-([0-9a-f]{16})\.parquet")
 
@@ -90,31 +89,32 @@ class Shelf:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The operating system releases the lock if the process dies."""
+    """Keep other runs out of the folder, and clear away what an interrupted one left."""
     folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / _LOCK, timeout=0)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"{folder}: another trialsim is writing here. Wait, or use another --out."
-        ) from None
-    try:
+    with exclusive(folder):
         for pattern in (f".*{files.PARTIAL}", f"{REPLICATES}/*/.*{files.PARTIAL}"):
             for leftover in folder.glob(pattern):
                 leftover.unlink()
         yield
-    finally:
-        lock.release()
+
+
+def migrate(folder: Path) -> None:
+    """Bring every chunk to the current format, so that the folder has one schema."""
+    for shelf in _shelves(folder):
+        for span, path in shelf.chunks():
+            if (content := Shelf._intact(path)) and (new := chunks.upgraded(content)) != content:
+                shelf.put(span, new)
+                path.unlink()
+
+
+def _shelves(folder: Path) -> list[Shelf]:
+    return [Shelf(path) for path in (folder / REPLICATES).glob("*") if _UNIT.fullmatch(path.name)]
 
 
 def own_files(folder: Path) -> list[Path]:
     """The files with names that trialsim gives, in an order that is safe to delete them in."""
-    shelves = [
-        Shelf(path) for path in (folder / REPLICATES).glob("*") if _UNIT.fullmatch(path.name)
-    ]
     named = [folder / SUMMARY, folder / REPORT]
-    named += [path for shelf in shelves for _, path in shelf.chunks()]
+    named += [path for shelf in _shelves(folder) for _, path in shelf.chunks()]
     return [path for path in (*named, folder / manifest.NAME) if path.is_file()]
 
 

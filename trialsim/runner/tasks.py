@@ -1,6 +1,8 @@
 """Pieces of a simulation that any worker can compute."""
 
+import threading
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -18,6 +20,8 @@ from trialsim.spec.sections import Scenario
 CHUNK_SECONDS = 0.5
 MOST_CHUNK = 2000
 _MOST_CHUNK_VALUES = 2_000_000
+# A plug-in may keep global state, such as numpy's generator, and a Dask worker may have threads.
+_ONE_PLUGIN = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -56,10 +60,14 @@ class Task:
     estimates: bool = True
 
     def run(self) -> Replicates:
+        with _ONE_PLUGIN if self.unit.recipe.is_plugin else nullcontext():
+            return self._run()
+
+    def _run(self) -> Replicates:
         unit = self.unit
         try:
             analyser = unit.recipe.build()
-        except KeyError:
+        except (KeyError, ImportError):
             raise TrialsimError(
                 f"a worker lacks the model '{unit.recipe.spec.model}'; install it there"
             ) from None
