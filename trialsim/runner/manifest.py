@@ -11,7 +11,7 @@ import trialsim
 from trialsim.analysers.registry import Recipe
 from trialsim.engine.plan import REVISION
 from trialsim.errors import InputError
-from trialsim.spec.design import Design
+from trialsim.spec.design import Design, factors
 
 NAME = "manifest.json"
 FORMAT_VERSION = 2
@@ -90,6 +90,7 @@ def describe_run(design: Design, recipes: dict[str, Recipe]) -> Manifest:
     }
     return {
         "design": resolved,
+        "factors": factors(design),
         "seed": design.seed,
         "plugins": sorted({recipe.file.name for recipe in recipes.values() if recipe.file}),
         "versions": {

@@ -131,7 +131,7 @@ class Design(Section):
 
     def replace(self, settings: Mapping[str, Any]) -> "Design":
         """A copy with some settings changed, such as `{"rules.P_E": 0.99, "looks": [300, 600]}`."""
-        data = self.to_dict()
+        data = as_written(self)
         for key, value in settings.items():
             _assign(data, key, value)
         changed = [tuple(key.split(".")) for key in settings]
@@ -154,8 +154,20 @@ def validated(data: Any, source: Source) -> Design:
         design = Design.model_validate(data)
     except ValidationError as error:
         raise source.error(*first_fault(error)) from None
+    crossed = data["subgroups"] if isinstance(data["subgroups"], Mapping) else {}
+    source.factors = {str(key).strip(): list(map(name, levels)) for key, levels in crossed.items()}
     design._source = source
     return design
+
+
+def factors(design: Design) -> dict[str, list[str]]:
+    """The levels of each factor that was crossed to make the subgroups, if any were."""
+    return design._source.factors
+
+
+def as_written(design: Design) -> dict[str, Any]:
+    """`to_dict`, with any factors in place of the subgroups that they make."""
+    return design.to_dict() | ({"subgroups": copy.deepcopy(f)} if (f := factors(design)) else {})
 
 
 def fault(design: Design, location: Location, cause: str) -> InputError:

@@ -5,13 +5,14 @@ Every scalar stays text until a field says what it should be, so YAML's own gues
 """
 
 import re
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from trialsim.errors import InputError
+from trialsim.errors import InputError, warn
 from trialsim.text import decode, read_bytes
 
 Location = tuple[str | int, ...]
@@ -20,6 +21,7 @@ MOST_BYTES = 1_000_000
 MOST_VALUES = 200_000
 MOST_DEPTH = 20
 _NULLS = ("", "~", "null", "Null", "NULL")
+_HIDDEN_BREAK = re.compile(r"#[^\n#\x85\u2028\u2029]*([\x85\u2028\u2029]) *[^\s#]")
 _NAME_KEYS = ("name", "control")  # where `null` is a likely name
 
 
@@ -29,6 +31,7 @@ class Source:
 
     name: str
     places: dict[Location, str] = field(default_factory=dict)
+    factors: dict[str, list[str]] = field(default_factory=dict)  # if subgroups were crossed
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Source)  # equal designs are equal wherever they were written
@@ -43,13 +46,18 @@ class Source:
 class _Builder:
     def __init__(self, text: str, name: str) -> None:
         self.events = yaml.parse(text, Loader=yaml.BaseLoader)
-        self.lines = text.split("\n")
+        self.text = text
+        self.breaks = [found.start() for found in re.finditer("\n", text)]
         self.source = Source(name)
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.count = 0
 
+    def line(self, index: int) -> int:
+        """As an editor counts. YAML's own count also breaks lines at U+0085, U+2028 and U+2029."""
+        return bisect_left(self.breaks, index) + 1
+
     def place(self, event: Any) -> str:
-        return f"{self.source.name}, line {event.start_mark.line + 1}"
+        return f"{self.source.name}, line {self.line(event.start_mark.index)}"
 
     def fail(self, event: Any, cause: str) -> InputError:
         return InputError(f"{self.place(event)}: {cause}")
@@ -107,7 +115,7 @@ class _Builder:
 
     def refuse_thousands(self, event: Any) -> None:
         """`[1,200]` is valid YAML for two looks, of 1 and 200 patients, but nobody means that."""
-        rest = self.lines[event.start_mark.line][event.start_mark.column :]
+        rest = self.text[event.start_mark.index : event.start_mark.index + 10]
         if found := re.match(r"(\d,\d{3}|\d{2,3},0\d\d)(?!\d)", rest):
             cause = f"looks: {found[0]} reads as two numbers; write no thousands separators"
             raise self.fail(event, cause + ", and put a space after each comma between looks")
@@ -139,18 +147,23 @@ class _Builder:
 def parse(text: str, name: str) -> tuple[Any, Source]:
     # Text pasted from a web page or word processor has no-break spaces where spaces were meant.
     builder = _Builder(re.sub(r"[ \t]+$", "", text.replace("\xa0", " "), flags=re.M), name)
+    for found in _HIDDEN_BREAK.finditer(builder.text):
+        warn(
+            f"{name}, line {builder.line(found.start())}: an invisible line break "
+            f"(U+{ord(found[1]):04X}) ends the comment here, so YAML reads what follows it."
+        )
     try:
         return builder.document(), builder.source
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        line = builder.line(error.problem_mark.index) if error.problem_mark else 1
         cause = str(error.problem)
         if "\\t" in cause:
             cause = "found a tab, where YAML needs spaces"
-        elif error.context_mark and error.context_mark.line + 1 != line:
-            cause += f" ({error.context} from line {error.context_mark.line + 1})"
+        elif error.context_mark and (start := builder.line(error.context_mark.index)) != line:
+            cause += f" ({error.context} from line {start})"
         raise InputError(f"{name}, line {line}: not valid YAML: {cause}") from None
     except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position) + 1
+        line = builder.line(error.position)
         raise InputError(f"{name}, line {line}: holds a control character") from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         raise InputError(f"{name}: not valid YAML: {error}") from None

@@ -10,7 +10,7 @@ import yaml
 
 from trialsim.errors import InputError
 from trialsim.spec import document
-from trialsim.spec.design import MOST_SCENARIOS, Design, validated
+from trialsim.spec.design import MOST_SCENARIOS, Design, as_written, validated
 from trialsim.spec.document import Source
 from trialsim.text import decode, read_bytes
 
@@ -28,7 +28,7 @@ def load_design(design: DesignLike, *, scenarios: Sequence[str | Path] | None = 
         return design
     data: Any
     if isinstance(design, Design | Mapping):
-        data = design.to_dict() if isinstance(design, Design) else design
+        data = as_written(design) if isinstance(design, Design) else design
         source, folder = Source("the design"), Path()
     else:
         path = Path(design)
@@ -67,9 +67,10 @@ def _read_design(path: Path) -> tuple[Any, Source]:
         except (ValueError, RecursionError):
             content = None  # the YAML reader will say where
         if isinstance(content, dict) and "format_version" in content:
-            if not content.get("design"):
+            if not isinstance(content.get("design"), dict):
                 raise InputError(f"{path}: this run is unfinished; repeat its command to finish it")
-            return content["design"], Source(str(path))
+            crossed = {"subgroups": content["factors"]} if content.get("factors") else {}
+            return content["design"] | crossed, Source(str(path))
     return document.read(path)
 
 
@@ -109,4 +110,4 @@ def to_yaml(design: Design, heading: str = "") -> str:
     """A design as one self-contained file, under a comment."""
     comment = "".join(f"# {line}\n" for line in heading.splitlines())
     options: Any = {"sort_keys": False, "allow_unicode": True, "default_flow_style": None}
-    return comment + yaml.safe_dump(design.to_dict(), width=100, **options)
+    return comment + yaml.safe_dump(as_written(design), width=100, **options)
