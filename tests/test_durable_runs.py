@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import pandas as pd
+import pyarrow.dataset
 import pytest
 from helpers import COMMAND, REFERENCE, design, saved
 
@@ -203,17 +204,31 @@ def test_the_manifest_repeats_the_run_and_holds_no_paths(cli, tmp_path):
     ).read_bytes()
 
 
-def test_format_version_1_opens_whole(tmp_path):
-    folder = shutil.copytree(REFERENCE / "format_v1", tmp_path / "old")
+@pytest.mark.parametrize("stored", sorted(REFERENCE.glob("format_v*")), ids=lambda path: path.name)
+def test_every_stored_format_opens_whole(tmp_path, stored):
+    folder = shutil.copytree(stored, tmp_path / "old")
     results = trialsim.load_results(folder)
     assert len(results.replicates()) == 4 * 6 * len(results.design.analysers)
     assert "Main results" in trialsim.write_report(folder).read_text()
     (folder / "summary.csv").unlink()
     pd.testing.assert_frame_equal(trialsim.load_results(folder).summary, results.summary)
     manifest = folder / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 99'))
+    manifest.write_text(manifest.read_text().replace('"format_version": ', '"format_version": 99'))
     with pytest.raises(trialsim.InputError, match="newer trialsim"):
         trialsim.load_results(folder)
+
+
+def test_a_run_of_format_1_is_extended_and_then_groups_in_arrow(tmp_path):
+    folder = shutil.copytree(REFERENCE / "format_v1", tmp_path / "old")
+    old = trialsim.load_results(folder)
+    before = old.replicates()
+    assert computed(old.design, folder, replicates=6) == 2 * len(old.design.analysers)
+    new = trialsim.load_results(folder)
+    pd.testing.assert_frame_equal(new.replicates(first=4), before)
+    assert new.manifest["format_version"] == 2 and before.analyser.dtype == "category"
+    table = pyarrow.dataset.dataset(folder / "replicates").to_table()
+    counts = table.group_by(["scenario", "analyser"]).aggregate([("replicate", "count")])
+    assert counts["replicate_count"].to_pylist() == [6 * 6] * len(old.design.analysers)
 
 
 def test_numbers_change_only_with_a_revision():

@@ -16,7 +16,7 @@ from trialsim.analysers.priors import partition_prior
 from trialsim.engine.allocate import _chance_best
 from trialsim.engine.state import Replicates
 from trialsim.metrics.means import Mean, in_blocks, wilson
-from trialsim.numeric import jit, lanes
+from trialsim.numeric import lanes
 from trialsim.numeric.philox import uniforms
 from trialsim.search.solve import solve
 
@@ -128,20 +128,3 @@ def test_blocks_do_not_depend_on_chunks(sizes):
 def test_solve_finds_the_first_step_that_suffices(root, start, slope):
     found = solve(lambda x: np.cbrt(x - root), start, slope, (0, 100), round)
     assert found == (min(max(root, 0), 100), root <= 100)
-
-
-def test_an_edit_to_any_kernel_changes_the_cache(tmp_path):
-    (tmp_path / "callee.py").write_text("from trialsim.numeric.jit import inner\nX = 1")
-    before = jit.source_digest(tmp_path)
-    (tmp_path / "plain.py").write_text("Y = 1")
-    assert jit.source_digest(tmp_path) == before
-    (tmp_path / "callee.py").write_text("from trialsim.numeric.jit import inner\nX = 2")
-    assert jit.source_digest(tmp_path) != before
-
-
-def test_no_writable_cache_is_no_error(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("TRIALSIM_CACHE", str(tmp_path / "file"))
-    monkeypatch.setattr(jit, "_CACHE", jit._cache_folder())
-    assert jit._CACHE is None
-    assert jit.kernel(lambda x: x + 1)(1) == 2

@@ -1,7 +1,9 @@
 """A Dask distributed cluster as a back end. It needs no shared file system."""
 
 import logging
+import math
 import pickle
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -9,7 +11,6 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
-from queue import Empty, SimpleQueue
 from typing import Any
 
 import trialsim
@@ -60,7 +61,10 @@ def _mismatches(client: Any) -> list[str]:
     found = []
     with suppress(Exception):  # the scheduler may be gone, or too unlike to answer
         versions = client.get_versions(check=False)
-        others = {"the scheduler": [versions["scheduler"]], "a worker": versions["workers"].values()}
+        others = {
+            "the scheduler": [versions["scheduler"]],
+            "a worker": versions["workers"].values(),
+        }
         for package, parts in (("python", 2), ("dask", 3), ("distributed", 3)):
             ours = versions["client"]["packages"][package].split(".")[:parts]
             for who, machines in others.items():
@@ -107,39 +111,39 @@ class _Cluster:
     def workers(self) -> int:
         return max(sum(self.threads()), 1)
 
-    def _next(self, finished: SimpleQueue[Any]) -> Any:
+    def watch(self, done: threading.Event) -> None:
         """Workers may come and go, as under a batch queue, so wait for them, but not silently."""
-        said = time.monotonic() - REMIND_SECONDS
-        while True:
-            with suppress(Empty):
-                return finished.get(timeout=POLL_SECONDS)
-            if not self.threads() and time.monotonic() - said > REMIND_SECONDS:
-                said = time.monotonic()
-                logging.getLogger("trialsim").warning(_NO_WORKERS)
+        said = -math.inf
+        with suppress(TrialsimError):  # a lost scheduler is reported by the work itself
+            while not done.wait(POLL_SECONDS):
+                if self.threads():
+                    said = -math.inf
+                elif time.monotonic() - said > REMIND_SECONDS:
+                    said = time.monotonic()
+                    logging.getLogger("trialsim").warning(_NO_WORKERS)
 
     def unordered(self, function: Callable[[Task], Any], tasks: Iterable[Task]) -> Iterator[Any]:
         import cloudpickle
+        from distributed import as_completed
 
         waiting, call = iter(tasks), _remote_call()
-        running: set[Any] = set()
-        finished: SimpleQueue[Any] = SimpleQueue()
-        while True:
-            # Keep every worker supplied, including any that have joined since.
-            room = 3 * self.workers + 16 - len(running) if finished.empty() else 0
+        running = as_completed(loop=self.client.loop)
+
+        def top_up() -> None:
+            """Keep every worker supplied, including any that have joined since."""
+            room = 3 * self.workers + 16 - running.count()
             for task in islice(waiting, max(room, 0)):
                 work = cloudpickle.dumps((function, task))
-                with self._explained():
-                    future = self.client.submit(call, work, source.digest(), pure=False)
-                    future.add_done_callback(finished.put)
-                running.add(future)
-            if not running:
-                return
-            running.remove(future := self._next(finished))
-            with self._explained():
-                result, failure = future.result()
-            if failure:
-                raise TrialsimError(f"a Dask worker {failure}")
-            yield pickle.loads(result)
+                running.add(self.client.submit(call, work, source.digest(), pure=False))
+
+        with self._explained():
+            top_up()
+            for batch in running.batches():
+                for result, failure in (future.result() for future in batch):
+                    if failure:
+                        raise TrialsimError(f"a Dask worker {failure}")
+                    yield pickle.loads(result)
+                top_up()
 
 
 @contextmanager
@@ -168,8 +172,10 @@ def connect(address: str, plugins: bool) -> Iterator[_Cluster]:
             f"cannot reach a Dask scheduler at '{address}' ({error}). Check the address, and that "
             "`dask scheduler` is running there, in the same version as here."
         ) from None
+    done = threading.Event()
     try:
         cluster = _Cluster(client, _mismatches(client))
+        threading.Thread(target=cluster.watch, args=[done], daemon=True).start()
         if cluster.mismatches:
             warn(f"The Dask cluster's versions differ: {'; '.join(cluster.mismatches)}.")
         if plugins and max(cluster.threads(), default=1) > 1:
@@ -179,4 +185,5 @@ def connect(address: str, plugins: bool) -> Iterator[_Cluster]:
             )
         yield cluster
     finally:
+        done.set()
         client.close()

@@ -14,7 +14,7 @@ from trialsim.runner import chunks, store
 from trialsim.runner import manifest as manifests
 from trialsim.runner.pool import Pool, Progress, open_pool
 from trialsim.runner.results import Results, summarise_folder
-from trialsim.spec.describe import concerns
+from trialsim.spec.concerns import concerns
 from trialsim.spec.design import Design, fault, with_analysers
 from trialsim.spec.load import DesignLike, load_design
 

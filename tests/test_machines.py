@@ -1,0 +1,116 @@
+"""Caches, locks, workers and spreadsheets, on machines less kind than a developer's."""
+
+import errno
+import fcntl
+import logging
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from helpers import design, saved
+
+import trialsim
+from trialsim import source
+from trialsim.numeric import cache, jit
+from trialsim.runner import lock
+from trialsim.runner.local import TASKS_PER_WORKER, Local
+
+
+def increment(x):
+    return x + 1
+
+
+def compilations():
+    """How many it takes a new process, in effect, to call a kernel."""
+    kernel = jit.kernel(increment)
+    assert kernel(1) == 2
+    return sum(kernel.stats.cache_misses.values())
+
+
+def test_the_cache_follows_every_module_and_the_processor(tmp_path):
+    digests = []
+    for text in ("X = 1\n", "X = 1\r\n", "X = 2\n"):
+        (tmp_path / "constants.py").write_bytes(text.encode())
+        digests.append(source.digest.__wrapped__(tmp_path))
+    assert digests[0] == digests[1] != digests[2]
+    assert cache.folder(("x86_64", "skylake", "+avx2")) != cache.folder(("x86_64", "skylake", ""))
+
+
+@pytest.mark.parametrize("damage", [lambda x: b"", lambda x: x[:999], lambda x: x[:-1] + b"?"])
+def test_a_damaged_cache_costs_one_compilation(tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("TRIALSIM_CACHE", str(tmp_path))
+    assert [compilations(), compilations()] == [1, 0]
+    (file,) = tmp_path.glob("*/*")
+    file.write_bytes(damage(file.read_bytes()))
+    assert [compilations(), compilations()] == [1, 0]
+
+
+def test_a_full_or_unwritable_cache_is_no_error(tmp_path, monkeypatch, caplog):
+    def full(_):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    caplog.set_level(logging.INFO, "trialsim")
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("TRIALSIM_CACHE", str(tmp_path / "file"))
+    assert compilations() == 1
+    monkeypatch.setenv("TRIALSIM_CACHE", str(tmp_path))
+    monkeypatch.setattr("os.fsync", full)
+    assert compilations() == 1 and "quota exceeded" in caplog.text
+
+
+def test_other_numba_code_is_left_alone():
+    import numba
+    from numba.experimental import jitclass
+
+    @jitclass([("x", numba.float64)])
+    class Point:
+        def __init__(self, x):
+            self.x = x
+
+    assert Point(2.0).x == 2 and not numba.config.CACHE_DIR
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EACCES])
+def test_a_file_system_without_locks(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    for _ in range(2):
+        assert len(trialsim.simulate(design(replicates=2), out=tmp_path).replicates()) == 24
+    (tmp_path / lock.MARKER).write_text("1\nanother-host\n")
+    with pytest.raises(trialsim.InputError, match=r"has no locks.*delete that file"):
+        trialsim.simulate(design(), out=tmp_path)
+
+
+def test_work_in_flight_is_bounded():
+    drawn = []
+    results = Local(2, False).unordered(increment, (drawn.append(i) or i for i in range(2000)))
+    for taken, _ in enumerate(results):
+        assert len(drawn) - taken <= 2 * TASKS_PER_WORKER
+    assert taken == 1999
+
+
+def test_a_killed_worker_is_a_short_message(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import multiprocessing, os, trialsim\n"
+        "def model(data, rng):\n"
+        "    if multiprocessing.current_process().name != 'MainProcess':\n"
+        "        os.kill(os.getpid(), 9)\n"
+        "    return rng.normal(size=(9, *data.n.shape))\n"
+        "ANALYSERS = {'mine': trialsim.from_draws(model)}\n"
+    )
+    path = saved(tmp_path, design(analysers=["mine"]))
+    command = [sys.executable, "-m", "trialsim", "run", path, "--plugin", "mine.py", "--jobs", "2"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 1 and "a worker process died" in run.stderr and "resume" in run.stderr
+    assert "Traceback" not in run.stderr
+
+
+@pytest.mark.parametrize("name, start", [("plain", b"scenario,"), ("sévère", b"\xef\xbb\xbfscen")])
+def test_csv_files_tell_excel_of_utf_8_when_they_need_to(name, start):
+    results = trialsim.simulate(design(scenarios=[{"name": name, "means": 0}], replicates=2))
+    assert (results.folder / "summary.csv").read_bytes().startswith(start)
+    assert set(pd.read_csv(results.folder / "summary.csv").scenario) == {name}
+    pd.testing.assert_frame_equal(trialsim.load_results(results.folder).summary, results.summary)
