@@ -5,16 +5,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import trialsim
 from trialsim.analysers.registry import recipes
+from trialsim.data.read import read_records
+from trialsim.data.request import Request
 from trialsim.engine.plan import make_plan
 from trialsim.engine.trial import run_trials
+from trialsim.live.reduce import LAYOUTS, reduce
 from trialsim.spec.load import to_yaml
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 PARTNER_STEP = ROOT / "configs" / "partner_step_t2d.yaml"
+INPUTS = ROOT / "tests" / "inputs"
+TWO_ARMS, CLEAN = INPUTS / "design.yaml", pd.read_csv(INPUTS / "clean.csv")
 COMMAND = [sys.executable, "-m", "trialsim"]
 EVERY_ANALYSER = {
     "BHARP": {},
@@ -80,3 +86,14 @@ def within_error(values, expected, errors=4.5):
     values = np.asarray(values, float)
     error = values.std(axis=0, ddof=1) / np.sqrt(len(values))
     return bool(np.all(np.abs(values.mean(axis=0) - expected) <= errors * error + 1e-9))
+
+
+def read_cells(trial, data, **options):
+    return reduce(trial, read_records(trial, data, Request.of(LAYOUTS, **options)))
+
+
+def assert_clean(cells):
+    """The analysis of inputs/clean.csv."""
+    assert cells.n.tolist() == cells.n_control.tolist() == [12, 12]
+    assert cells["median"].round(2).tolist() == [5.37, 6.06]
+    assert cells.decision.tolist() == ["inconclusive"] * 2

@@ -7,13 +7,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import design, saved
+from helpers import design, read_cells, saved
 from hypothesis import given
 from hypothesis import strategies as st
 
 import trialsim
 from trialsim.data import numbers
-from trialsim.data.read import read_cells
 
 TRIAL = design(
     arms=["NA", "traité"], subgroups=["010", "b"], scenarios=[], outcome={"sd": 900}, looks=[6]

@@ -81,7 +81,7 @@ def test_in_a_browser(results, tmp_path):
         "crossover δ",
         "Decisions by cell",
         "Stopping",
-        "Duration",
+        "Mean duration",
         "RMSE",
         "Co-clustering",
         "Example trials",

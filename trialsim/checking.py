@@ -4,26 +4,23 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from trialsim.errors import warn
-from trialsim.spec.describe import concerns, describe, scenario_settings, true_effects
+from trialsim.spec.concerns import concerns
+from trialsim.spec.describe import describe, scenario_settings, true_effects
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike, load_design
 from trialsim.spec.options import MODELS
+from trialsim.spec.words import per_cell
 
 
 def _scenarios(design: Design) -> list[str]:
     lines = []
     for scenario in design.scenarios:
-        effects = [effect for row in true_effects(design, scenario) for effect in row]
-        span = " to ".join(
-            dict.fromkeys(f"{round(x, 9):.6g}" for x in (min(effects), max(effects)))
-        )
+        effects = zip(design.treated, true_effects(design, scenario), strict=True)
+        rounded = {arm: [round(x, 9) + 0.0 for x in row] for arm, row in effects}
+        said = per_cell(rounded, design.treated, design.subgroups)
+        settings = scenario_settings(design, scenario)
         lines.append(
-            "; ".join(
-                filter(
-                    None, [f"{scenario.name}: true effects of {span}", scenario_settings(scenario)]
-                )
-            )
-            + "."
+            f"{scenario.name}: true effects {said}." + f" With {settings}." * bool(settings)
         )
     if not lines:
         return ["None, so this design can analyse data but not be run."]

@@ -2,7 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class TrialsimError(Exception):
@@ -28,7 +30,22 @@ class TrialsimWarning(UserWarning):
     """The result is as asked for, but the user should know something about it."""
 
 
+_RECORD: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """Keep a copy of the warnings given inside the block, however the caller filters them."""
+    token = _RECORD.set(said := list[str]())
+    try:
+        yield said
+    finally:
+        _RECORD.reset(token)
+
+
 def warn(message: str) -> None:
+    if (said := _RECORD.get()) is not None and message not in said:
+        said.append(message)
     warnings.warn(message, TrialsimWarning, stacklevel=3)
 
 

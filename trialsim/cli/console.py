@@ -15,10 +15,19 @@ from trialsim.errors import TrialsimWarning
 _LOG_EVERY = 10.0  # seconds between lines of progress, where a bar cannot be drawn
 
 
+def _safe(text: str) -> str:
+    """Text can quote users' files, so control characters are shown rather than obeyed."""
+    return "".join(
+        repr(c)[1:-1] if c != "\n" and unicodedata.category(c) == "Cc" else c for c in text
+    )
+
+
 def note(message: str) -> None:
-    """Messages can quote users' files, so control characters are shown rather than obeyed."""
-    safe = (repr(c)[1:-1] if c != "\n" and unicodedata.category(c) == "Cc" else c for c in message)
-    print("".join(safe), file=sys.stderr)
+    print(_safe(message), file=sys.stderr)
+
+
+def say(*parts: str, separator: str = " ") -> None:
+    print(_safe(separator.join(parts)))
 
 
 class _Notes(logging.Handler):
@@ -93,8 +102,11 @@ def workers(
         yield {"plugins": plugins or (), "jobs": jobs, "scheduler": scheduler, "progress": report}
 
 
-def table(frame: Any, title: str = "", labels: int = 1) -> None:
-    """Print a data frame of text. It is never squeezed, so no digit is ever cut off."""
+def table(frame: Any, title: str = "", labels: int = 1, prose: int = 0) -> None:
+    """Print a data frame of text. It is never squeezed, so no digit is ever cut off.
+
+    The first `labels` columns, and the last `prose`, are words and so start at the left.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -105,8 +117,12 @@ def table(frame: Any, title: str = "", labels: int = 1) -> None:
         widest = max(
             len(line) for cell in frame.iloc[:, position] for line in str(cell).split("\n")
         )
-        heading = textwrap.fill(str(column), max(widest, 14), break_long_words=False)
-        grid.add_column(Text(heading), justify="left" if position < labels else "right")
+        heading = "\n".join(
+            textwrap.fill(line, max(widest, 14), break_long_words=False)
+            for line in str(column).split("\n")
+        )
+        numeric = labels <= position < frame.shape[1] - prose
+        grid.add_column(Text(heading), justify="right" if numeric else "left")
     for row in frame.itertuples(index=False):
         grid.add_row(*(Text(str(value)) for value in row))
     console = Console(width=10_000, highlight=False)

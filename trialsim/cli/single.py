@@ -19,8 +19,8 @@ class Format(StrEnum):
     json = "json"
 
 
-def _column(text: str) -> Any:
-    return Option(metavar="NAME", help=text, rich_help_panel="Reading the data")
+def _column(text: str, metavar: str = "NAME") -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel="Reading the data")
 
 
 def _subgroups(design: "trialsim.Design", text: str) -> list[str]:
@@ -40,7 +40,7 @@ def _subgroups(design: "trialsim.Design", text: str) -> list[str]:
 def analyse(
     design: o.DesignFile,
     data: Annotated[
-        Path, Argument(metavar="DATA", help="Patient rows or cell summaries: CSV or .xlsx.")
+        Path, Argument(metavar="DATA", help="Patients or summaries: CSV, Excel, SAS, Stata, R...")
     ],
     look: Annotated[
         int | None, Option(help="Whose rules to apply. Default: the final look.")
@@ -64,7 +64,10 @@ def analyse(
         Path | None, Option(metavar="DIR", help="Write analysis.csv and figures here.")
     ] = None,
     plugin: o.Plugins = None,
-    arm_column: Annotated[str | None, _column("The column of arms.")] = None,
+    id_column: Annotated[
+        list[str] | None, _column("The column of patients' ids; repeat to add the site.")
+    ] = None,
+    arm_column: Annotated[str | None, _column("Of arms.")] = None,
     subgroup_column: Annotated[
         list[str] | None, _column("Of subgroups; repeat for crossed factors.")
     ] = None,
@@ -75,18 +78,21 @@ def analyse(
     n_column: Annotated[str | None, _column("Of cell sizes.")] = None,
     mean_column: Annotated[str | None, _column("Of cell means.")] = None,
     sd_column: Annotated[str | None, _column("Of cell SDs.")] = None,
-    sheet: Annotated[str | None, _column("The workbook's sheet.")] = None,
-    decimal: Annotated[
-        str | None,
-        Option(
-            metavar=". or ,",
-            help="The decimal mark, if in doubt.",
-            rich_help_panel="Reading the data",
-        ),
+    where: Annotated[
+        list[str] | None, _column("Keep only these rows; != drops them. Repeatable.", "NAME=VALUE")
     ] = None,
+    missing: Annotated[
+        list[str] | None, _column("A code for a missing value. Repeatable.", "CODE")
+    ] = None,
+    hidden_rows: Annotated[
+        str | None, _column("What to do with a workbook's hidden rows.", "keep|skip")
+    ] = None,
+    sheet: Annotated[str | None, _column("The workbook's sheet, or R's data frame.")] = None,
+    decimal: Annotated[str | None, _column("The decimal mark, if in doubt.", ". or ,")] = None,
 ) -> None:
     """Give posteriors and decisions for a trial's data."""
     columns = {
+        "id": id_column,
         "arm": arm_column,
         "subgroup": subgroup_column,
         "outcome": outcome_column,
@@ -104,6 +110,9 @@ def analyse(
         futile=futile or (),
         effective=effective or (),
         columns={role: name for role, name in columns.items() if name},
+        where=where or (),
+        missing=missing or (),
+        hidden_rows=hidden_rows,
         decimal=decimal,
         sheet=sheet,
         plugins=plugin or (),
@@ -132,9 +141,9 @@ def analyse(
     if format == Format.json:
         print(json.dumps(document, indent=1, allow_nan=False))
     else:
-        from trialsim.cli import show
+        from trialsim.cli import show_trial
 
-        show.analysis(found, ranked, answers)
+        show_trial.analysis(found, ranked, answers)
 
 
 def trace(
@@ -153,7 +162,7 @@ def trace(
     ] = None,
 ) -> None:
     """Replay one simulated trial, look by look."""
-    from trialsim.cli import show
+    from trialsim.cli import show_trial
 
     loaded, folder = trialsim.load_design(design), out and files.output_folder(out)
     known = {entry.name for entry in loaded.scenarios}
@@ -171,4 +180,4 @@ def trace(
             files.write_csv(folder / "trace_patients.csv", found.patients),
         ]
         console.note(f"Wrote {', '.join(map(str, written))}")
-    show.trace(found)
+    show_trial.trace(found)

@@ -25,6 +25,10 @@ _PLAIN = {
 }
 
 
+def is_missing(field: Any) -> bool:
+    return field is None or field != field or str(field).strip().lower() in _MISSING
+
+
 def decimal_mark(fields: Iterable[Any], separator: str) -> str | int:
     """The mark that the first unambiguous number uses.
 
@@ -49,14 +53,14 @@ def parse(field: Any, mark: str) -> float:
     else:
         text = "" if field is None else str(field).strip()
         if not _PATTERNS[mark].fullmatch(text):
-            if text.lower() in _MISSING:
+            if is_missing(text):
                 return math.nan
             if any(pattern.fullmatch(text) for pattern in _PATTERNS.values()):
                 raise ValueError(
                     f"'{text}' does not use '{mark}' as its decimal mark, as others do"
                 )
             raise ValueError(
-                f"'{text[:60]}' is not a number; leave a missing value blank, or write NA"
+                f"'{text[:60]}' is not a number; if it marks a missing value, say so with --missing"
             )
         value = float(text.translate(_PLAIN[mark]))
     if abs(value) > LARGEST:

@@ -91,6 +91,10 @@ class Plan:
         size = (np.abs(self.outcomes.means).max() + abs(scale.reference)) / scale.sd
         return scale.standardise(self.truth) - self.judge.points[0] > 1e-12 * (1 + size)
 
+    @property
+    def null_cells(self) -> int:
+        return int((~self.effective).sum())
+
 
 def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
     """A fixed-size study has one analysis, under the final look's thresholds."""

@@ -1,6 +1,7 @@
 """Posteriors and decisions for a trial's own data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from trialsim.analysers.protocol import Posterior, Query, unmixed
-from trialsim.analysers.registry import recipes
+from trialsim.analysers.registry import Recipe, recipes
 from trialsim.data.effects import Cells, Effects
-from trialsim.data.read import Columns, read_cells
+from trialsim.data.read import read_records
+from trialsim.data.request import Columns, Request, Where
 from trialsim.engine.plan import make_judge
 from trialsim.engine.rules import (
     CONTINUE,
@@ -22,10 +24,10 @@ from trialsim.engine.rules import (
     decide,
     overall,
 )
-from trialsim.errors import AnalysisError, InputError, listing, suggest, warn
+from trialsim.errors import AnalysisError, InputError, listing, recording, suggest, warn
 from trialsim.live.analysis import Analysis
-from trialsim.live.cells import cell_table
-from trialsim.spec.describe import scale_concerns
+from trialsim.live.cells import cell_table, working
+from trialsim.live.reduce import LAYOUTS, reduce
 from trialsim.spec.design import Design, with_analysers
 from trialsim.spec.load import DesignLike, load_design
 from trialsim.spec.options import BartOptions
@@ -43,6 +45,9 @@ def analyse(
     futile: Sequence[Cell] = (),
     effective: Sequence[Cell] = (),
     columns: Columns | None = None,
+    where: Where = (),
+    missing: Sequence[str | float] | str | float = (),
+    hidden_rows: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     plugins: Sequence[str | Path] = (),
@@ -50,7 +55,9 @@ def analyse(
     """Analyse patient rows or cell summaries under the rules of a look, by default the last.
 
     `futile` and `effective` are the cells, or whole arms, that closed at earlier looks. `columns`
-    maps any of arm, subgroup, outcome, baseline, n, mean and sd to the data's own column names.
+    maps any of id, arm, subgroup, outcome, baseline, n, mean and sd to the data's own column names.
+    `where` keeps some rows: {"AVISIT": "Week 12"}, or texts such as "DTYPE!=LOCF". `missing` holds
+    codes for a missing value. `hidden_rows` is "keep" or "skip", for a workbook.
     """
     design = with_analysers(load_design(design), analysers)
     last = max(len(design.looks), 1)
@@ -59,10 +66,19 @@ def analyse(
         raise InputError(f"there is no look {look}: this design's looks run from 1 to {last}")
     before = _closed(design, futile, effective)
     models = recipes(design, plugins)
-    cells = read_cells(design, data, columns, decimal, sheet)
+    request = Request.of(LAYOUTS, columns, where, missing, hidden_rows, decimal, sheet)
+    with recording() as said:
+        records = read_records(design, data, request)
+        cells = reduce(design, records)
+        found = _judge(design, models, cells, before, look)
+    return replace(found, reading=records.account, warnings=tuple(said))
+
+
+def _judge(
+    design: Design, models: dict[str, Recipe], cells: Cells, before: Decisions, look: int
+) -> Analysis:
     effects = make_judge(design, next(iter(models))).scale.effects(cells, design.seed)
     _warn_about_data(design, cells, effects, look)
-
     tables, arms, diagnostics, posteriors = [], [], [], {}
     for label, recipe in models.items():
         judge = make_judge(design, label)
@@ -76,7 +92,9 @@ def analyse(
         after = decide(before, *judge.probabilities(posterior), n, judge.looks[look - 1])
         table = cell_table(design, judge, cells, posterior, after)
         table.insert(0, "analyser", label)
-        tables.append(table.assign(closed_earlier=before.ravel() != CONTINUE))
+        rules = judge.looks[look - 1]
+        shown = working(design, label, judge, rules, cells, posterior, (before, after))
+        tables.append(table.assign(closed_earlier=before.ravel() != CONTINUE, **shown))
         chosen = np.full(len(design.treated), np.nan)
         if recipe.spec.model == "blast" and posterior.q is not None:
             chosen = posterior.q[0].argmax(axis=1) + 1.0
@@ -120,23 +138,24 @@ def _warn_about_data(design: Design, cells: Cells, effects: Effects, look: int) 
     names = np.array(
         [f"{arm}:{subgroup}" for arm, subgroup in product(design.treated, design.subgroups)]
     )
-    n, patients, sd = effects.n.ravel(), effects.patients.ravel(), design.outcome.sd
+    n, patients = effects.n.ravel(), effects.patients.ravel()
     if not n.all():
         lacking = "no data, or no control data" if design.control else "no data"
         warn(
             f"These cells have {lacking}, so they rest on the priors and any borrowing: "
             f"{listing(names[n == 0])}."
         )
-    farthest = (np.abs(effects.estimate.ravel()) - 2 / np.sqrt(np.maximum(n, 1e-9))).max()
-    pooled = sd * float(np.sqrt(effects.ss[0] / effects.df[0])) if effects.df[0] >= 10 else None
-    for concern in scale_concerns(
-        design, "The data", sd * np.abs(effects.estimate).max() * (farthest > 2), pooled
-    ):
-        warn(concern)
+    if design.looks and cells.n.sum() > design.looks[-1]:
+        warn(
+            f"There are {cells.n.sum():,} outcomes, but the design ends at {design.looks[-1]:,} "
+            "patients. Unless the trial ran over, check that each patient is counted once."
+        )
     if design.looks[1:]:
         expected = np.array(design.looks) * (1 - design.recruitment.dropout)
-        nearest = int(np.abs(expected - cells.n.sum()).argmin()) + 1
-        if nearest != look:
+        gaps = np.abs(expected - cells.n.sum())
+        nearest = int(gaps.argmin()) + 1
+        by_chance = 3 * np.sqrt(expected[look - 1] * design.recruitment.dropout)
+        if nearest != look and gaps[look - 1] > by_chance:
             warn(
                 f"These {cells.n.sum():,} outcomes are nearer the size of look {nearest} than of "
                 f"look {look}, whose rules were applied. Choose with --look."

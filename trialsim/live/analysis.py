@@ -40,6 +40,8 @@ class Analysis:
     arms: pd.DataFrame = field(repr=False)  # each arm's decision, and the q that BLAST chose
     diagnostics: pd.DataFrame = field(repr=False)  # a row for each sampler
     _posteriors: dict[str, Posterior] = field(repr=False)
+    reading: dict[str, Any] = field(default_factory=dict, repr=False)  # what was read and left out
+    warnings: tuple[str, ...] = field(default=(), repr=False)  # about the data and the fits
 
     def _partitions(self) -> list[tuple[str, str, Partitions]]:
         return [
@@ -135,4 +137,5 @@ class Analysis:
                 "arm_decisions": {row["arm"]: row["decision"] for row in decisions},
                 "diagnostics": next(iter(_records(self.diagnostics, label)), None),
             }
-        return {"look": self.look, "analysers": analysers}
+        about = {"look": self.look, "reading": self.reading, "warnings": list(self.warnings)}
+        return about | {"analysers": analysers}

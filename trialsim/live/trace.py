@@ -15,7 +15,7 @@ from trialsim.engine.plan import Plan, make_plan
 from trialsim.engine.state import Trials
 from trialsim.engine.trial import fit, run_trials
 from trialsim.errors import InputError, suggest
-from trialsim.live.cells import cell_table
+from trialsim.live.cells import cell_table, working
 from trialsim.runner.simulate import prepare
 from trialsim.spec.design import MOST_REPLICATES, Design, with_analysers
 from trialsim.spec.load import DesignLike
@@ -78,12 +78,14 @@ def trace(
     for look, state in enumerate(states, start=1):
         month = state.look_time[0, look - 1] if plan.arrivals.rate else np.nan
         looks.append((look, month, state.screened[0], state.randomised.sum(), state.n.sum()))
-        table = cell_table(
-            design, plan.judge, state.cells, fit(plan, model, state, True), state.decision
-        )
+        posterior = fit(plan, model, state, True)
+        table = cell_table(design, plan.judge, state.cells, posterior, state.decision)
         table.insert(0, "look", look)
         table.insert(3, "randomised", plan.judge.scale.treated(state.randomised).ravel())
-        cells.append(table.assign(truth=plan.truth.ravel()))
+        change = state.decision * (state.closed_at < look), state.decision
+        rules = plan.judge.looks[look - 1]
+        shown = working(design, label, plan.judge, rules, state.cells, posterior, change)
+        cells.append(table.assign(truth=plan.truth.ravel(), **shown))
     return Trace(
         design,
         name,

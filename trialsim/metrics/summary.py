@@ -41,9 +41,17 @@ def summarise(
     return pd.DataFrame(rows, columns=[*KEYS, *NUMBERS, "replicates"])
 
 
-def overall_rows(summary: pd.DataFrame) -> pd.DataFrame:
-    """The metrics of the whole trial."""
-    return summary[(summary[["arm", "subgroup", "level"]] == "").all(axis=1)]
+def overall_rows(design: Design, summary: pd.DataFrame) -> pd.DataFrame:
+    """The metrics of the whole trial, with `null_cells` as in the tables of searches."""
+    rows = summary[(summary[["arm", "subgroup", "level"]] == "").all(axis=1)]
+    counts = {
+        (scenario.name, label): make_plan(design, scenario, label).null_cells
+        for scenario in design.scenarios
+        for label in design.analysers
+    }
+    return rows.assign(
+        null_cells=[counts[k] for k in zip(rows.scenario, rows.analyser, strict=True)]
+    )
 
 
 def warn_unmixed(scenario: str, label: str, share: float) -> None:

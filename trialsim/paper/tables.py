@@ -4,9 +4,14 @@ import numpy as np
 import pandas as pd
 
 from trialsim.paper import printed
-from trialsim.report.tables import TITLES
 from trialsim.runner.results import Results
 from trialsim.spec.values import by_cell
+
+_TITLES = {
+    "false_positive_rate": "False-positive rate",
+    "power_arm": "Power by arm",
+    "power_subgroup": "Power by subgroup",
+}
 
 
 def scenarios(simulation: Results) -> pd.DataFrame:
@@ -68,7 +73,7 @@ def trial_results(trial: Results) -> pd.DataFrame:
         values = own.value.round(0 if arm else 3)
         rows.append(
             {
-                "metric": f"Patients in {arm}" if arm else TITLES[metric],
+                "metric": f"Patients in {arm}" if arm else _TITLES[metric],
                 **dict(zip(own.analyser, values, strict=True)),
             }
         )

@@ -11,12 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from trialsim import files
-from trialsim.engine.plan import make_plan
+from trialsim.engine.plan import Plan, make_plan
 from trialsim.metrics.summary import overall_rows
 from trialsim.report import figures, grids, run_plots, tables
 from trialsim.runner.results import Results, load_results
 from trialsim.runner.store import REPORT
-from trialsim.spec.describe import concerns, describe, scenario_settings
+from trialsim.spec.concerns import concerns
+from trialsim.spec.describe import describe, scenario_settings
 from trialsim.spec.design import Design
 
 EXAMPLE_TRIALS = 3
@@ -33,36 +34,41 @@ def _extremes(design: Design, overall: pd.DataFrame) -> pd.DataFrame:
         "false_positive_rate": "Highest",
         "power_arm": "Lowest",
         "power_subgroup": "Lowest",
-        "sample_size": "Most",
+        "sample_size": "Largest",
         "duration": "Longest",
     }
     found: dict[str, dict[str, str]] = {label: {"Analyser": label} for label in design.analysers}
     for metric, extreme in worst.items():
-        for label, rows in (
-            overall[overall.metric == metric].dropna(subset="value").groupby("analyser")
-        ):
-            row = rows.loc[rows.value.idxmin() if extreme == "Lowest" else rows.value.idxmax()]
+        for label, rows in overall[overall.metric == metric].groupby("analyser"):
+            row = rows.sort_values("value", ascending=extreme == "Lowest", kind="stable").iloc[0]
             title, text = tables.TITLES[metric], tables.with_interval(row, "\n")
             if design.scenarios[1:]:
                 title, text = (
                     f"{extreme} {title[0].lower()}{title[1:]}",
-                    f"{text}\n‘{row.scenario}’",
+                    text + f"\n‘{row.scenario}’" * (text != tables.UNDEFINED),
                 )
             found[label][title] = text
     return pd.DataFrame(list(found.values())).fillna(tables.UNDEFINED)
 
 
 def _has_boundary_null(design: Design) -> bool:
-    for scenario in design.scenarios:
-        plan = make_plan(design, scenario, next(iter(design.analysers)))
-        if (abs(plan.judge.scale.standardise(plan.truth) - plan.judge.points[0]) < 1e-9).any():
-            return True
-    return False
+    """Whether every analyser with rules meets a cell on its own efficacy boundary."""
+
+    def on_boundary(plan: Plan) -> bool:
+        return bool(
+            (abs(plan.judge.scale.standardise(plan.truth) - plan.judge.points[0]) < 1e-9).any()
+        )
+
+    return all(
+        any(on_boundary(make_plan(design, scenario, label)) for scenario in design.scenarios)
+        for label in design.analysers
+        if design.rules_for(label)
+    )
 
 
 def _context(results: Results) -> dict[str, Any]:
     design, summary = results.design, results.summary
-    overall, label = overall_rows(summary), next(iter(design.analysers))
+    overall, label = tables.for_display(overall_rows(design, summary)), next(iter(design.analysers))
     detailed = design.scenarios[: max(1, len(design.scenarios) * MOST_DETAIL_ROWS // len(summary))]
     first = design.scenarios[0].name
     plugins = [word for name in results.manifest["plugins"] for word in ("--plugin", name)]
@@ -77,7 +83,7 @@ def _context(results: Results) -> dict[str, Any]:
         "timeline_image": _image(run_plots.timeline(design)) if design.looks else None,
         "words": describe(design),
         "scenarios": [
-            (s.name, scenario_settings(s), grids.truth(design, s)) for s in design.scenarios
+            (s.name, scenario_settings(design, s), grids.truth(design, s)) for s in design.scenarios
         ],
         "details": [grids.Details(design, scenario, summary) for scenario in detailed],
         "matrix_limit": grids.MOST_MATRIX_SUBGROUPS,

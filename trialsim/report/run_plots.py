@@ -39,7 +39,8 @@ def timeline(design: Design) -> Figure:
     axes.set_yticks(
         range(len(arms)), [short(arm) + " (control)" * (arm == design.control) for arm in arms]
     )
-    closing = "; cells and arms may close at each look" * bool(design.rules and design.looks[1:])
+    ruled = any(map(design.rules_for, design.analysers))
+    closing = "; cells and arms may close at interim looks" * bool(ruled and design.looks[1:])
     axes.set(
         xlim=(0, 1.04 * last),
         ylim=(len(arms) - 0.4, -1.1),
@@ -79,7 +80,7 @@ def headline(design: Design, overall: pd.DataFrame) -> Figure:
             if metric.startswith("power")
             else 1.08 * overall[overall.metric == metric][["value", "upper"]].max().max(),
         )
-        axes.set_title(TITLES[metric], size=9)
+        axes.set_title(figures.wrapped(TITLES[metric], 20), size=9)
         axes.locator_params(axis="x", nbins=3)
     grid[0].set_yticks(range(len(names)), [figures.wrapped(name, 18) for name in names])
     grid[0].set_ylim(len(names) - 0.5, -0.5)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from trialsim.report import figures
 from trialsim.report.figures import short, styled
-from trialsim.report.tables import TITLES
+from trialsim.report.tables import TITLES, for_display
 
 MOST_SWEEP_ROWS = 24
 
@@ -51,6 +51,7 @@ def power_curve(
 @styled
 def sweep(table: pd.DataFrame, settings: list[str]) -> Figure:
     """The first setting runs along x. Each scenario and combination of the others has a row."""
+    table = for_display(table)
     table = table[(table.versus == "") & table.value.notna()]
     wanted = ("false_positive_rate", "power_arm", "power_subgroup", "sample_size", "duration")
     metrics = [metric for metric in wanted if metric in set(table.metric)]

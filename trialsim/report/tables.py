@@ -10,10 +10,10 @@ TITLES = {
     "false_positive_rate": "False-positive rate",
     "power_arm": "Power by arm",
     "power_subgroup": "Power by subgroup",
-    "sample_size": "Patients randomised",
-    "analysed": "Patients analysed",
-    "screened": "Patients screened",
-    "duration": "Duration (months)",
+    "sample_size": "Mean patients randomised",
+    "analysed": "Mean patients analysed",
+    "screened": "Mean patients screened",
+    "duration": "Mean duration (months)",
 }
 RATES = ("false_positive_rate", "power_arm", "power_subgroup")
 UNDEFINED = "n/a"
@@ -24,6 +24,21 @@ def decimals(sd: float) -> int:
     return max(0, 3 - math.floor(math.log10(sd) + 0.3))
 
 
+def number(value: float, digits: int) -> str:
+    return "" if pd.isna(value) else f"{value:z.{digits}f}"
+
+
+def probability(value: float) -> str:
+    """A posterior is never certain, and must not be rounded to say so."""
+    return "<0.001" if value < 0.0005 else ">0.999" if value >= 0.9995 else number(value, 3)
+
+
+def for_display(tidy: pd.DataFrame) -> pd.DataFrame:
+    """Where `null_cells` is 0 there can be no false positive, so its rate says nothing."""
+    empty = (tidy.metric == "false_positive_rate") & (tidy.null_cells == 0)
+    return tidy.assign(**{key: tidy[key].mask(empty) for key in ("value", "lower", "upper")})
+
+
 def with_interval(row: Any, separator: str = " ") -> str:
     """A row of a tidy table as `value (lower–upper)`. A constant stands alone."""
     if math.isnan(row.value):
@@ -31,6 +46,8 @@ def with_interval(row: Any, separator: str = " ") -> str:
     digits = 1 if row.metric == "duration" else 0
     if row.metric in RATES:
         digits = 4 if row.replicates >= 5000 and abs(row.value) < 0.1 else 3
+    elif row.metric != "duration" and abs(row.value) < 100 and row.mc_se > 0:
+        digits = 1
     value, lower, upper = (f"{x:.{digits}f}" for x in (row.value, row.lower, row.upper))
     if not row.mc_se > 0:
         return value
@@ -44,6 +61,7 @@ def headline(
     separator: str = " ",
 ) -> pd.DataFrame:
     """A row for each combination of `keys`, and a column for each metric that adds anything."""
+    tidy = for_display(tidy)
     found: dict[tuple[Any, ...], dict[str, str]] = {}
     for labels, row in zip(
         tidy[list(keys)].itertuples(index=False, name=None), tidy.itertuples(), strict=True

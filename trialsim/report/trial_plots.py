@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from trialsim.report import figures
 from trialsim.report.figures import DECISION_STYLES, short, styled
+from trialsim.report.tables import decimals, number
 from trialsim.spec.design import Design
 from trialsim.spec.values import by_cell
 
@@ -17,6 +18,20 @@ from trialsim.spec.values import by_cell
 def effect_label(design: Design) -> str:
     what = "Difference from control" if design.control else "Mean outcome"
     return f"{what}\n({design.outcome.better} is better)"
+
+
+def _observed(design: Design, cells: pd.DataFrame) -> list[str]:
+    """A heading, and each cell's data in a few characters."""
+    digits = max(decimals(design.outcome.sd) - 1, 0)
+
+    def side(means: pd.Series, sizes: pd.Series) -> list[str]:
+        return [f"{number(mean, digits)} ({n})" for mean, n in zip(means, sizes, strict=True)]
+
+    treated = side(cells.observed_mean, cells.n)
+    if not design.control:
+        return ["mean (n)", *treated]
+    pairs = zip(treated, side(cells.control_mean, cells.n_control), strict=True)
+    return ["mean (n) v control", *map(" v ".join, pairs)]
 
 
 def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict[str, Any]:
@@ -52,19 +67,14 @@ def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict
             entries[decision if cells.decision.notna().any() else "posterior"] = Line2D(
                 [], [], color=colour, marker=marker
             )
+    entries["observed, without borrowing"] = axes.plot(
+        cells.observed_effect, rows + 0.28, "o", color="black", fillstyle="none", markersize=3.5
+    )[0]
     if "truth" in cells:
         entries["true effect"] = axes.plot(cells.truth, rows, "x", color="black", markersize=4)[0]
-    for row, n in zip(rows, cells.n, strict=True):
-        axes.text(
-            1.01,
-            row,
-            str(n),
-            transform=axes.get_yaxis_transform(),
-            va="center",
-            size=7,
-            color="#555555",
-        )
-    axes.text(1.01, 1.0, "n", transform=axes.transAxes, size=7, color="#555555")
+    place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "size": 7, "color": "#555555"}
+    for row, text in zip([-1.0, *rows], _observed(design, cells), strict=True):
+        axes.text(1.02, row, text, va="center" if row >= 0 else "bottom", **place)
     axes.set_yticks(
         rows,
         [
@@ -77,8 +87,9 @@ def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict
 
 
 def _forests(design: Design, columns: list[tuple[str, str, pd.DataFrame]], title: str) -> Figure:
-    height = 0.2 * len(columns[0][2]) + 0.14 * len(design.treated) + 1.0
-    figure, grid = figures.panels(len(columns), 4, (2.4, height), 1.6, sharex=True, sharey=True)
+    width = 2.4 + 0.055 * max(map(len, _observed(design, columns[-1][2])))
+    height = 0.24 * len(columns[0][2]) + 0.14 * len(design.treated) + 1.0
+    figure, grid = figures.panels(len(columns), 3, (width, height), 1.6, sharex=True, sharey=True)
     figure.set_figwidth(max(figure.get_figwidth(), 6.5))
     entries: dict[str, Any] = {}
     for axes, (heading, label, cells) in zip(grid, columns, strict=True):

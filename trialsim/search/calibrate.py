@@ -71,7 +71,7 @@ def problems_of(label: str, goal: Goal, found: Found, rows: list[dict[str, Any]]
     return outcome.judge_confirmation(subject, worst, goal.target, 1)
 
 
-def _warn_of_unheld(label: str, goal: Goal, rows: list[dict[str, Any]]) -> None:
+def warn_of_unheld(label: str, goal: Goal, rows: list[dict[str, Any]]) -> None:
     for row in rows:
         if row["metric"] == FALSE_POSITIVE and not row["held"] and row["lower"] > goal.target:
             warn(
@@ -105,9 +105,10 @@ def calibrate(
     design = prepare(design, analysers, seed=seed, needs_scenarios=False)
     rates.check_request(design, replicates, target=target)
     goal = Goal(target, shape, binding, replicates)
+    thresholds.check_shape(design)
     folder = None if out is None else files.output_folder(out)
     problems = outcome.too_few(replicates, "false-positive rate", target)
-    chosen, table = {}, []
+    chosen, table, changes = {}, [], []
     nulls: dict[str, Scenario] = {}
     with open_pool(design, plugins, jobs, scheduler, progress) as pool:
         for label in design.analysers:
@@ -121,21 +122,18 @@ def calibrate(
                 rows = confirm(pool, label, goal, found, usual, WORST, worst)
             table += rows
             problems += problems_of(label, goal, found, rows)
-            _warn_of_unheld(label, goal, rows)
+            warn_of_unheld(label, goal, rows)
+            changes += thresholds.changes_of_shape(design, label, goal, found)
             chosen[label] = found.thresholds
             nulls |= {s.name: s for s in (global_null(design, label), *(c.scenario for c in worst))}
 
     calibrated = outcome.with_thresholds(design, chosen)
-    heading = (
-        f"P_E ({shape}) calibrated to a false-positive rate of {target:g} on {replicates:,} "
-        "replicates.\n"
-        f"Held in: {USUAL}{f', and the {WORST}' * hold_worst}. Futility is "
-        f"{'' if binding else 'not '}binding."
-    )
     result = Calibration(
         calibrated, chosen, pd.DataFrame(table), tuple(nulls.values()), not problems
     )
-    outcome.conclude(folder, "calibrated.yaml", calibrated, heading, problems)
+    outcome.conclude(
+        folder, "calibrated.yaml", calibrated, goal.in_words(hold_worst), problems, changes
+    )
     if folder:
         files.write_csv(folder / "calibration.csv", result.table)
         save_nulls(folder, calibrated, result.nulls)

@@ -41,18 +41,26 @@ def judge_confirmation(subject: str, row: dict[str, float], target: float, sign:
 
 
 def conclude(
-    folder: Path | None, name: str, design: Design, heading: str, problems: list[str]
+    folder: Path | None,
+    name: str,
+    design: Design,
+    heading: str,
+    problems: list[str],
+    changes: list[str],
 ) -> None:
-    """A design that missed its target never takes the name of one that met it."""
-    for problem in problems:
-        warn(problem)
+    """A design that missed its target never takes the name of one that met it.
+
+    `changes` are what the search did to the design that its author might not expect.
+    """
+    for message in (*changes, *problems):
+        warn(message)
     if folder:
         kept, stale = (NEAREST, name) if problems else (name, NEAREST)
         notice = [
             "THIS DESIGN DOES NOT MEET ITS TARGET. It is the nearest found.",
             *problems,
         ] * bool(problems)
-        files.write(folder / kept, to_yaml(design, "\n".join([*notice, heading])))
+        files.write(folder / kept, to_yaml(design, "\n".join([*notice, heading, *changes])))
         (folder / stale).unlink(missing_ok=True)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trialsim.analysers.protocol import unmixed
+from trialsim.engine.plan import make_plan
 from trialsim.errors import InputError
 from trialsim.metrics.means import Mean
 from trialsim.metrics.measures import headline
@@ -108,16 +109,25 @@ def confirm(
     return [
         row
         for case, values in zip(cases, found, strict=True)
-        for row in rows(values, analyser=label, **about(case))
+        for row in rows(
+            values, null_cells(design, case.scenario, label), analyser=label, **about(case)
+        )
     ]
 
 
-def rows(values: dict[str, np.ndarray], **labels: Any) -> list[dict[str, Any]]:
+def null_cells(design: Design, scenario: Scenario, label: str) -> int:
+    return make_plan(design, scenario, label).null_cells
+
+
+def rows(
+    values: dict[str, np.ndarray], nulls: int | None = None, **labels: Any
+) -> list[dict[str, Any]]:
     """A tidy row for each metric, from its values by replicate."""
     found = []
     for metric, column in values.items():
         numbers = {
             key: float(x[0]) for key, x in zip(NUMBERS, Mean().add(column).result(), strict=True)
         }
-        found.append(labels | {"metric": metric} | numbers | {"replicates": len(column)})
+        counts = {"replicates": len(column)} | ({} if nulls is None else {"null_cells": nulls})
+        found.append(labels | {"metric": metric} | numbers | counts)
     return found

@@ -14,13 +14,15 @@ from trialsim.errors import InputError, suggest
 from trialsim.runner.pool import Pool, Progress, open_pool
 from trialsim.runner.simulate import prepare
 from trialsim.search import outcome, rates, thresholds
-from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of
+from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of, warn_of_unheld
+from trialsim.search.nulls import global_null, save_nulls
 from trialsim.search.rates import Case
 from trialsim.search.solve import excess, solve
 from trialsim.search.thresholds import Found, Goal
 from trialsim.spec.consistency import MOST_PATIENTS
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import DesignLike
+from trialsim.spec.sections import Scenario
 
 METRICS = ("power_arm", "power_subgroup")
 _CURVE = (0.5, 0.75, 1.25)  # of the size found: further points for the power curve
@@ -37,6 +39,7 @@ class Sizing:
     metric: str
     power: float
     met: bool
+    nulls: tuple[Scenario, ...] = field(default=(), repr=False)  # with a target, as in `calibrate`
 
 
 def resized(design: Design, patients: int) -> Design:
@@ -75,6 +78,7 @@ class _Search:
     goal: Goal | None
     hold_worst: bool
     calibrations: dict[int, Found] = field(default_factory=dict)
+    worst: dict[int, list[Case]] = field(default_factory=dict)
     rows: dict[int, list[dict[str, Any]]] = field(default_factory=dict)
 
     def design_at(self, patients: int) -> Design:
@@ -95,9 +99,17 @@ class _Search:
             )
             if self.hold_worst and found.met:
                 worst = thresholds.worst_cases(pool, found.design, label, self.goal)
-                found, _ = thresholds.hold_worst(pool, design, label, self.goal, found, worst)
+                found, self.worst[patients] = thresholds.hold_worst(
+                    pool, design, label, self.goal, found, worst
+                )
             self.calibrations[patients] = found
         return self.calibrations[patients].design
+
+    def worst_at(self, patients: int) -> list[Case]:
+        if patients not in self.worst and self.goal:
+            design = self.design_at(patients)
+            self.worst[patients] = thresholds.worst_cases(self.pool, design, self.label, self.goal)
+        return self.worst.get(patients, [])
 
     def power(self, patients: int) -> float:
         """In the weakest scenario; 0 if the false-positive rate cannot be held."""
@@ -165,6 +177,8 @@ def size(
     goal = None if target is None else Goal(target, shape, binding, replicates)
     if goal is None and (shape != "constant" or hold_worst or not binding):
         raise InputError("the options for calibration apply only with a target false-positive rate")
+    if goal:
+        thresholds.check_shape(design)
     folder = None if out is None else files.output_folder(out)
     problems = outcome.too_few(replicates, "power", power)
     problems += outcome.too_few(replicates, "false-positive rate", target) if target else []
@@ -183,15 +197,24 @@ def size(
         ]
 
     sized = resized(design, patients)
+    heading = f"Sized for a {metric} of {power:g} on {replicates:,} replicates."
+    changes = _unscaled(design, sized)
+    nulls: dict[str, Scenario] = {}
     if goal:
-        sized = outcome.with_thresholds(
-            sized, {s.label: s.calibrations[patients].thresholds for s in searches}
-        )
+        found = {s.label: s.calibrations[patients] for s in searches}
+        sized = outcome.with_thresholds(sized, {key: x.thresholds for key, x in found.items()})
+        heading += f"\n{goal.in_words(hold_worst)}"
+        for search in searches:
+            changes += thresholds.changes_of_shape(design, search.label, goal, found[search.label])
+            worst = (case.scenario for case in search.worst[patients])
+            nulls |= {s.name: s for s in (global_null(sized, search.label), *worst)}
     curve = pd.DataFrame([row for s in searches for n in sorted(s.rows) for row in s.rows[n]])
-    heading = f"Sized for a {metric} of {power:g} on {replicates:,} replicates"
-    heading += f", with P_E calibrated to a false-positive rate of {target:g}." if target else "."
-    outcome.conclude(folder, "sized.yaml", sized, heading, problems)
-    result = Sizing(sized, sizes, curve, pd.DataFrame(table), metric, power, not problems)
+    outcome.conclude(folder, "sized.yaml", sized, heading, problems, changes)
+    result = Sizing(
+        sized, sizes, curve, pd.DataFrame(table), metric, power, not problems, (*nulls.values(),)
+    )
+    if folder and nulls:
+        save_nulls(folder, sized, result.nulls)
     if folder:
         from trialsim.report import figures, search_plots
 
@@ -201,6 +224,18 @@ def size(
             search_plots.power_curve(curve, metric, power, sizes), folder / "power_curve.png"
         )
     return result
+
+
+def _unscaled(design: Design, sized: Design) -> list[str]:
+    """`min_patients` stays as typed, which can silence the first look of a smaller trial."""
+    least = max(getattr(design.rules_for(label), "min_patients", 0) for label in design.analysers)
+    before, after = (d.looks[0] / len(d.arms) / len(d.subgroups) for d in (design, sized))
+    if not (design.looks[1:] and after < least <= before):
+        return []
+    return [
+        f"min_patients is still {least}, but a cell now has about {after:.0f} patients at look 1, "
+        "so that look will decide little."
+    ]
 
 
 def _check(design: Design, metric: str, max_size: int | None) -> int:
@@ -224,15 +259,10 @@ def _confirm(
     label, design = search.label, search.design_at(patients)
     if search.goal:
         calibration = search.calibrations[patients]
-        cases = list({(c.scenario.name, c.ignore_futility): c for c in calibration.cases}.values())
-        rows = confirm(
-            search.pool,
-            label,
-            search.goal,
-            calibration,
-            cases,
-            WORST if search.hold_worst else USUAL,
-        )
+        cases, worst = thresholds.usual_cases(design, label, search.goal), search.worst_at(patients)
+        stage = WORST if search.hold_worst and calibration.met else USUAL
+        rows = confirm(search.pool, label, search.goal, calibration, cases, stage, worst)
+        warn_of_unheld(label, search.goal, rows)
         problems += problems_of(label, search.goal, calibration, rows)
     else:
         cases = [Case(scenario) for scenario in design.scenarios]

@@ -42,11 +42,17 @@ def _point(pool: Pool, design: Design, doing: str) -> Iterator[dict[str, Any]]:
             )[0]
             for label in design.analysers
         }
+        nulls = {label: rates.null_cells(design, scenario, label) for label in by_label}
         for label, values in by_label.items():
-            yield from rates.rows(values, scenario=scenario.name, analyser=label, versus="")
+            yield from rates.rows(
+                values, nulls[label], scenario=scenario.name, analyser=label, versus=""
+            )
         for (first, one), (second, other) in combinations(by_label.items(), 2):
             paired = {m: one[m].astype(float) - other[m] for m in one if m in other}
-            yield from rates.rows(paired, scenario=scenario.name, analyser=first, versus=second)
+            most = max(nulls[first], nulls[second])
+            yield from rates.rows(
+                paired, most, scenario=scenario.name, analyser=first, versus=second
+            )
 
 
 def sweep(

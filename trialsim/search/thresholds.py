@@ -11,7 +11,8 @@ from trialsim.search import rates
 from trialsim.search.nulls import global_null, worst_null
 from trialsim.search.rates import Case
 from trialsim.search.solve import excess, solve
-from trialsim.spec.design import Design
+from trialsim.spec.design import Design, fault
+from trialsim.spec.words import series, thresholds_in_words
 
 SHAPES = ("constant", "obrien-fleming")
 LEAST_EVENTS = 10  # expected among the replicates, for a rate to be judged at all
@@ -30,6 +31,14 @@ class Goal:
         if self.shape not in SHAPES:
             raise InputError(f"there is no shape '{self.shape}'; {suggest(self.shape, SHAPES)}")
 
+    def in_words(self, hold_worst: bool) -> str:
+        return (
+            f"P_E ({self.shape}) is calibrated to a false-positive rate of {self.target:g} on "
+            f"{self.replicates:,} replicates.\nIt is held in the scenarios and the global null, "
+            f"{'and' if hold_worst else 'but not'} in the worst null found. Futility is "
+            f"{'' if self.binding else 'not '}binding."
+        )
+
 
 @dataclass(frozen=True)
 class Found:
@@ -40,12 +49,50 @@ class Found:
     met: bool
 
 
-def thresholds(design: Design, shape: str, critical: float) -> float | list[float]:
-    """The O'Brien-Fleming shape divides the critical value by the root of the share of patients."""
-    cdf = NormalDist().cdf
-    if shape == "constant" or len(design.looks) < 2:
+def _typed(design: Design, label: str) -> list[float]:
+    """The design's own P_E, by look."""
+    rules = design.rules_for(label)
+    assert rules is not None
+    return rules.P_E if isinstance(rules.P_E, list) else [rules.P_E] * max(len(design.looks), 1)
+
+
+def thresholds(design: Design, label: str, shape: str, critical: float) -> float | list[float]:
+    """The O'Brien-Fleming shape divides the critical value by the root of the share of patients.
+
+    A look at which efficacy is off stays off.
+    """
+    typed, cdf = _typed(design, label), NormalDist().cdf
+    if 1 not in typed and (shape == "constant" or not typed[1:]):
         return round(cdf(critical), 7)
-    return [round(cdf(critical * math.sqrt(design.looks[-1] / n)), 7) for n in design.looks]
+    factors = [1 if shape == "constant" else math.sqrt(design.looks[-1] / n) for n in design.looks]
+    return [
+        1.0 if p == 1 else round(cdf(critical * f), 7) for p, f in zip(typed, factors, strict=True)
+    ]
+
+
+def check_shape(design: Design) -> None:
+    for label in design.analysers:
+        if set(_typed(design, label)) == {1}:
+            own = "P_E" in design.analysers[label].rules
+            cause = "efficacy is off at every look, so there is no threshold to calibrate"
+            raise fault(design, ("analysers", label) * own + ("rules", "P_E"), cause)
+
+
+def changes_of_shape(design: Design, label: str, goal: Goal, found: Found) -> list[str]:
+    """What calibration did to the rules, beyond moving them all together."""
+    typed, said = _typed(design, label), []
+    if len(set(typed) - {1}) > 1:
+        said.append(
+            f"{label}: your P_E ({thresholds_in_words(typed)}) varies by look. The shape "
+            f"'{goal.shape}' replaced it; choose another with --shape."
+        )
+    pairs = enumerate(zip(typed, _typed(found.design, label), strict=True), start=1)
+    if lost := [str(look) for look, (old, new) in pairs if old < new == 1]:
+        said.append(
+            f"{label}: at look {series(lost)} this shape puts P_E within 1e-7 of 1, so efficacy "
+            "is now off there."
+        )
+    return said
 
 
 def futility_modes(design: Design, label: str, goal: Goal) -> tuple[bool, ...]:
@@ -72,7 +119,7 @@ def hold(
     """
 
     def variant(critical: float) -> Design:
-        return rates.with_rules(design, label, P_E=thresholds(design, goal.shape, critical))
+        return rates.with_rules(design, label, P_E=thresholds(design, label, goal.shape, critical))
 
     def measure(critical: float, chosen: Sequence[Case], count: int) -> list[float]:
         doing = f"trying P_E = {NormalDist().cdf(critical):.5f}"
@@ -95,7 +142,7 @@ def hold(
         rest = [case for case in cases if case not in active]
         found = measure(critical, rest, goal.replicates) if met else []
         if not found or max(found) <= goal.target:
-            values = thresholds(design, goal.shape, critical)
+            values = thresholds(design, label, goal.shape, critical)
             return Found(critical, values, variant(critical), tuple(cases), met)
         active.append(rest[found.index(max(found))])
 

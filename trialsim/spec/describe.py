@@ -1,6 +1,5 @@
-"""A design said back in words, and what its author should be warned of."""
+"""A design said back in words."""
 
-from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from trialsim.spec.design import Design
@@ -15,72 +14,100 @@ from trialsim.spec.options import (
 )
 from trialsim.spec.sections import AnalyserSpec, Rules, Scenario
 from trialsim.spec.values import by_cell, by_name
-
-FAR_EFFECT = 3.0  # planning SDs from the reference
-FAR_SD = 2.0  # a factor either way
-
-
-def series(items: Iterable[str]) -> str:
-    *most, last = items
-    return f"{', '.join(most)} and {last}" if most else last
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+from trialsim.spec.words import (
+    is_number,
+    literal,
+    per_cell,
+    percent,
+    plural,
+    series,
+    shares,
+    thresholds_in_words,
+)
 
 
-def _value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "(" + "; ".join(f"{key} {_value(item)}" for key, item in value.items()) + ")"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+def _condition(design: Design, rules: Rules, rule: str, look: int | None) -> tuple[str, list[str]]:
+    """The rule "E" or "F" as an inequality, and sentences for the values that do not fit in it.
+
+    The inequality is empty if the rule is never on. `look` counts from 1; None is all of them.
+    """
+    boundary, given = getattr(rules, f"x_{rule}"), getattr(rules, f"P_{rule}")
+    thresholds = given if isinstance(given, list) else [given] * max(len(design.looks), 1)
+    thresholds = thresholds if look is None else [thresholds[look - 1]]
+    if boundary is None or set(thresholds) == {1}:
+        return "", []
+    values = {
+        f"x_{rule}": per_cell(boundary, design.treated, design.subgroups),
+        f"P_{rule}": thresholds_in_words(thresholds),
+    }
+    x, p = (text if is_number(text) else key for key, text in values.items())
+    sign = {"higher": ">≤", "lower": "<≥"}[design.outcome.better][rule == "F"]
+    notes = [f"{key} is {text}." for key, text in values.items() if not is_number(text)]
+    return f"P(effect {sign} {x}) > {p}", notes
 
 
-def _shares(weights: Any, names: Sequence[str], kind: str) -> str:
-    values = by_name(weights, names, kind)
-    return ", ".join(
-        f"{n} {100 * v / sum(values):.3g}%" for n, v in zip(names, values, strict=True)
-    )
-
-
-def _rules(design: Design, rules: Rules | None) -> list[str]:
+def _rules(design: Design, rules: Rules | None, look: int | None = None) -> list[str]:
     if rules is None:
         return ["No decision rules: estimation only."]
-    good, poor = (">", "≤") if design.outcome.better == "higher" else ("<", "≥")
-
-    def condition(sign: str, boundary: Any, threshold: Any) -> str:
-        by_look = ", by look" * isinstance(threshold, list)
-        return f"P(effect {sign} {_value(boundary)}) > {_value(threshold)}{by_look}"
-
-    lines = ["There is no futility rule."]
-    if rules.x_F is not None:
-        lines = [f"A cell closes for futility when {condition(poor, rules.x_F, rules.P_F)}."]
-    lines.append(f"A cell meets efficacy when {condition(good, rules.x_E, rules.P_E)}.")
-    if rules.min_patients:
-        lines.append(f"No cell is decided early on fewer than {rules.min_patients} outcomes.")
+    lines, when = [], " at this look" * (look is not None)
+    for rule, name, verb in (("F", "futility", "closes for"), ("E", "efficacy", "meets")):
+        condition, notes = _condition(design, rules, rule, look)
+        said = f"A cell {verb} {name} when {condition}." if condition else ""
+        lines += [said or f"There is no {name} rule{when}.", *notes]
+    if design.looks[1:] and look != len(design.looks):
+        if rules.min_patients:
+            lines.append(f"No cell is decided early on fewer than {rules.min_patients} outcomes.")
+        if _condition(design, rules, "E", look)[0]:
+            lines.append(
+                "Before the final look, cells are declared effective only when all of their "
+                "arm's open cells meet efficacy; the arm then closes."
+            )
     return lines
+
+
+def rules_at(design: Design, label: str, look: int) -> list[str]:
+    """One analyser's rules at one look, from 1."""
+    return _rules(design, design.rules_for(label), look)
+
+
+def _all_rules(design: Design) -> list[str]:
+    """Only rules that some analyser follows are stated."""
+    followers: dict[tuple[str, ...], list[str]] = {}
+    for label in design.analysers:
+        followers.setdefault(tuple(_rules(design, design.rules_for(label))), []).append(label)
+    if len(followers) == 1:
+        return list(*followers)
+    return [f"Under {series(labels)}: {' '.join(own)}" for own, labels in followers.items()]
+
+
+def _floor(design: Design) -> float:
+    """With every arm open. The default shrinks to fit many arms."""
+    ratio = by_name(design.recruitment.ratio or 1.0, design.arms, "arm")
+    control = ratio[design.arms.index(design.control)] / sum(ratio) if design.control else 0.0
+    return min(design.recruitment.floor, (1 - control) / len(design.treated))
 
 
 def _recruitment(design: Design) -> list[str]:
     plan = design.recruitment
     lines = ["New patients are shared among the open cells by quota."]
     if plan.prevalence is not None:
-        shares = _shares(plan.prevalence, design.subgroups, "subgroup")
-        lines = [f"Patients arrive at random ({shares}); closed subgroups are screened out."]
+        arriving = shares(plan.prevalence, design.subgroups, "subgroup")
+        lines = [f"Patients arrive at random ({arriving}); closed subgroups are screened out."]
     if plan.ratio is not None:
-        lines.append(f"Allocation starts at {_shares(plan.ratio, design.arms, 'arm')}.")
-    if plan.adaptive != "none":
+        lines.append(f"Allocation starts at {shares(plan.ratio, design.arms, 'arm')}.")
+    if plan.adaptive != "none" and not (design.looks[1:] and design.treated[1:]):
+        lines.append("Allocation cannot adapt: that needs an interim look and two treated arms.")
+    elif plan.adaptive != "none":
         aim = "the arm most likely to be best" if plan.adaptive == "thompson" else "undecided cells"
         lines.append(
-            f"After each look, allocation favours {aim}, with a floor of {plan.floor:.0%}."
+            f"After each look, allocation favours {aim}, with a floor of {percent(_floor(design))}."
         )
     if plan.rate:
         lines.append(f"{plan.rate:g} eligible patients arrive a month.")
     if plan.delay:
         lines.append(f"Outcomes are seen {plan.delay:g} months after randomisation.")
     if plan.dropout:
-        lines.append(f"{100 * plan.dropout:.3g}% of outcomes are never seen.")
+        lines.append(f"{percent(plan.dropout)} of outcomes are never seen.")
     return lines
 
 
@@ -91,7 +118,7 @@ def delta(design: Design, options: MixtureOptions) -> float:
 
 
 def _model(design: Design, spec: AnalyserSpec) -> str:
-    o = spec.options
+    o, size = spec.options, len(design.subgroups)
     if isinstance(o, BartOptions):
         return f"a sum of {o.trees} trees for each arm, with {o.draws:,} draws."
     if isinstance(o, IndOptions):
@@ -108,33 +135,36 @@ def _model(design: Design, spec: AnalyserSpec) -> str:
         )
     elif isinstance(o, BharpOptions | BlastOptions):
         if isinstance(o, BlastOptions):
-            count = f"q components, chosen by DIC from {_value(o.components)}"
+            counts = sorted({min(q, size) for q in o.components})
+            count = f"q components, chosen by DIC from {literal(counts)}"
+            count = count if counts[1:] else plural(counts[0], "component")
         else:
-            prior = f"q^{o.alpha:g}" if o.q_prior is None else _value(o.q_prior)
+            prior = f"q^{o.alpha:g}" if o.q_prior is None else literal(o.q_weights(size))
             count = f"q components, with P(q) ∝ {prior}"
-        engine = "computed exactly" if o.is_exact(len(design.subgroups)) else "sampled by MCMC"
+        engine = "computed exactly" if o.is_exact(size) else "sampled by MCMC"
         text = (
             f"a mixture of {count}, {engine}; crossover δ = {delta(design, o):.4g}; "
             f"within-cluster variance ~ InvGamma({o.a_within:g}, {o.b_within:g}); "
             f"between-cluster precision ~ Gamma({o.a_between:g}, {o.b_between:g})"
         )
     else:
-        return f"the plug-in '{spec.model}'" + (f" with {_value(o)}." if o else ".")
+        return f"the plug-in '{spec.model}'" + (f" with {literal(o)}." if o else ".")
     return f"{text}; outcome precision ~ Gamma({o.a_cell:g}, {o.b_cell:g})."
 
 
-def _analyser(design: Design, label: str) -> str:
-    spec = design.analysers[label]
-    own = (
-        " Its own rules: " + " ".join(_rules(design, design.rules_for(label))) if spec.rules else ""
-    )
-    return f"{label}: {_model(design, spec)}{own}"
-
-
-def scenario_settings(scenario: Scenario) -> str:
+def scenario_settings(design: Design, scenario: Scenario) -> str:
     """Whatever a scenario sets besides its means."""
+
+    def said(key: str, value: Any) -> str:
+        if key == "prevalence":
+            return f"prevalence {shares(value, design.subgroups, 'subgroup')}"
+        if key in ("sd", "cell_sizes"):
+            fixed = ", analysed once under the final look's rules" * (key == "cell_sizes")
+            return f"{key} {per_cell(value, design.arms, design.subgroups)}{fixed}"
+        return f"{key} {literal(value)}"
+
     given = scenario.model_dump(exclude_unset=True, exclude={"name", "means"})
-    return "; ".join(f"{key} {_value(value)}" for key, value in given.items())
+    return ". ".join(said(key, value) for key, value in given.items())
 
 
 def describe(design: Design) -> dict[str, list[str]]:
@@ -148,11 +178,9 @@ def describe(design: Design) -> dict[str, list[str]]:
     looks = "One analysis, at each scenario's cell sizes."
     if design.looks:
         looks = (
-            f"{plural(len(design.looks), 'look')}, at {series(map(str, design.looks))} patients."
+            f"{plural(len(design.looks), 'look')}, when {series(map(str, design.looks))} patients "
+            f"have finished follow-up{', seen or not' * bool(design.recruitment.dropout)}."
         )
-    closing = [
-        "An arm closes, and its open cells are declared effective, when all of them meet it."
-    ]
     return {
         "Trial": [
             f"{plural(len(design.arms), 'arm')}: {series(design.arms)}.",
@@ -163,26 +191,11 @@ def describe(design: Design) -> dict[str, list[str]]:
             f"{outcome.reference:g}.",
         ],
         "Recruitment": [looks, *(_recruitment(design) if design.looks else [])],
-        "Rules": _rules(design, design.rules) + closing * bool(design.rules and design.looks[1:]),
-        "Analysers": [_analyser(design, label) for label in design.analysers],
+        "Rules": _all_rules(design),
+        "Analysers": [
+            f"{label}: {_model(design, spec)}" for label, spec in design.analysers.items()
+        ],
     }
-
-
-def scale_concerns(design: Design, subject: str, farthest: float, sd: float | None) -> list[str]:
-    """Warnings for effects up to `farthest` from the reference, and outcomes with this SD."""
-    outcome, found = design.outcome, []
-    if farthest > FAR_EFFECT * outcome.sd:
-        found.append(
-            f"{subject}: an effect lies {farthest / outcome.sd:.3g} planning SDs from "
-            f"{outcome.reference:g}, where the priors are centred. Change outcome.reference "
-            "(or outcome.sd) unless that is meant."
-        )
-    if sd is not None and not 1 / FAR_SD <= sd / outcome.sd <= FAR_SD:
-        found.append(
-            f"{subject}: the SD is {sd:.3g} but the priors are scaled to {outcome.sd:g}. "
-            "Change outcome.sd unless that is meant."
-        )
-    return found
 
 
 def true_effects(design: Design, scenario: Scenario) -> list[list[float]]:
@@ -192,45 +205,3 @@ def true_effects(design: Design, scenario: Scenario) -> list[list[float]]:
     )
     baseline = means[design.control] if design.control else [0.0] * len(design.subgroups)
     return [[m - b for m, b in zip(means[arm], baseline, strict=True)] for arm in design.treated]
-
-
-def _smallest_cell(design: Design) -> float:
-    """Roughly how many patients the smallest cell has at its first analysis."""
-    sizes = [float("inf")]
-    for scenario in design.scenarios:
-        if scenario.cell_sizes is not None:
-            sizes += map(min, by_cell(scenario.cell_sizes, design.arms, design.subgroups))
-            continue
-        prevalence = scenario.prevalence or design.recruitment.prevalence or 1.0
-        shares = by_name(prevalence, design.subgroups, "subgroup")
-        sizes.append(design.looks[0] * min(shares) / sum(shares) / len(design.arms))
-    return min(sizes)
-
-
-def concerns(design: Design) -> list[str]:
-    found = []
-    meaningful = design.outcome.meaningful_difference
-    for label, spec in design.analysers.items():
-        if isinstance(spec.options, BartOptions) and _smallest_cell(design) < spec.options.min_leaf:
-            found.append(
-                f"{label} cannot tell a cell of under {spec.options.min_leaf} patients from the "
-                "rest of its arm, and this design will have some."
-            )
-        value = delta(design, spec.options) if isinstance(spec.options, MixtureOptions) else 0.0
-        if meaningful and value > meaningful:
-            found.append(
-                f"{label}: the crossover δ = {value:.4g} exceeds outcome.meaningful_difference "
-                f"({meaningful:g}), so the prior favours pooling subgroups that differ by that "
-                "much. Lower b_within."
-            )
-    for scenario in design.scenarios:
-        effects = [effect for row in true_effects(design, scenario) for effect in row]
-        sds = [
-            sd
-            for row in by_cell(scenario.sd or design.outcome.sd, design.arms, design.subgroups)
-            for sd in row
-        ]
-        farthest = max(abs(effect - design.outcome.reference) for effect in effects)
-        pooled = (sum(sd * sd for sd in sds) / len(sds)) ** 0.5
-        found += scale_concerns(design, f"Scenario '{scenario.name}'", farthest, pooled)
-    return list(dict.fromkeys(found))

@@ -1,0 +1,60 @@
+"""The rows of a file that are to be analysed, each placed in its cell."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trialsim.arrays import Bools, Floats, Ints
+from trialsim.data import numbers
+from trialsim.data.request import Layout
+from trialsim.data.table import Column
+from trialsim.errors import InputError
+
+
+@dataclass(frozen=True)
+class Records:
+    name: str
+    layout: Layout
+    rows: Ints  # their numbers in the file
+    cells: Ints  # arm * subgroups + subgroup
+    columns: dict[str, Column]  # the layout's, by role; a missing value is None
+    separator: str
+    decimal: str | None
+    account: dict[str, Any]  # what was read and left out: `Analysis.reading`
+
+    def refuse(self, bad: Bools, cause: str) -> None:
+        if bad.any():
+            raise InputError(f"{self.name}, row {self.rows[bad.argmax()]}: {cause}")
+
+    def convert(self, role: str, function: Callable[[Any], float]) -> Floats:
+        """By row. `function` raises ValueError, with the cause, for a field that it refuses."""
+        column = self.columns[role]
+        values = np.empty(len(column.fields))
+        for i, field in enumerate(column.fields):
+            try:
+                values[i] = function(field)
+            except ValueError as error:
+                self.refuse(column.codes == i, f"{column.title}: {error}")
+        return values[column.codes]
+
+    def numbers(self, *roles: str) -> list[Floats]:
+        """These columns, read with one decimal mark. NaN is missing."""
+        telling = [self.columns[role] for role in reversed(roles)]  # counts, first, say least
+        fields = [field for column in telling for field in column.fields]
+        mark = self.decimal or numbers.decimal_mark(fields, self.separator)
+        if isinstance(mark, int):
+            doubtful = fields[mark]
+            self.refuse(
+                np.any([column.test(lambda x: x == doubtful) for column in telling], axis=0),
+                f"'{doubtful}' could have a decimal mark or a thousands mark. Say which mark is "
+                "decimal, with --decimal . or --decimal ,",
+            )
+        return [self.convert(role, lambda x: numbers.parse(x, str(mark))) for role in roles]
+
+    def places(self, chosen: Bools, most: int = 8) -> str:
+        """Some rows, in words."""
+        rows = self.rows[chosen]
+        more = f" and {rows.size - most:,} more" * (rows.size > most)
+        return f"row{'s' * (rows.size > 1)} {', '.join(map(str, rows[:most]))}{more}"

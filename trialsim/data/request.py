@@ -1,0 +1,96 @@
+"""How the user asks for a file to be read."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from trialsim.data.table import as_text, fold
+from trialsim.errors import InputError, suggest
+
+Columns = Mapping[str, str | Sequence[str]]
+Where = Mapping[str, Any] | Sequence[str] | str
+LABELS = ("id", "arm", "subgroup")  # the roles that any layout may have
+HIDDEN_ROWS = ("keep", "skip")
+
+
+class Layout(NamedTuple):
+    """One shape that a file may have, as the roles of the columns that hold its values."""
+
+    patients: bool  # a row for each patient, rather than for each cell
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()  # read only if the user names their columns
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional)
+
+
+class Filter(NamedTuple):
+    title: str
+    values: tuple[str, ...]
+    keep: bool  # the rows that have one of the values; or else those that have none
+
+    def __str__(self) -> str:
+        values = " or ".join(f"'{value}'" if value else "blank" for value in self.values)
+        return f"{self.title} is {'' if self.keep else 'not '}{values}"
+
+
+def several(value: Any) -> list[str]:
+    """One value or many, as text."""
+    many = isinstance(value, Iterable) and not isinstance(value, str)
+    return [as_text(x) for x in (value if many else [value])]
+
+
+def _filters(where: Where) -> tuple[Filter, ...]:
+    """Values for one column are alternatives."""
+    if isinstance(where, Mapping):
+        terms = [(str(title), True, x) for title, value in where.items() for x in several(value)]
+    else:
+        terms = []
+        for text in several(where):
+            if not (found := re.fullmatch(r"([^<>]+?)(!=|==?)(.*)", text, re.S)):
+                raise InputError(f"--where {text}: write COLUMN=VALUE or COLUMN!=VALUE")
+            terms.append((found[1].strip(), found[2] != "!=", found[3].strip()))
+    merged: dict[tuple[str, bool], Filter] = {}
+    for title, keep, value in terms:
+        earlier = merged.get((fold(title), keep), Filter(title, (), keep))
+        merged[fold(title), keep] = earlier._replace(values=(*earlier.values, value))
+    return tuple(merged.values())
+
+
+@dataclass(frozen=True)
+class Request:
+    layouts: tuple[Layout, ...]
+    named: dict[str, list[str]]  # the file's own titles, by role
+    filters: tuple[Filter, ...] = ()
+    missing: tuple[str, ...] = ()
+    hidden_rows: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+    @staticmethod
+    def of(
+        layouts: Sequence[Layout],
+        columns: Columns | None = None,
+        where: Where = (),
+        missing: Any = (),
+        hidden_rows: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> "Request":
+        named = {role: several(titles) for role, titles in (columns or {}).items() if titles}
+        roles = [*LABELS, *dict.fromkeys(role for layout in layouts for role in layout.roles)]
+        for role, titles in named.items():
+            if role not in roles:
+                cause = f"'{role}' is not a column that trialsim reads for this design"
+                raise InputError(f"{cause}; {suggest(role, roles)}")
+            if titles[1:] and role not in LABELS:
+                raise InputError(f"name one column for '{role}', not {len(titles)}")
+        if decimal not in (None, ".", ","):
+            raise InputError(f"the decimal mark must be '.' or ',', not '{decimal}'")
+        if hidden_rows not in (None, *HIDDEN_ROWS):
+            raise InputError(f"--hidden-rows must be 'keep' or 'skip', not '{hidden_rows}'")
+        codes = tuple(several(() if missing is None else missing))
+        filters = _filters(where or ())
+        return Request(tuple(layouts), named, filters, codes, hidden_rows, decimal, sheet)

@@ -1,0 +1,115 @@
+"""Which of a table's columns serves which purpose."""
+
+from collections.abc import Sequence
+from itertools import chain, combinations
+
+from trialsim.data.request import LABELS, Layout, Request
+from trialsim.data.table import Table, Wanted, fold
+from trialsim.errors import InputError, listing, warn
+from trialsim.spec.design import Design, factors
+
+Roles = dict[str, list[int]]  # positions in the header
+
+
+def wanted_by(design: Design, request: Request) -> Wanted:
+    roles = ["arm", "subgroup", *(role for layout in request.layouts for role in layout.required)]
+    titles = [*chain(*({role: [role] for role in roles} | request.named).values())]
+    titles += [*factors(design), *(entry.title for entry in request.filters)]
+    values = [*request.missing, *(value for entry in request.filters for value in entry.values)]
+    levels = chain(*factors(design).values()) if factors(design) else design.subgroups
+    words = [*design.arms, *levels, *titles, *values]
+    return Wanted(frozenset(map(fold, titles)), words, request.sheet)
+
+
+def position(table: Table, title: str, advice: str) -> int:
+    header = table.header
+    if header.count(fold(title)) > 1:
+        raise InputError(f"{table.header_place}: more than one column is called '{title}'")
+    if fold(title) not in header:
+        known = listing(filter(None, table.titles), 40)
+        raise InputError(
+            " ".join(
+                [
+                    f"{table.header_place}: there is no column '{title}' among {known}. {advice}",
+                    *table.notes,
+                ]
+            )
+        )
+    return header.index(fold(title))
+
+
+def _layout(table: Table, request: Request) -> Layout:
+    """The one that the user's options imply, or else the one that the header has."""
+    named = [layout for layout in request.layouts if request.named.keys() & layout.roles]
+    present = [layout for layout in request.layouts if {*layout.required[:2]} <= {*table.header}]
+    whole = [layout for layout in named if request.named.keys() <= {*LABELS, *layout.roles}]
+    fitting = [layout for layout in whole if layout in present] or whole or named or present
+    if fitting[1:]:
+        options = " or ".join(f"--{layout.required[:2][-1]}-column" for layout in fitting)
+        raise InputError(
+            f"{table.header_place}: there are columns for both patients and summaries; choose "
+            f"with {options}"
+        )
+    return (fitting or request.layouts)[0]
+
+
+def _by_factor(design: Design, titles: Sequence[str]) -> list[str]:
+    """Subgroup columns in the factors' order: by name where they have one, or else as given."""
+    levels = factors(design)
+    if len(titles) != len(levels):
+        return list(titles)
+    known = {fold(title): title for title in titles if fold(title) in map(fold, levels)}
+    others = iter(title for title in titles if title not in known.values())
+    ordered = {name: known.get(fold(name)) or next(others, titles[0]) for name in levels}
+    for one, other in combinations((name for name in levels if fold(name) not in known), 2):
+        if set(map(fold, levels[one])) == set(map(fold, levels[other])):
+            warn(
+                f"The column '{ordered[one]}' was taken as the factor '{one}', and "
+                f"'{ordered[other]}' as '{other}', by their order. These have the same levels, so "
+                "check that they are not swapped."
+            )
+    return list(ordered.values())
+
+
+def _subgroup_titles(design: Design, table: Table, request: Request) -> list[str]:
+    if given := request.named.get("subgroup"):
+        mirrored = {"/".join(reversed(name.split("/"))) for name in design.subgroups}
+        if given[1:] and not factors(design) and mirrored == set(design.subgroups):
+            warn(
+                f"Subgroups were read as {'/'.join(given)}, in that order. The other order would "
+                "fit too; write the design's subgroups as factors to match columns by name."
+            )
+        return _by_factor(design, given)
+    names = list(factors(design))
+    if "subgroup" not in table.header and any(fold(name) in table.header for name in names):
+        return names
+    return ["subgroup"]
+
+
+def assign(design: Design, table: Table, request: Request) -> tuple[Layout, Roles]:
+    if not table.titles:
+        raise InputError(" ".join([f"{table.name}: the file is empty.", *table.notes]))
+    layout = _layout(table, request)
+    titles = {"id": [], "arm": ["arm"]} | request.named
+    titles["subgroup"] = _subgroup_titles(design, table, request)
+    # A trial with one arm, or one subgroup, needs no column to say which.
+    for role, names in (("arm", design.arms), ("subgroup", design.subgroups)):
+        if not (names[1:] or role in request.named or role in table.header):
+            titles[role] = []
+    order = [*LABELS, *layout.required, *(r for r in layout.optional if r in request.named)]
+    shapes = " or ".join(", ".join(entry.required) for entry in request.layouts)
+    roles = {
+        role: [
+            position(
+                table,
+                title,
+                f"Give arm, subgroup and either {shapes}; or name yours with --{role}-column.",
+            )
+            for title in titles.get(role, [role])
+        ]
+        for role in order
+    }
+    used = [i for role, found in roles.items() if role != "id" for i in found]
+    if len(set(used)) < len(used):
+        raise InputError(f"{table.header_place}: one column is named for two purposes")
+    return layout, {role: found for role, found in roles.items() if found}

@@ -1,0 +1,57 @@
+"""A continuous outcome's records, reduced to cell statistics."""
+
+import numpy as np
+
+from trialsim.arrays import Floats, Ints
+from trialsim.data.effects import Cells
+from trialsim.data.records import Records
+from trialsim.data.request import Layout
+from trialsim.errors import InputError
+from trialsim.live import screen
+from trialsim.spec.design import Design
+
+LAYOUTS = (Layout(True, ("outcome",), ("baseline",)), Layout(False, ("n", "mean", "sd")))
+
+
+def reduce(design: Design, records: Records) -> Cells:
+    """A batch of one data set. Warns if the data contradict the model."""
+    shape = 1, len(design.arms), len(design.subgroups)
+    odd, kurtosis = False, 3.0
+    if records.layout.patients:
+        values = records.numbers(*records.columns)
+        outcome = values[0] - (values[1] if values[1:] else 0.0)
+        arrays = _from_patients(records.cells, outcome, shape[1] * shape[2])
+        odd = screen.warn_of_values(records, values, outcome, design.outcome.sd)
+        kurtosis = screen.kurtosis(records.cells, outcome)
+    else:
+        arrays = _from_summaries(records, shape[1] * shape[2])
+    cells = Cells(*(array.reshape(shape) for array in arrays))
+    if not cells.n.any():
+        raise InputError(f"{records.name}: there are no outcomes to analyse")
+    if not odd:  # or else those values are the thing to mend, not the design
+        screen.warn_of_unequal_sds(design, cells, kurtosis)
+        screen.warn_of_scale(design, cells)
+    return cells
+
+
+def _from_patients(cell: Ints, outcome: Floats, count: int) -> list[np.ndarray]:
+    n = np.bincount(cell, minlength=count)
+    mean = np.bincount(cell, outcome, count) / np.maximum(n, 1)
+    low, high = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(low, cell, outcome)
+    np.maximum.at(high, cell, outcome)
+    return [n, mean, np.bincount(cell, (outcome - mean[cell]) ** 2, count), low, high]
+
+
+def _from_summaries(records: Records, count: int) -> list[np.ndarray]:
+    n, mean, sd = records.numbers("n", "mean", "sd")
+    records.refuse(
+        ~((n >= 0) & (n <= 1e9) & (n == np.round(n))), "n must be a whole number from 0 to 1e9"
+    )
+    records.refuse((n > 0) & np.isnan(mean), "the mean is missing")
+    records.refuse((n > 1) & np.isnan(sd), "the sd is missing; it may be blank only when n is 1")
+    records.refuse(sd < 0, "the sd is negative")
+    found = np.zeros((3, count))
+    found[:, records.cells] = n, np.where(n > 0, mean, 0.0), np.where(n > 1, (n - 1) * sd**2, 0.0)
+    unknown = np.full(count, np.nan)
+    return [found[0].astype(np.int64), found[1], found[2], unknown, unknown]

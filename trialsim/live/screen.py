@@ -1,0 +1,174 @@
+"""Warnings that continuous data contradict the model. Each is rare when the model holds."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from trialsim.arrays import Bools, Floats, Ints
+from trialsim.data.effects import Cells
+from trialsim.data.records import Records
+from trialsim.data.table import Column
+from trialsim.engine.plan import make_judge
+from trialsim.errors import warn
+from trialsim.spec.concerns import scale_concerns
+from trialsim.spec.design import Design
+
+_RUNS = [int(digit * length) for digit in "6789" for length in range(2, 9)]
+_NEAR_NINES = [10**length - less for length in range(2, 7) for less in (2, 3, 4)]
+_CODES = [*_RUNS, *_NEAR_NINES, 9.9, 9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
+USUAL_CODES = np.array([*_CODES, *(-code for code in _CODES), -1, -7, -8, -9, 9], float)
+CODE_SDS, WILD_SDS, SURELY_WILD_SDS = 3.5, 6.0, 20.0
+GAPS = 1.5, 2.5  # a wild value is this many times as far out as the rest: more in a heavy tail
+UNEQUAL_LEVEL, UNEQUAL_RATIO = 0.002, 1.5
+
+
+def _distances(cell: Ints, values: Floats, planning_sd: float) -> Floats:
+    """From the cell's median, in SDs that a few wild values cannot inflate."""
+    by_cell = pd.Series(values).groupby(cell)
+    size = by_cell.transform("size").to_numpy()
+    centre = np.where(size >= 3, by_cell.transform("median"), np.median(values))
+    gap = np.abs(values - centre)
+    pooled = np.quantile(gap, 0.75) / special.ndtri(0.875)
+    own = pd.Series(gap).groupby(cell).transform("median").to_numpy() / special.ndtri(0.75)
+    spread = np.maximum(pooled or planning_sd, own * (size >= 10))
+    # Few patients give an SD that may be far too small, so allow for that as a t test does,
+    # but not beyond the planning SD.
+    df = max(0.5 * (values.size - by_cell.ngroups), 1)
+    allowance = special.stdtrit(df, 1e-3 / values.size) / -WILD_SDS
+    return gap / np.maximum(spread, np.minimum(allowance * spread, planning_sd))
+
+
+def _is_heap(values: Floats, code: float) -> bool:
+    """Whether more rows have exactly this value than its neighbours and the rounding explain."""
+    count, others = (values == code).sum(), values[values != code]
+    if count < 2 or others.size < 10:
+        return False
+    digits = next((d for d in range(7) if np.allclose(others, others.round(d), 0, 1e-9)), 7)
+    step = 10.0**-digits
+    reach = max(0.5 * others.std(), 3 * step)
+    sides = [((gap > 0) & (gap <= reach)).sum() for gap in (others - code, code - others)]
+    near = others[np.abs(others - code) <= reach]
+    commonest = np.unique(near, return_counts=True)[1].max(initial=0)  # as on a coarse scale
+    expected = max(2 * (max(sides) + 1) * step / reach, commonest * (commonest > 3))
+    return bool(special.pdtrc(count - 1, expected) < 1e-4)
+
+
+def _codes(records: Records, title: str, values: Floats, planning_sd: float) -> Bools:
+    flagged = np.zeros(values.size, bool)
+    for code in USUAL_CODES[np.isin(USUAL_CODES.astype("f4"), values.astype("f4"))]:
+        coded = values.astype("f4") == np.float32(code)
+        rest = values[~coded & ~np.isin(values, USUAL_CODES[np.abs(USUAL_CODES) > 9])]
+        if rest.size < 3:
+            continue
+        # Against all the other values, so that it shows even where it fills a cell.
+        spread = max(rest.std(), planning_sd * (rest.size < 20))
+        outside = max(rest.min() - code, code - rest.max()) > 0.5 * spread
+        outside &= coded.sum() > 1 or set(f"{code:.10g}") <= set("-.9")  # 77 once is just a value
+        if (outside and abs(code - rest.mean()) > CODE_SDS * spread) or _is_heap(values, code):
+            flagged |= coded
+            warn(
+                f"{records.name}, {records.places(coded)}: {title} is {code:.10g}, which looks "
+                "like a code for a missing value, and was analysed as a measurement. If it is a "
+                f"code, add --missing {code:.10g}."
+            )
+    return flagged
+
+
+def _labelled(records: Records, column: Column, values: Floats, known: Bools) -> Bools:
+    flagged = np.zeros(values.size, bool)
+    for value, label in column.labels.items():
+        if isinstance(value, int | float) and (rows := (values == value) & ~known).any():
+            flagged |= rows
+            warn(
+                f"{records.name}, {records.places(rows)}: {column.title} is {value:.10g}, labelled "
+                f"'{label}'. If that is no measurement, add --missing {value:.10g}."
+            )
+    return flagged
+
+
+def _least_wild(distance: Floats) -> float:
+    top, least = np.sort(distance)[::-1], SURELY_WILD_SDS
+    for i in range(min(int((top > WILD_SDS).sum()), top.size // 4 + 1)):
+        if top[i] > GAPS[0] * top[i + 1]:
+            below = np.log(np.maximum(top[i + 1 : i + 17], 1e-3))
+            heaviness = (below - below[-1]).mean()  # Hill's estimate for the tail beneath the gap
+            if top[i] > min(np.exp(5 * heaviness), GAPS[1]) * top[i + 1]:
+                least = min(least, top[i])
+    return float(least)
+
+
+def warn_of_values(
+    records: Records, columns: list[Floats], outcome: Floats, planning_sd: float
+) -> bool:
+    """Name the rows of missing-value codes and wild outliers. Returns whether there are any."""
+    coded = np.zeros(outcome.size, bool)
+    for column, values in zip(records.columns.values(), columns, strict=True):
+        coded |= _codes(records, column.title, values, planning_sd)
+        if 0 < len(column.labels) < len(column.fields) / 2:  # a few labels among measurements
+            coded |= _labelled(records, column, values, coded)
+    if (~coded).sum() < 4:
+        return bool(coded.any())
+    distance = np.zeros(outcome.size)
+    distance[~coded] = _distances(records.cells[~coded], outcome[~coded], planning_sd)
+    wild = distance >= _least_wild(distance)
+    if wild.any():
+        warn(
+            f"{records.name}, {records.places(wild)}: the outcome lies far from the rest of its "
+            f"cell ({outcome[distance.argmax()]:.6g} is {distance.max():.0f} SDs out), and was "
+            "analysed as it stands. Check for a slip, another unit, or a code that needs --missing."
+        )
+    return bool(coded.any() or wild.any())
+
+
+def kurtosis(cell: Ints, outcome: Floats) -> float:
+    """Within cells, each on its own scale. It is 3 for normal data, and is never put lower."""
+    by_cell = pd.Series(outcome).groupby(cell)
+    n, sd = by_cell.transform("size").to_numpy(), by_cell.transform("std", ddof=0).to_numpy()
+    usable = (n >= 4) & (sd > 0)
+    z = (outcome - by_cell.transform("mean").to_numpy())[usable] / sd[usable]
+    return max(3.0, float(np.mean(z**4 * (n[usable] + 1) / (n[usable] - 1)))) if z.size else 3.0
+
+
+def warn_of_unequal_sds(design: Design, cells: Cells, kurtosis: float) -> None:
+    """Bartlett's test, with Box's allowance for heavy tails. The difference must also matter."""
+    used = cells.n.ravel() > 2
+    df, ss = cells.n.ravel()[used] - 1, cells.ss.ravel()[used]
+    if used.sum() < 2 or not ss.any():
+        return
+    pooled = ss.sum() / df.sum()
+    variance = np.maximum(ss / df, pooled / 1000)  # rounding can make a small cell constant
+    correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (df.size - 1))
+    statistic = (df * np.log(pooled / variance)).sum() / correction / ((kurtosis - 1) / 2)
+    sds = np.sqrt(ss / df)
+    if special.chdtrc(df.size - 1, statistic) < UNEQUAL_LEVEL and (
+        sds.max() > UNEQUAL_RATIO * sds.min()
+    ):
+        names = np.array([":".join(cell) for cell in product(design.arms, design.subgroups)])[used]
+        order, relative = np.argsort(-sds, kind="stable"), sds / pooled**0.5
+        high, low = (
+            ", ".join(f"'{names[i]}' ({sds[i]:.3g})" for i in part[: np.clip(far.sum(), 1, 4)])
+            for part, far in ((order, relative > 1.2), (order[::-1], relative < 1 / 1.2))
+        )
+        warn(
+            f"The cells' SDs contradict a common variance: they are largest in {high}, and "
+            f"smallest in {low}. The model uses {pooled**0.5:.3g} for all, so it is too sure of "
+            "the cells that vary most."
+        )
+
+
+def warn_of_scale(design: Design, cells: Cells) -> None:
+    effects, sd = (
+        make_judge(design, next(iter(design.analysers))).scale.effects(cells),
+        design.outcome.sd,
+    )
+    sizes = np.maximum(effects.n.ravel(), 1e-9)
+    surely = (np.abs(effects.estimate.ravel()) - 2 / np.sqrt(sizes)).max() > 2
+    pooled = sd * float(np.sqrt(effects.ss[0] / effects.df[0])) if effects.df[0] >= 10 else None
+    if pooled is not None and pooled < 1e-9 * sd:
+        warn("The outcomes do not vary within any cell. Check that the right column was read.")
+        pooled = None
+    farthest = sd * np.abs(effects.estimate).max() * surely
+    for concern in scale_concerns(design, "The data", farthest, pooled):
+        warn(concern)
