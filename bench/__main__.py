@@ -2,7 +2,7 @@
 
 import sys
 
-from bench import commands, rivals, speed, tools
+from bench import commands, data, rivals, speed, tools
 
 SECTIONS = {
     section.__name__: section
@@ -13,7 +13,8 @@ SECTIONS = {
         rivals.bart,
         speed.scaling,
         commands.startup,
-        commands.data_file,
+        data.formats,
+        data.false_alarms,
         commands.calibration,
         commands.million,
     )

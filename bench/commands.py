@@ -4,13 +4,10 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from bench.tools import PARTNER_STEP, Row, command, partner_step
+from bench.tools import PARTNER_STEP, Row, command
 
 
-def _cost(seconds: float, megabytes: float) -> str:
+def cost_of(seconds: float, megabytes: float) -> str:
     return f"{seconds:.0f} s; {megabytes:.0f} MB"
 
 
@@ -28,16 +25,6 @@ def startup() -> Iterator[Row]:
     yield Row("`trialsim --help`", f"{seconds:.2f} s", "0.5 s", seconds < 0.5)
 
 
-def data_file() -> Iterator[Row]:
-    design, rng, rows = partner_step(), np.random.default_rng(0), 1_000_000
-    columns = {"arm": rng.choice(design.arms, rows), "subgroup": rng.choice(design.subgroups, rows)}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "patients.csv"
-        pd.DataFrame(columns | {"outcome": rng.normal(size=rows)}).to_csv(path)
-        cost = min(command("analyse", PARTNER_STEP, path) for _ in range(2))
-    yield Row("Analyse a file of a million rows", _cost(*cost), "1 GB", cost[1] < 1000)
-
-
 def calibration() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         cost = command(
@@ -45,7 +32,7 @@ def calibration() -> Iterator[Row]:
         )
     yield Row(
         "Calibrate Partner Step, BHARP, 10,000 replicates",
-        _cost(*cost),
+        cost_of(*cost),
         "300 s; 2 GB",
         cost[0] < 300 and cost[1] < 2000,
     )
@@ -71,7 +58,7 @@ def million() -> Iterator[Row]:
         each[count] = cost[0] / count
         yield Row(
             f"{count:,} trials with summary and report",
-            f"{_cost(*cost)}; {disk:,.0f} MB on disk",
+            f"{cost_of(*cost)}; {disk:,.0f} MB on disk",
             "1 GB",
             cost[1] < 1000,
         )
