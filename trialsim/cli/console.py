@@ -50,6 +50,7 @@ def plain_messages() -> Iterator[None]:
     logger.addHandler(handler)
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # one library's, about another
             warnings.simplefilter("always", TrialsimWarning)
             warnings.showwarning = show
             yield
