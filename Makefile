@@ -31,6 +31,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/.dev .venv/.bench
 	@command -v jags >/dev/null || { apt-get update -qq && apt-get install -y -qq jags; } >/dev/null 2>&1 || true

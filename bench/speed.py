@@ -7,7 +7,7 @@ import numpy as np
 
 from bench import tools
 from bench.tools import Row, against_authors, best, partner_step, per_trial
-from trialsim.spec.options import AUTO_EXACT_SUBGROUPS, MOST_EXACT_SUBGROUPS
+from trialsim.keys.options import AUTO_EXACT_SUBGROUPS, MOST_EXACT_SUBGROUPS
 
 
 def _fit(model: str, means: list[float], data_sets: int, **options: str) -> float:

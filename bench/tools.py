@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 
 import trialsim
-from trialsim.analysers.registry import recipes
-from trialsim.data.effects import Cells, Effects, Scale
+from trialsim.analysers.data import Effects
+from trialsim.outcomes.continuous import cells as continuous
+from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.scale import Scale
+from trialsim.recipes import recipes
 
 ROOT = Path(__file__).parents[1]
 PARTNER_STEP = ROOT / "configs" / "partner_step_t2d.yaml"
@@ -87,7 +90,7 @@ def data_set(means: list[float], seed: int = 0) -> tuple[np.ndarray, Effects, tr
     y = np.random.default_rng(seed).normal(means, 1, (1, 1, 70, len(means)))
     cells = Cells(np.full((1, 1, len(means)), 70), y.mean(2), 70 * y.var(2), y.min(2), y.max(2))
     query = trialsim.Query(np.zeros((2, 1, len(means))) + np.array([0.5, 0.15])[:, None, None])
-    return y[0, 0], Scale(1.0, 0.0, 1.0, None).effects(cells), query
+    return y[0, 0], continuous.effects(Scale(1.0, 0.0, 1.0, None), cells), query
 
 
 def analyser(model: str, **options: Any) -> trialsim.Analyser:

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 import trialsim
-from trialsim.analysers.registry import recipes
 from trialsim.data.read import read_records
-from trialsim.data.request import Request
+from trialsim.data.request import Names, Request
 from trialsim.engine.plan import make_plan
 from trialsim.engine.trial import run_trials
-from trialsim.live.reduce import LAYOUTS, reduce
+from trialsim.recipes import recipes
 from trialsim.spec.load import to_yaml
 
 ROOT = Path(__file__).parents[1]
@@ -89,7 +88,9 @@ def within_error(values, expected, errors=4.5):
 
 
 def read_cells(trial, data, **options):
-    return reduce(trial, read_records(trial, data, Request.of(LAYOUTS, **options)))
+    request = Request.of(trial.outcome.layouts(trial), **options)
+    records = read_records(Names(trial.arms, trial.subgroups, {}), data, request)
+    return trial.outcome.reduce(trial, records)
 
 
 def assert_clean(cells):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trialsim import Query
-from trialsim.data.effects import Cells
-from trialsim.spec.values import by_cell, by_name
+from trialsim.keys.values import by_cell, by_name
+from trialsim.outcomes.continuous.cells import Cells
 
 
 @dataclass
@@ -112,9 +112,7 @@ class PlainTrial:
                     np.var(seen) * len(seen),
                 )
         self.n = cells.n[0]
-        return self.analyser.fit(
-            self.judge.scale.effects(cells), Query(self.judge.points, full=False)
-        )
+        return self.analyser.fit(self.judge.evidence(cells), Query(self.judge.points, full=False))
 
     def decide(self, posterior, look):
         d, rules, final = self.design, self.design.rules, look == len(self.design.looks) - 1

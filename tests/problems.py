@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from trialsim.analysers.registry import Recipe
-from trialsim.data.effects import Cells, Scale
+from trialsim.outcomes.continuous import cells as continuous
+from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.scale import Scale
+from trialsim.recipes import Recipe
 from trialsim.spec.sections import AnalyserSpec
 
 
@@ -12,7 +14,9 @@ def effects(n, means, sd=1.0):
     means = np.array(means, float, ndmin=3)
     n = np.broadcast_to(n, means.shape).astype(np.int64)
     ss, unknown = np.maximum(n - 1, 0) * np.square(sd), np.full(n.shape, np.nan)
-    return Scale(1.0, 0.0, 1.0, None).effects(Cells(n, means * (n > 0), ss, unknown, unknown))
+    return continuous.effects(
+        Scale(1.0, 0.0, 1.0, None), Cells(n, means * (n > 0), ss, unknown, unknown)
+    )
 
 
 def analyser(model, **options):

@@ -226,10 +226,10 @@ def test_the_observed_data_stand_beside_the_posterior(cli, tmp_path):
         [means.drug, sds.drug, means.placebo, sds.placebo, means.drug - means.placebo],
     )
     assert stored.P_E.tolist() == [0.975] * 2 and "warning" not in run.err
-    assert re.search(r"mild +12 +7.3 \(11.9\) +12 +1.9 \(10.4\) +5.5 +5.37", run.out)
+    assert re.search(r"mild +12: 7.3 \(11.9\) +12: 1.9 \(10.4\) +5.5 +5.37", run.out)
     assert "P(effect > 0) > 0.975" in run.out and "P(efficacy) 0.895 ≤ 0.975" in run.out
     texts = [text.get_text() for text in analysed("clean.csv").plot_forest().axes[0].texts]
-    assert "7.3 (12) v 1.9 (12)" in texts
+    assert "12: 7.3 (11.9) v 12: 1.9 (10.4)" in texts
 
 
 def test_a_withheld_decision_has_its_reason():

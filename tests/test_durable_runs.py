@@ -14,8 +14,8 @@ import pytest
 from helpers import COMMAND, REFERENCE, design, saved
 
 import trialsim
+from trialsim.keys.options import IndOptions
 from trialsim.runner import store, tasks
-from trialsim.spec.options import IndOptions
 
 SECOND = {"name": "second", "means": {"a": [0, 0.2, 0.5], "b": 0.7}}
 

@@ -10,10 +10,9 @@ from plain_trial import PlainTrial, engine_numbers
 from scipy import stats
 
 import trialsim
-from trialsim.analysers.registry import recipes
-from trialsim.engine import outcomes
 from trialsim.engine.plan import make_judge, make_plan
 from trialsim.engine.rules import DECISIONS, Look, decide
+from trialsim.recipes import recipes
 
 
 def realistic(adaptive="thompson", prevalence=(0.65, 0.35), **changes):
@@ -122,7 +121,7 @@ def test_patients_in_follow_up_at_a_stop_are_randomised_but_not_analysed():
 )
 def test_outcomes_have_the_stated_law(setting, law):
     trial = one_cell(0, scenarios=[{"name": "x", "means": 3, "sd": 2, **setting}])
-    draws = outcomes.patients(make_plan(trial, trial.scenarios[0], "IND"), 1, 0, 0, 50_000)
+    draws = make_plan(trial, trial.scenarios[0], "IND").patients.columns(1, 0, 50_000)["outcome"]
     assert stats.kstest((draws - 3) / 2 * law.std() + law.mean(), law.cdf).pvalue > 1e-4
 
 

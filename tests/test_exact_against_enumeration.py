@@ -9,7 +9,7 @@ from problems import analyser, effects, enumerated, random_problem
 
 from trialsim import AnalysisError, Query
 from trialsim.analysers import mixtures
-from trialsim.analysers.exact.integrate import integrate
+from trialsim.analysers.normal.integrate import integrate
 
 # In each, a second explanation of the data lies beyond the reach of a low-order Gauss rule.
 CONFLICTS = [(428, 4), (3487, 5), (2705, 5), (2158, 5), (4495, 5), (5941, 5), (6130, 5), (22113, 7)]

@@ -11,8 +11,8 @@ from scipy import special, stats
 
 import trialsim
 from trialsim.analysers.bart import expected_range
-from trialsim.analysers.exact.quadrature import gauss_rule
-from trialsim.analysers.priors import partition_prior
+from trialsim.analysers.sums.priors import partition_prior
+from trialsim.analysers.sums.quadrature import gauss_rule
 from trialsim.engine.allocate import _chance_best
 from trialsim.engine.state import Replicates
 from trialsim.metrics.means import Mean, in_blocks, wilson

@@ -1,8 +1,8 @@
-"""Names for array types, and row-wise operations on dataclasses of arrays."""
+"""Names for array types, and row-wise operations on dataclasses or named tuples of arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,31 +13,39 @@ Bools = NDArray[np.bool_]
 Batch = TypeVar("Batch", bound=Any)
 
 
-def _arrays(batch: Any) -> dict[str, NDArray[Any]]:
-    values = {field.name: getattr(batch, field.name) for field in fields(batch)}
-    return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+def _parts(batch: Any) -> dict[str, Any]:
+    """The fields that are arrays, or records of arrays themselves."""
+    names = getattr(batch, "_fields", None) or [field.name for field in fields(batch)]
+    values = {name: getattr(batch, name) for name in names}
+    return {k: x for k, x in values.items() if isinstance(x, np.ndarray) or hasattr(x, "_fields")}
+
+
+def apply(function: Callable[..., NDArray[Any]], batch: Batch, *others: Batch) -> Batch:
+    """A record like `batch`, with `function` of each of its arrays and their likes in `others`."""
+    if isinstance(batch, np.ndarray):
+        return cast(Batch, function(batch, *others))
+    changed = {
+        name: apply(function, part, *(getattr(other, name) for other in others))
+        for name, part in _parts(batch).items()
+    }
+    record: Any = batch
+    return record._replace(**changed) if isinstance(batch, tuple) else replace(record, **changed)
 
 
 def take(batch: Batch, rows: Any) -> Batch:
-    """Some rows of a dataclass whose arrays all have the row as their first axis."""
-    return replace(batch, **{name: array[rows] for name, array in _arrays(batch).items()})
+    """Some rows of a record whose arrays all have the row as their first axis."""
+    return apply(lambda array: array[rows], batch)
 
 
 def put(batch: Batch, rows: Any, part: Batch) -> None:
     """Overwrite some rows of `batch` with `part`."""
-    for name, array in _arrays(batch).items():
+    for name, array in _parts(batch).items():
         array[rows] = getattr(part, name)
 
 
 def join(batches: Sequence[Batch]) -> Batch:
     """The rows of several batches, one after another."""
-    if len(batches) == 1:
-        return batches[0]
-    columns = {
-        name: np.concatenate([getattr(batch, name) for batch in batches])
-        for name in _arrays(batches[0])
-    }
-    return replace(batches[0], **columns)
+    return apply(lambda *parts: np.concatenate(parts), *batches) if batches[1:] else batches[0]
 
 
 def dense(array: Any, dtype: Any = np.float64) -> NDArray[Any]:

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from trialsim.errors import warn
+from trialsim.keys.options import MODELS
+from trialsim.keys.words import per_cell
 from trialsim.spec.concerns import concerns
-from trialsim.spec.describe import describe, scenario_settings, true_effects
+from trialsim.spec.describe import describe, scenario_settings
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike, load_design
-from trialsim.spec.options import MODELS
-from trialsim.spec.words import per_cell
 
 
 def _scenarios(design: Design) -> list[str]:
     lines = []
     for scenario in design.scenarios:
-        effects = zip(design.treated, true_effects(design, scenario), strict=True)
+        effects = zip(design.treated, design.outcome.truth(design, scenario).tolist(), strict=True)
         rounded = {arm: [round(x, 9) + 0.0 for x in row] for arm, row in effects}
         said = per_cell(rounded, design.treated, design.subgroups)
         settings = scenario_settings(design, scenario)
@@ -31,7 +31,7 @@ def check(design: DesignLike, *, plugins: Sequence[str | Path] = ()) -> str:
     """The design in words. Raises InputError if it is not valid, and warns if it looks unwise."""
     design = load_design(design)
     if plugins or any(spec.model not in MODELS for spec in design.analysers.values()):
-        from trialsim.analysers.registry import recipes  # slow to import, and only needed here
+        from trialsim.recipes import recipes  # slow to import, and only needed here
 
         recipes(design, plugins)
     for concern in concerns(design):

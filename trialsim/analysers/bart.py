@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri, log_ndtr
 
+from trialsim.analysers.data import Effects
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sampling import trees
 from trialsim.analysers.sampling.draws import diagnose, summarise
 from trialsim.arrays import Floats, Ints, dense, join
-from trialsim.data.effects import Effects
-from trialsim.spec.options import BartOptions
+from trialsim.keys.options import BartOptions
 
 
 def expected_range(patients: Ints, means: Floats, sd: float) -> float:

@@ -1,13 +1,15 @@
 """What every analyser must do, checked on each answer and, for plug-ins, before a run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from trialsim.analysers.data import Effects
 from trialsim.analysers.plugins import explain
 from trialsim.analysers.protocol import QUANTILES, Analyser, Posterior, Query
 from trialsim.arrays import take
-from trialsim.data.effects import Cells, Effects, Scale
 from trialsim.errors import AnalysisError
 
 
@@ -70,29 +72,20 @@ class Checked:
         return None
 
 
-def awkward_data(arms: int, size: int) -> dict[str, Effects]:
-    """Two data sets of each kind that trials produce, in the given shape."""
-    rng = np.random.default_rng(0)
-    shape = (2, arms, size)
-    ragged = np.resize([0, 1, 30, 2], shape[1:]) if size > 1 else np.ones(shape[1:], int)
-    cases = {}
-    for name, n in {
-        "ordinary cells": 40,
-        "empty and one-patient cells": ragged,
-        "very large cells": 10**5,
-    }.items():
-        counts = np.full(shape, n, np.int64)
-        mean = np.where(counts > 0, rng.normal(0.3, 1 / np.sqrt(np.maximum(counts, 1))), 0.0)
-        unknown = np.full(shape, np.nan)
-        cells = Cells(counts, mean, np.maximum(counts - 1.0, 0.0), unknown, unknown)
-        cases[name] = Scale(1.0, 0.0, 1.0, None).effects(cells)
-    return cases
+def try_out(analyser: Analyser, make: Callable[..., Any], arms: int, size: int) -> None:
+    """Raise AnalysisError unless the analyser copes with awkward data, repeatably.
 
-
-def try_out(analyser: Analyser, arms: int, size: int) -> None:
-    """Raise AnalysisError unless the analyser copes with awkward data, repeatably."""
+    `make(n, rng)` gives data sets with these cell sizes.
+    """
     checked, query = Checked(analyser), Query(np.full((2, arms, size), 0.3))
-    for name, data in awkward_data(arms, size).items():
+    rng = np.random.default_rng(0)
+    kinds = {
+        "ordinary cells": 40,
+        "empty and one-patient cells": np.resize([0, 1, 30, 2], (arms, size)) if size > 1 else 1,
+        "very large cells": 10**5,
+    }
+    for name, n in kinds.items():
+        data = make(np.full((2, arms, size), n, np.int64), rng)
         try:
             both, second = checked.fit(data, query), checked.fit(take(data, [1]), query)
         except AnalysisError as error:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from trialsim.analysers.exact import model
-from trialsim.analysers.exact.integrate import integrate
+from trialsim.analysers.data import Effects
+from trialsim.analysers.normal import model
+from trialsim.analysers.normal.integrate import integrate
 from trialsim.analysers.protocol import Posterior, Query
-from trialsim.data.effects import Effects
-from trialsim.spec.options import BhmOptions, IndOptions
+from trialsim.keys.options import BhmOptions, IndOptions
 
 
 @dataclass(frozen=True)

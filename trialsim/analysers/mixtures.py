@@ -1,18 +1,20 @@
 """BHARP and BLAST: one mixture model under different priors on q, by either engine."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from trialsim.analysers.exact.integrate import integrate
-from trialsim.analysers.exact.model import CLUSTERED, Model
-from trialsim.analysers.exact.ranking import ExactPartitions
-from trialsim.analysers.priors import partition_prior
+from trialsim.analysers.data import Effects
+from trialsim.analysers.normal.integrate import integrate
+from trialsim.analysers.normal.model import CLUSTERED, Model
+from trialsim.analysers.normal.tables import cluster_tables
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sampling.chains import sample_mixture
+from trialsim.analysers.sums.priors import partition_prior
+from trialsim.analysers.sums.ranking import ExactPartitions
 from trialsim.arrays import Floats, Ints
-from trialsim.data.effects import Effects
-from trialsim.spec.options import BharpOptions, BlastOptions, MixtureOptions
+from trialsim.keys.options import BharpOptions, BlastOptions, MixtureOptions
 
 Weights = tuple[float, ...]  # for q = 1..K
 
@@ -41,7 +43,9 @@ def _fit(
         partitions = np.empty(choice.shape, object)
         for at in np.ndindex(choice.shape):
             arm = data.n[at], data.estimate[at], log_prior[at]
-            partitions[at] = ExactPartitions(model, *arm, *result.nodes[at[0]])
+            partitions[at] = ExactPartitions(
+                log_prior[at], partial(cluster_tables, model, *arm, result.nodes[at[0]])
+            )
         posterior = replace(posterior, partitions=partitions)
     return posterior, result.precision
 

@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from trialsim.analysers.data import Effects
 from trialsim.analysers.protocol import Analyser, Posterior, Query
 from trialsim.analysers.sampling.draws import summarise
 from trialsim.arrays import join, take
-from trialsim.data.effects import Effects
 from trialsim.errors import InputError
-from trialsim.spec.options import MODELS
+from trialsim.keys.options import MODELS
 from trialsim.text import read_bytes
 
 Factory = Callable[..., Analyser]

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from trialsim.analysers.data import Effects
 from trialsim.arrays import Bools, Floats
-from trialsim.data.effects import Effects
 
 QUANTILES = {"lower": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.975}
 WORST_RHAT, LEAST_ESS = 1.05, 100

@@ -1,5 +1,7 @@
 """Commands that search over designs."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +11,25 @@ import trialsim
 from trialsim.cli import console
 from trialsim.cli import options as o
 from trialsim.errors import InputError, TrialsimError
+from trialsim.signatures import with_options_of
+
+
+@contextmanager
+def _search(
+    design: Path,
+    command: str,
+    *,
+    seed: o.Seed = None,
+    analyser: o.Analysers = None,
+    plugin: o.Plugins = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """The folder of a search, and the arguments that every search takes."""
+    folder = o.folder(out, design, f"-{command}")
+    with console.workers(plugin, jobs, scheduler) as workers:
+        yield folder, {"out": folder, "seed": seed, "analysers": analyser, **workers}
 
 
 def _conclude(met: bool, path: Path) -> None:
@@ -19,28 +40,23 @@ def _conclude(met: bool, path: Path) -> None:
     console.note(f"Next: trialsim run {path}")
 
 
+@with_options_of(_search)
 def nulls(
     design: o.DesignFile,
     replicates: o.SearchReplicates = 10_000,
-    seed: o.Seed = None,
-    analyser: o.Analysers = None,
-    plugin: o.Plugins = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    out: o.Out = None,
+    **options: Any,
 ) -> None:
     """Search for the null scenario with the highest false-positive rate."""
     from trialsim.cli import show
 
-    loaded, folder = trialsim.load_design(design), o.folder(out, design, "-nulls")
-    with console.workers(plugin, jobs, scheduler) as workers:
-        found = trialsim.find_nulls(
-            loaded, out=folder, replicates=replicates, seed=seed, analysers=analyser, **workers
-        )
+    loaded = trialsim.load_design(design)
+    with _search(design, "nulls", **options) as (folder, shared):
+        found = trialsim.find_nulls(loaded, replicates=replicates, **shared)
     show.nulls(loaded, found)
     console.note(f"Wrote {folder / 'nulls.yaml'} and nulls.csv")
 
 
+@with_options_of(_search)
 def calibrate(
     design: o.DesignFile,
     target: Annotated[float, Option(help="The false-positive rate to hold.")] = 0.05,
@@ -48,38 +64,28 @@ def calibrate(
     binding: o.Binding = True,
     hold_worst: o.HoldWorst = False,
     replicates: o.SearchReplicates = 10_000,
-    seed: o.Seed = None,
     scenario: o.Scenarios = None,
-    analyser: o.Analysers = None,
-    plugin: o.Plugins = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    out: o.Out = None,
+    **options: Any,
 ) -> None:
     """Find the efficacy thresholds that hold a false-positive rate."""
     from trialsim.cli import show
 
-    loaded, folder = (
-        trialsim.load_design(design, scenarios=scenario),
-        o.folder(out, design, "-calibrate"),
-    )
-    with console.workers(plugin, jobs, scheduler) as workers:
+    loaded = trialsim.load_design(design, scenarios=scenario)
+    with _search(design, "calibrate", **options) as (folder, shared):
         found = trialsim.calibrate(
             loaded,
             target,
-            out=folder,
             shape=shape,
             binding=binding,
             hold_worst=hold_worst,
             replicates=replicates,
-            seed=seed,
-            analysers=analyser,
-            **workers,
+            **shared,
         )
     show.calibration(found)
     _conclude(found.met, folder / "calibrated.yaml")
 
 
+@with_options_of(_search)
 def size(
     design: o.DesignFile,
     power: Annotated[float, Option(help="The power to reach.")] = 0.8,
@@ -92,36 +98,25 @@ def size(
     hold_worst: o.HoldWorst = False,
     max_size: Annotated[int | None, o.count_option("Default: 20 times the design's size.")] = None,
     replicates: o.SearchReplicates = 10_000,
-    seed: o.Seed = None,
     scenario: o.Scenarios = None,
-    analyser: o.Analysers = None,
-    plugin: o.Plugins = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    out: o.Out = None,
+    **options: Any,
 ) -> None:
     """Find the smallest trial that reaches a power."""
     from trialsim.cli import show
 
-    loaded, folder = (
-        trialsim.load_design(design, scenarios=scenario),
-        o.folder(out, design, "-size"),
-    )
-    with console.workers(plugin, jobs, scheduler) as workers:
+    loaded = trialsim.load_design(design, scenarios=scenario)
+    with _search(design, "size", **options) as (folder, shared):
         found = trialsim.size(
             loaded,
             power,
             metric=metric,
             target=target,
-            out=folder,
             shape=shape,
             binding=binding,
             hold_worst=hold_worst,
             max_size=max_size,
             replicates=replicates,
-            seed=seed,
-            analysers=analyser,
-            **workers,
+            **shared,
         )
     show.sizing(found)
     console.note(f"Power curve: {folder / 'power_curve.png'}")
@@ -141,37 +136,22 @@ def _grid(settings: list[str]) -> dict[str, list[Any]]:
     return grid
 
 
+@with_options_of(_search)
 def sweep(
     design: o.DesignFile,
     vary: Annotated[
         list[str], Option(metavar="KEY=A,B,...", help="Such as rules.P_E=0.95,0.99. Repeatable.")
     ],
     replicates: o.Replicates = None,
-    seed: o.Seed = None,
     scenario: o.Scenarios = None,
-    analyser: o.Analysers = None,
-    plugin: o.Plugins = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    out: o.Out = None,
+    **options: Any,
 ) -> None:
     """Simulate a design over a grid of its settings."""
     from trialsim.cli import show
 
-    loaded, folder = (
-        trialsim.load_design(design, scenarios=scenario),
-        o.folder(out, design, "-sweep"),
-    )
+    loaded = trialsim.load_design(design, scenarios=scenario)
     grid = _grid(vary)
-    with console.workers(plugin, jobs, scheduler) as workers:
-        found = trialsim.sweep(
-            loaded,
-            grid,
-            out=folder,
-            replicates=replicates,
-            seed=seed,
-            analysers=analyser,
-            **workers,
-        )
+    with _search(design, "sweep", **options) as (folder, shared):
+        found = trialsim.sweep(loaded, grid, replicates=replicates, **shared)
     show.sweep(found, list(grid))
     console.note(f"Wrote {folder / 'sweep.csv'} and sweep.png")

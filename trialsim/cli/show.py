@@ -7,11 +7,10 @@ import pandas as pd
 
 import trialsim
 from trialsim.cli.console import table
+from trialsim.keys.words import fixed, series, thresholds_in_words
 from trialsim.metrics.summary import overall_rows
 from trialsim.report import tables
 from trialsim.search.nulls import CAVEAT, WORST_NULL
-from trialsim.spec.values import by_cell
-from trialsim.spec.words import series, thresholds_in_words
 
 _INTERVALS = "Brackets hold 95% Monte Carlo intervals."
 _MAIN = (*tables.RATES, "sample_size")
@@ -20,7 +19,7 @@ _MAIN = (*tables.RATES, "sample_size")
 def results(run: "trialsim.Results") -> None:
     design = run.design
     print(f"{design.name}: {design.replicates:,} trials of each scenario. {_INTERVALS}\n")
-    digits = tables.decimals(design.outcome.sd)
+    digits = design.outcome.digits()
     overall = overall_rows(design, run.summary)
     for name, rows in run.summary.groupby("scenario", sort=False):
         wide = tables.headline(overall[overall.scenario == name], ["analyser"]).set_index(
@@ -33,7 +32,7 @@ def results(run: "trialsim.Results") -> None:
             ]
         for metric, title, places in (("rmse", "RMSE", digits), ("coverage", "Coverage", 3)):
             means = rows[rows.metric == metric].groupby("analyser", sort=False).value.mean()
-            wide[f"{title}, mean of cells"] = [tables.number(value, places) for value in means]
+            wide[f"{title}, mean of cells"] = [fixed(value, places) for value in means]
         for start in range(0, len(wide), 3):
             table(
                 wide[start : start + 3].T.reset_index(names=""), f"Scenario: {name}" * (start == 0)
@@ -52,12 +51,11 @@ def _by_scenario(rows: pd.DataFrame, title: str) -> None:
 
 def _worst_nulls(design: "trialsim.Design", scenarios: Sequence[Any]) -> None:
     for scenario in (s for s in scenarios if s.name.startswith(WORST_NULL)):
-        means = pd.DataFrame(
-            by_cell(scenario.means, design.arms, design.subgroups), design.arms, design.subgroups
-        )
+        caption, values = design.outcome.true_values(design, scenario)
+        rows = pd.DataFrame(list(values.values()), list(values), design.subgroups)
         table(
-            means.map("{:.6g}".format).reset_index(names="", allow_duplicates=True),
-            f"True means in the {scenario.name}",
+            rows.map("{:.6g}".format).reset_index(names="", allow_duplicates=True),
+            f"{caption} in the {scenario.name}",
         )
     print(f"{_INTERVALS}\n{CAVEAT}")
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 import trialsim
 from trialsim.cli.console import say, table
-from trialsim.report.tables import decimals, number, probability
+from trialsim.keys.words import fixed, plural
+from trialsim.report.tables import probability
 from trialsim.spec.describe import rules_at
-from trialsim.spec.words import plural
 
 
 def _reading(account: dict[str, Any]) -> None:
@@ -28,32 +28,16 @@ def _reading(account: dict[str, Any]) -> None:
     )
 
 
-def _observed(design: "trialsim.Design", cells: pd.DataFrame) -> dict[str, Any]:
-    digits = max(decimals(design.outcome.sd) - 1, 0)
-
-    def summary(side: str) -> list[str]:
-        pairs = zip(cells[f"{side}_mean"], cells[f"{side}_sd"], strict=True)
-        return [number(m, digits) + f" ({number(s, digits)})" * pd.notna(s) for m, s in pairs]
-
-    shown = {"n": cells.n, "mean (SD)": summary("observed")}
-    if design.control:
-        shown |= {"control\nn": cells.n_control, "control\nmean (SD)": summary("control")}
-        shown["raw\ndifference"] = [number(value, digits) for value in cells.observed_effect]
-    return shown
-
-
 def _cells(
     design: "trialsim.Design", label: str, look: int, cells: pd.DataFrame, title: str
 ) -> None:
-    digits = decimals(design.outcome.sd)
+    digits = design.outcome.digits()
     names = {key: cells[key] for key in ("arm", "subgroup")}
     shown = names | {key: cells[key] for key in ("randomised",) if key in cells}
-    shown |= _observed(design, cells)
-    shown["posterior\nmedian"] = [number(value, digits) for value in cells["median"]]
+    shown |= design.outcome.observed_text(design, cells)
+    shown["posterior\nmedian"] = [fixed(value, digits) for value in cells["median"]]
     ends = zip(cells.lower, cells.upper, strict=True)
-    shown["95% interval"] = [
-        f"{number(low, digits)} to {number(high, digits)}" for low, high in ends
-    ]
+    shown["95% interval"] = [f"{fixed(low, digits)} to {fixed(high, digits)}" for low, high in ends]
     table(pd.DataFrame(shown), title, labels=2)
     if cells.decision.isna().all():
         return

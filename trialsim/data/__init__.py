@@ -1,1 +1,1 @@
-"""Users' data files, and the cell statistics that analysers read."""
+"""Users' files, reduced to rows that are placed in cells. It knows no statistics."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
-from trialsim.spec.values import LARGEST
+from trialsim.keys.values import LARGEST
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", ".", "null", "<na>"}
 _SPACES = " \u00a0\u202f\u2009'’"

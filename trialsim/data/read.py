@@ -11,11 +11,10 @@ from trialsim.data import numbers, repeats
 from trialsim.data.formats import open_table
 from trialsim.data.names import Unmatched, is_among, match_names
 from trialsim.data.records import Records
-from trialsim.data.request import LABELS, Filter, Layout, Request
+from trialsim.data.request import LABELS, Filter, Layout, Names, Request
 from trialsim.data.roles import Roles, assign, position, wanted_by
 from trialsim.data.table import Body, Column, Table
 from trialsim.errors import InputError, warn
-from trialsim.spec.design import Design, factors
 
 
 @dataclass
@@ -85,7 +84,7 @@ def _without_missing(column: Column, codes: tuple[str, ...]) -> Column:
     return replace(column, fields=fields)
 
 
-def _cells(design: Design, sieve: _Sieve, roles: Roles) -> Ints:
+def _cells(design: Names, sieve: _Sieve, roles: Roles) -> Ints:
     cells, rows = np.zeros(sieve.kept.sum(), np.int64), sieve.body.rows[sieve.kept]
     for role, names in (("arm", design.arms), ("subgroup", design.subgroups)):
         try:
@@ -97,13 +96,13 @@ def _cells(design: Design, sieve: _Sieve, roles: Roles) -> Ints:
 
 
 def _account(
-    design: Design, request: Request, sieve: _Sieve, layout: Layout, roles: Roles
+    design: Names, request: Request, sieve: _Sieve, layout: Layout, roles: Roles
 ) -> dict[str, Any]:
     table = sieve.table
     columns = {role: [table.titles[i] for i in found] for role, found in roles.items()}
     notes = [*table.notes, *sieve.notes]
-    if len(factors(design)) == len(columns.get("subgroup", ())) > 1:
-        notes.append(f"Subgroups are {'/'.join(factors(design))}.")
+    if len(design.factors) == len(columns.get("subgroup", ())) > 1:
+        notes.append(f"Subgroups are {'/'.join(design.factors)}.")
     return {
         "source": table.name,
         "format": table.format,
@@ -118,7 +117,7 @@ def _account(
     }
 
 
-def read_records(design: Design, data: Any, request: Request) -> Records:
+def read_records(design: Names, data: Any, request: Request) -> Records:
     """`data` is a path or a data frame."""
     with open_table(data, wanted_by(design, request)) as table:
         layout, roles = assign(design, table, request)

@@ -14,6 +14,14 @@ LABELS = ("id", "arm", "subgroup")  # the roles that any layout may have
 HIDDEN_ROWS = ("keep", "skip")
 
 
+class Names(NamedTuple):
+    """The design's, which a file must use."""
+
+    arms: Sequence[str]
+    subgroups: Sequence[str]
+    factors: Mapping[str, Sequence[str]]  # the levels of each, if subgroups were crossed
+
+
 class Layout(NamedTuple):
     """One shape that a file may have, as the roles of the columns that hold its values."""
 

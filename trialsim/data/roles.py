@@ -3,20 +3,19 @@
 from collections.abc import Sequence
 from itertools import chain, combinations
 
-from trialsim.data.request import LABELS, Layout, Request
+from trialsim.data.request import LABELS, Layout, Names, Request
 from trialsim.data.table import Table, Wanted, fold
 from trialsim.errors import InputError, listing, warn
-from trialsim.spec.design import Design, factors
 
 Roles = dict[str, list[int]]  # positions in the header
 
 
-def wanted_by(design: Design, request: Request) -> Wanted:
+def wanted_by(design: Names, request: Request) -> Wanted:
     roles = ["arm", "subgroup", *(role for layout in request.layouts for role in layout.required)]
     titles = [*chain(*({role: [role] for role in roles} | request.named).values())]
-    titles += [*factors(design), *(entry.title for entry in request.filters)]
+    titles += [*design.factors, *(entry.title for entry in request.filters)]
     values = [*request.missing, *(value for entry in request.filters for value in entry.values)]
-    levels = chain(*factors(design).values()) if factors(design) else design.subgroups
+    levels = chain(*design.factors.values()) if design.factors else design.subgroups
     words = [*design.arms, *levels, *titles, *values]
     return Wanted(frozenset(map(fold, titles)), words, request.sheet)
 
@@ -53,9 +52,9 @@ def _layout(table: Table, request: Request) -> Layout:
     return (fitting or request.layouts)[0]
 
 
-def _by_factor(design: Design, titles: Sequence[str]) -> list[str]:
+def _by_factor(design: Names, titles: Sequence[str]) -> list[str]:
     """Subgroup columns in the factors' order: by name where they have one, or else as given."""
-    levels = factors(design)
+    levels = design.factors
     if len(titles) != len(levels):
         return list(titles)
     known = {fold(title): title for title in titles if fold(title) in map(fold, levels)}
@@ -71,22 +70,22 @@ def _by_factor(design: Design, titles: Sequence[str]) -> list[str]:
     return list(ordered.values())
 
 
-def _subgroup_titles(design: Design, table: Table, request: Request) -> list[str]:
+def _subgroup_titles(design: Names, table: Table, request: Request) -> list[str]:
     if given := request.named.get("subgroup"):
         mirrored = {"/".join(reversed(name.split("/"))) for name in design.subgroups}
-        if given[1:] and not factors(design) and mirrored == set(design.subgroups):
+        if given[1:] and not design.factors and mirrored == set(design.subgroups):
             warn(
                 f"Subgroups were read as {'/'.join(given)}, in that order. The other order would "
                 "fit too; write the design's subgroups as factors to match columns by name."
             )
         return _by_factor(design, given)
-    names = list(factors(design))
+    names = list(design.factors)
     if "subgroup" not in table.header and any(fold(name) in table.header for name in names):
         return names
     return ["subgroup"]
 
 
-def assign(design: Design, table: Table, request: Request) -> tuple[Layout, Roles]:
+def assign(design: Names, table: Table, request: Request) -> tuple[Layout, Roles]:
     if not table.titles:
         raise InputError(" ".join([f"{table.name}: the file is empty.", *table.notes]))
     layout = _layout(table, request)

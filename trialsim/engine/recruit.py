@@ -10,37 +10,29 @@ import numpy as np
 
 from trialsim.arrays import Floats, Ints
 from trialsim.engine.plan import ARRIVAL, REMAINDER, Arrivals, Plan
-from trialsim.engine.state import Trials
+from trialsim.engine.state import Intake, Trials
 from trialsim.numeric.jit import helper, inner, kernel
 from trialsim.numeric.philox import uniforms
 
 
 def recruit(plan: Plan, trials: Trials, look: int) -> None:
     """Randomise patients up to the moment of this look."""
+    intake = trials.intake
     if plan.cell_sizes is not None:
-        trials.randomised[:] = trials.due[:, 0] = plan.cell_sizes
-        trials.screened[:] = plan.cell_sizes.sum()
+        intake.randomised[:] = intake.due[:, 0] = plan.cell_sizes
+        intake.screened[:] = plan.cell_sizes.sum()
         return
-    count, looks = trials.due.shape[:2]
-    _recruit(
-        plan.arrivals, look, trials.replicate, trials.shares.reshape(count, -1),
-        trials.randomised.reshape(count, -1), trials.due.reshape(count, looks, -1),
-        trials.look_time, trials.clock, trials.screened,
-    )  # fmt: skip
+    flat = {
+        name: (array := getattr(intake, name)).reshape(*array.shape[:-2], -1)
+        for name in ("shares", "randomised", "due")
+    }
+    _recruit(plan.arrivals, look, trials.replicate, intake._replace(**flat))
 
 
 @kernel
-def _recruit(
-    arrivals: Arrivals,
-    look: int,
-    replicate: Ints,
-    shares: Floats,
-    randomised: Ints,
-    due: Ints,
-    look_time: Floats,
-    clock: Floats,
-    screened: Ints,
-) -> None:
+def _recruit(arrivals: Arrivals, look: int, replicate: Ints, intake: Intake) -> None:
+    """Here the cells are on one axis."""
+    shares, randomised, due, look_time, clock, screened = intake
     for row in range(replicate.size):
         counts = randomised[row]
         total = counts.sum()

@@ -1,56 +1,59 @@
 """A batch of trials in progress, and the record that finished ones leave."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trialsim.arrays import Floats, Ints
-from trialsim.data.effects import Cells
 from trialsim.engine.plan import Plan
 from trialsim.engine.rules import Decisions
+from trialsim.outcomes.base import Cells
 
 
-@dataclass
-class Trials:
-    """Arrays by (trial, ...). Cells are (arm, subgroup), and include the control unless noted."""
+class Intake(NamedTuple):
+    """Who has been recruited, by (trial, ...). Cells are (arm, subgroup), with the control."""
 
-    replicate: Ints
     shares: Floats  # of new patients, by cell
     randomised: Ints  # by cell
     due: Ints  # (look, cell): patients whose follow-up has ended by that look
     look_time: Floats  # (look,)
     clock: Floats  # when the last patient arrived
     screened: Ints  # arrivals so far
+
+
+@dataclass
+class Trials:
+    """Arrays by (trial, ...)."""
+
+    replicate: Ints
+    intake: Intake
     followed: Ints  # by cell: patients whose follow-up has ended, seen or not
-    n: Ints  # this and the next four are `Cells`
-    mean: Floats
-    ss: Floats
-    low: Floats
-    high: Floats
+    cells: Cells
     decision: Decisions  # by treated cell
     closed_at: Ints  # by treated cell: the look, from 1, or 0 while open
     rhat: Floats  # the worst of any look; NaN unless the analyser samples
     ess: Floats
 
-    @property
-    def cells(self) -> Cells:
-        return Cells(self.n, self.mean, self.ss, self.low, self.high)
-
     @staticmethod
     def start(plan: Plan, replicates: Ints) -> "Trials":
         count, looks = len(replicates), len(plan.judge.looks)
-        shape, treated = (count, *plan.outcomes.means.shape), (count, *plan.judge.points.shape[1:])
-        return Trials(
-            replicate=replicates,
+        treated = count, *plan.truth.shape
+        shape = count, plan.ratio.size, treated[2]
+        intake = Intake(
             shares=np.broadcast_to(plan.ratio[:, None], shape).copy(),
             randomised=np.zeros(shape, np.int64),
             due=np.zeros((count, looks, *shape[1:]), np.int64),
             look_time=np.zeros((count, looks)),
             clock=np.zeros(count),
             screened=np.zeros(count, np.int64),
+        )
+        return Trials(
+            replicate=replicates,
+            intake=intake,
             followed=np.zeros(shape, np.int64),
-            **vars(Cells.empty(shape)),
+            cells=plan.patients.empty(shape),
             decision=np.zeros(treated, np.int8),
             closed_at=np.zeros(treated, np.int64),
             rhat=np.full(count, np.nan),

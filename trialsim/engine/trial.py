@@ -8,7 +8,6 @@ import numpy as np
 from trialsim.analysers.protocol import Analyser, Posterior, Query
 from trialsim.arrays import Ints, join, take
 from trialsim.engine.allocate import allocate
-from trialsim.engine.outcomes import observe
 from trialsim.engine.plan import Plan
 from trialsim.engine.recruit import recruit
 from trialsim.engine.rules import CONTINUE, Look, decide
@@ -27,7 +26,7 @@ def run_trials(
     trials, finished = Trials.start(plan, replicates), []
     for look in plan.judge.looks:
         recruit(plan, trials, look.index)
-        observe(plan, trials, look.index)
+        _observe(plan, trials, look.index)
         posterior = fit(plan, analyser, trials, full=estimates and look.final)
         _decide(plan, trials, posterior, look)
         if watch:
@@ -43,15 +42,22 @@ def run_trials(
                 finished[-1] = _with_estimates(plan, finished[-1], last)
         if not going.any():
             break
-        trials.shares = allocate(plan, posterior, is_open)
+        trials.intake.shares[:] = allocate(plan, posterior, is_open)
         trials = take(trials, going)
     records = join(finished)
     return take(records, np.argsort(records.replicate))
 
 
+def _observe(plan: Plan, trials: Trials, look: int) -> None:
+    """Add the outcomes that have come in since the last look."""
+    due = trials.intake.due[:, look].copy()
+    plan.patients.observe(trials.replicate, trials.followed, due, trials.cells)
+    trials.followed = due
+
+
 def fit(plan: Plan, analyser: Analyser, trials: Trials, full: bool) -> Posterior:
     arms = None if full else (trials.decision == CONTINUE).any(axis=2)
-    data = plan.judge.scale.effects(trials.cells, plan.seed)
+    data = plan.judge.evidence(trials.cells)
     try:
         return analyser.fit(data, Query(plan.judge.points, full, arms))
     except AnalysisError as error:
@@ -62,7 +68,7 @@ def fit(plan: Plan, analyser: Analyser, trials: Trials, full: bool) -> Posterior
 
 
 def _decide(plan: Plan, trials: Trials, posterior: Posterior, look: Look) -> None:
-    n = plan.judge.scale.treated(trials.n)
+    n = plan.judge.scale.treated(trials.cells.n)
     after = decide(trials.decision, *plan.judge.probabilities(posterior), n, look)
     trials.closed_at[after != trials.decision] = look.index + 1
     trials.decision = after
@@ -77,12 +83,14 @@ def _record(plan: Plan, trials: Trials, look: Look) -> Replicates:
     return Replicates(
         replicate=trials.replicate,
         last_look=np.full(count, look.index + 1),
-        duration=trials.look_time[:, look.index] if plan.arrivals.rate else np.full(count, np.nan),
-        screened=trials.screened,
+        duration=trials.intake.look_time[:, look.index]
+        if plan.arrivals.rate
+        else np.full(count, np.nan),
+        screened=trials.intake.screened,
         rhat=trials.rhat,
         ess=trials.ess,
-        randomised=trials.randomised,
-        analysed=trials.n,
+        randomised=trials.intake.randomised,
+        analysed=trials.cells.n,
         decision=trials.decision,
         closed_at=trials.closed_at,
     )

@@ -10,10 +10,8 @@ import numpy as np
 import pandas as pd
 
 from trialsim.analysers.protocol import Posterior, Query, unmixed
-from trialsim.analysers.registry import Recipe, recipes
-from trialsim.data.effects import Cells, Effects
 from trialsim.data.read import read_records
-from trialsim.data.request import Columns, Request, Where
+from trialsim.data.request import Columns, Names, Request, Where
 from trialsim.engine.plan import make_judge
 from trialsim.engine.rules import (
     CONTINUE,
@@ -25,12 +23,13 @@ from trialsim.engine.rules import (
     overall,
 )
 from trialsim.errors import AnalysisError, InputError, listing, recording, suggest, warn
-from trialsim.live.analysis import Analysis
+from trialsim.keys.options import BartOptions
 from trialsim.live.cells import cell_table, working
-from trialsim.live.reduce import LAYOUTS, reduce
-from trialsim.spec.design import Design, with_analysers
+from trialsim.live.result import Analysis
+from trialsim.outcomes.base import Cells
+from trialsim.recipes import Recipe, recipes
+from trialsim.spec.design import Design, factors, with_analysers
 from trialsim.spec.load import DesignLike, load_design
-from trialsim.spec.options import BartOptions
 
 Cell = str | tuple[str, str]  # "arm", "arm:subgroup" or (arm, subgroup)
 _DIAGNOSTICS = ["analyser", "rhat", "ess", "accept_up", "accept_down"]
@@ -66,10 +65,12 @@ def analyse(
         raise InputError(f"there is no look {look}: this design's looks run from 1 to {last}")
     before = _closed(design, futile, effective)
     models = recipes(design, plugins)
-    request = Request.of(LAYOUTS, columns, where, missing, hidden_rows, decimal, sheet)
+    layouts = design.outcome.layouts(design)
+    names = Names(design.arms, design.subgroups, factors(design))
+    request = Request.of(layouts, columns, where, missing, hidden_rows, decimal, sheet)
     with recording() as said:
-        records = read_records(design, data, request)
-        cells = reduce(design, records)
+        records = read_records(names, data, request)
+        cells = design.outcome.reduce(design, records)
         found = _judge(design, models, cells, before, look)
     return replace(found, reading=records.account, warnings=tuple(said))
 
@@ -77,14 +78,13 @@ def analyse(
 def _judge(
     design: Design, models: dict[str, Recipe], cells: Cells, before: Decisions, look: int
 ) -> Analysis:
-    effects = make_judge(design, next(iter(models))).scale.effects(cells, design.seed)
-    _warn_about_data(design, cells, effects, look)
+    _warn_about_data(design, cells, make_judge(design, next(iter(models))).evidence(cells), look)
     tables, arms, diagnostics, posteriors = [], [], [], {}
     for label, recipe in models.items():
         judge = make_judge(design, label)
         try:
             posterior = posteriors[label] = recipe.build().fit(
-                effects, Query(judge.points, partitions=True)
+                judge.evidence(cells), Query(judge.points, partitions=True)
             )
         except AnalysisError as error:
             raise AnalysisError(f"the analyser '{label}' failed: {error}") from error
@@ -134,7 +134,7 @@ def _closed(design: Design, futile: Sequence[Cell], effective: Sequence[Cell]) -
     return decisions
 
 
-def _warn_about_data(design: Design, cells: Cells, effects: Effects, look: int) -> None:
+def _warn_about_data(design: Design, cells: Cells, effects: Any, look: int) -> None:
     names = np.array(
         [f"{arm}:{subgroup}" for arm, subgroup in product(design.treated, design.subgroups)]
     )

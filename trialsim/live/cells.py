@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from trialsim.analysers.protocol import Posterior
-from trialsim.data.effects import Cells
 from trialsim.engine.plan import ESTIMATES, Judge
 from trialsim.engine.rules import DECISIONS, Decisions, Look
+from trialsim.keys.values import by_cell
 from trialsim.live.reasons import reasons
+from trialsim.outcomes.base import Cells
 from trialsim.spec.design import Design
-from trialsim.spec.values import by_cell
 
 
 def cell_table(
@@ -33,23 +33,7 @@ def cell_table(
         p.ravel() for p in judge.probabilities(posterior)
     )
     words = [DECISIONS[code] if judge.has_rules else None for code in decisions.ravel()]
-    return pd.DataFrame(columns).assign(decision=words, empty=scale.effects(cells).n.ravel() == 0)
-
-
-def observed(judge: Judge, cells: Cells) -> dict[str, Any]:
-    """The raw data behind each treated cell, as further columns."""
-    scale, n = judge.scale, cells.n[0]
-    statistics = {
-        "mean": np.where(n > 0, cells.mean[0], np.nan),
-        "sd": np.sqrt(cells.ss[0] / np.where(n > 1, n - 1, np.nan)),
-    }
-    columns = {f"observed_{key}": scale.treated(x) for key, x in statistics.items()}
-    if scale.control is not None:
-        shape = columns["observed_mean"].shape
-        for key, values in statistics.items():
-            columns[f"control_{key}"] = np.broadcast_to(values[scale.control], shape)
-    columns["observed_effect"] = scale.contrast(statistics["mean"])
-    return {key: values.ravel() for key, values in columns.items()}
+    return pd.DataFrame(columns).assign(decision=words, empty=judge.evidence(cells).n.ravel() == 0)
 
 
 def working(
@@ -62,7 +46,10 @@ def working(
     change: tuple[Decisions, Decisions],
 ) -> dict[str, Any]:
     """The data, the rules in force and the reason for each decision, as further columns."""
-    rules, columns = design.rules_for(label), observed(judge, cells)
+    rules = design.rules_for(label)
+    columns: dict[str, Any] = {
+        k: x.ravel() for k, x in design.outcome.observed(design, cells).items()
+    }
     for boundary, name, threshold in (("x_E", "P_E", look.efficacy), ("x_F", "P_F", look.futility)):
         value = getattr(rules, boundary, None)
         by_arm = by_cell(np.nan if value is None else value, design.treated, design.subgroups)

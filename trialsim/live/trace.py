@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from trialsim.analysers.registry import recipes
 from trialsim.arrays import take
-from trialsim.engine import outcomes
 from trialsim.engine.plan import Plan, make_plan
 from trialsim.engine.state import Trials
 from trialsim.engine.trial import fit, run_trials
 from trialsim.errors import InputError, suggest
 from trialsim.live.cells import cell_table, working
+from trialsim.recipes import recipes
 from trialsim.runner.simulate import prepare
 from trialsim.spec.design import MOST_REPLICATES, Design, with_analysers
 from trialsim.spec.load import DesignLike
@@ -76,12 +75,20 @@ def trace(
     )
     looks, cells = [], []
     for look, state in enumerate(states, start=1):
-        month = state.look_time[0, look - 1] if plan.arrivals.rate else np.nan
-        looks.append((look, month, state.screened[0], state.randomised.sum(), state.n.sum()))
+        month = state.intake.look_time[0, look - 1] if plan.arrivals.rate else np.nan
+        looks.append(
+            (
+                look,
+                month,
+                state.intake.screened[0],
+                state.intake.randomised.sum(),
+                state.cells.n.sum(),
+            )
+        )
         posterior = fit(plan, model, state, True)
         table = cell_table(design, plan.judge, state.cells, posterior, state.decision)
         table.insert(0, "look", look)
-        table.insert(3, "randomised", plan.judge.scale.treated(state.randomised).ravel())
+        table.insert(3, "randomised", plan.judge.scale.treated(state.intake.randomised).ravel())
         change = state.decision * (state.closed_at < look), state.decision
         rules = plan.judge.looks[look - 1]
         shown = working(design, label, plan.judge, rules, state.cells, posterior, change)
@@ -100,13 +107,14 @@ def trace(
 def _patients(design: Design, plan: Plan, replicate: int, states: list[Trials]) -> pd.DataFrame:
     """`look` is when follow-up ended. Those never followed up have no look or outcome."""
     tables = []
-    for (a, k), count in np.ndenumerate(states[-1].randomised[0]):
+    for (a, k), count in np.ndenumerate(states[-1].intake.randomised[0]):
         followed = [state.followed[0, a, k] for state in states]
         look = pd.Series(
             np.searchsorted(followed, np.arange(count), side="right") + 1, dtype="Int64"
         )
         ended = (look <= len(states)).to_numpy(bool)
-        outcome = np.where(ended, outcomes.patients(plan, replicate, a, k, int(count)), np.nan)
-        columns = {"arm": design.arms[a], "subgroup": design.subgroups[k], "outcome": outcome}
+        values = plan.patients.columns(replicate, a * len(design.subgroups) + k, int(count))
+        columns: dict[str, Any] = {"arm": design.arms[a], "subgroup": design.subgroups[k]}
+        columns |= {name: np.where(ended, x, np.nan) for name, x in values.items()}
         tables.append(pd.DataFrame(columns | {"look": look.where(ended)}))
     return pd.concat(tables).sort_values("look", kind="stable", ignore_index=True)

@@ -63,12 +63,13 @@ def _decisions(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measu
 def _estimation(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure]:
     assert trials.estimates is not None
     estimate, truth = dict(zip(ESTIMATES, trials.estimates.swapaxes(0, 1), strict=True)), plan.truth
-    error = estimate["median"] - truth
+    linear = plan.judge.scale.linear
+    error = linear(estimate["median"]) - linear(truth)
     for metric, values in {
         "bias": error,
         "mae": np.abs(error),
         "rmse": error**2,  # the root is taken after averaging
-        "iqr": estimate["q75"] - estimate["q25"],
+        "iqr": linear(estimate["q75"]) - linear(estimate["q25"]),
         "coverage": (estimate["lower"] <= truth) & (truth <= estimate["upper"]),
     }.items():
         yield Measure(metric, values, design.treated, design.subgroups)

@@ -10,10 +10,10 @@ from trialsim.analysers.protocol import LEAST_ESS, WORST_RHAT
 from trialsim.engine.plan import make_plan
 from trialsim.engine.state import Replicates
 from trialsim.errors import warn
+from trialsim.keys.scenario import Scenario
 from trialsim.metrics.means import Mean, in_blocks
 from trialsim.metrics.measures import measures
 from trialsim.spec.design import Design
-from trialsim.spec.sections import Scenario
 
 KEYS = ["scenario", "analyser", "metric", "arm", "subgroup", "level"]
 NUMBERS = ["value", "mc_se", "lower", "upper"]

@@ -86,6 +86,6 @@ def compare(simulation: Results, trial: Results) -> pd.DataFrame:
                 "Text", "BLAST", f"{scenario}: DIC chooses q = 3", printed.BLAST_CHOOSES_THREE, ours
             )
         )
-    crossover = delta(simulation.design, simulation.design.analysers["BHARP"].options)
+    crossover = delta(simulation.design, simulation.design.analysers["BHARP"].options)[0]
     rows.append(_row("Text", "BHARP", "crossover δ", printed.CROSSOVER, crossover, 0.0, 0.005))
     return pd.DataFrame(rows)

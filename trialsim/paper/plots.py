@@ -15,7 +15,6 @@ from trialsim.arrays import Floats
 from trialsim.report import figures
 from trialsim.report.figures import styled
 from trialsim.runner.results import Results
-from trialsim.spec.describe import true_effects
 
 _NAMES = {"rmse": "RMSE of the posterior median", "iqr": "Mean posterior IQR"}
 _PAIRS = "Mean posterior probability of sharing a cluster"
@@ -76,7 +75,7 @@ def by_scenario(run: Results, metric: str, title: str) -> Figure:
     for axes, scenario in zip(grid, design.scenarios, strict=True):
         rows = _select(run, metric=metric, scenario=scenario.name)
         entries = _by_subgroup(
-            axes, rows, list(design.analysers), true_effects(design, scenario)[0]
+            axes, rows, list(design.analysers), design.outcome.truth(design, scenario).tolist()[0]
         )
         axes.set_title(f"Scenario {scenario.name}")
     for axes in grid[-4:]:
@@ -90,7 +89,9 @@ def by_scenario(run: Results, metric: str, title: str) -> Figure:
 @styled
 def trial_accuracy(run: Results) -> Figure:
     design = run.design
-    truth = dict(zip(design.arms, true_effects(design, design.scenarios[0]), strict=True))
+    truth = dict(
+        zip(design.arms, design.outcome.truth(design, design.scenarios[0]).tolist(), strict=True)
+    )
     figure, grid = figures.panels(
         2 * len(design.arms), len(design.arms), (2.8, 2.7), sharey="row", sharex=True
     )

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from trialsim.keys.values import by_cell
 from trialsim.paper import printed
 from trialsim.runner.results import Results
-from trialsim.spec.values import by_cell
 
 _TITLES = {
     "false_positive_rate": "False-positive rate",

@@ -7,11 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from trialsim.report.tables import decimals
-from trialsim.spec.describe import true_effects
+from trialsim.keys.scenario import Scenario
 from trialsim.spec.design import Design
-from trialsim.spec.sections import Scenario
-from trialsim.spec.values import by_cell
 
 MOST_MATRIX_SUBGROUPS = 20
 
@@ -45,18 +42,15 @@ def _names(*texts: str) -> list[Entry]:
 
 
 def truth(design: Design, scenario: Scenario) -> Grid:
-    means = by_cell(scenario.means, design.arms, design.subgroups)
-    rows = [
-        _names(arm, *(f"{mean:.6g}" for mean in row))
-        for arm, row in zip(design.arms, means, strict=True)
-    ]
+    caption, values = design.outcome.true_values(design, scenario)
+    rows = [_names(name, *(f"{x:.6g}" for x in row)) for name, row in values.items()]
     if len(design.subgroups) > 12:
         turned = [
             [Entry(name), *column]
             for name, *column in zip(design.subgroups, *(row[1:] for row in rows), strict=True)
         ]
-        return Grid("True mean outcomes", [], ["Subgroup", *design.arms], turned, 1)
-    return Grid("True mean outcomes", [], ["Arm", *design.subgroups], rows, 1)
+        return Grid(caption, [], ["Subgroup", *values], turned, 1)
+    return Grid(caption, [], ["Arm", *design.subgroups], rows, 1)
 
 
 class Details:
@@ -78,7 +72,9 @@ class Details:
     def _by_cell(self, caption: str, columns: Sequence[str], entries: Any) -> Iterator[Grid]:
         """A row for each treated cell, with at most four analysers side by side."""
         design, labels = self.design, list(self.design.analysers)
-        effects = [effect for row in true_effects(design, self.scenario) for effect in row]
+        effects = [
+            effect for row in design.outcome.truth(design, self.scenario).tolist() for effect in row
+        ]
         cells = list(zip(product(design.treated, design.subgroups), effects, strict=True))
         for start in range(0, len(labels), 4):
             some = labels[start : start + 4]
@@ -112,7 +108,7 @@ class Details:
             yield from self._by_cell(caption, "EFIn", entries)
 
     def estimation(self) -> Iterator[Grid]:
-        digits = decimals(self.design.outcome.sd)
+        digits = self.design.outcome.digits()
 
         def entries(label: str, cell: tuple[str, str]) -> list[Entry]:
             coverage = self.get(label, "coverage", *cell)
@@ -187,7 +183,7 @@ class Details:
 
 def examples(design: Design, trials: pd.DataFrame) -> Grid:
     """`trials` is a few replicates of one scenario under one analyser."""
-    digits, groups, columns = decimals(design.outcome.sd) - 1, [("", 2)], ["Arm", "Subgroup"]
+    digits, groups, columns = design.outcome.digits() - 1, [("", 2)], ["Arm", "Subgroup"]
     rows = [_names(*cell) for cell in product(design.treated, design.subgroups)]
     for replicate, trial in trials[trials.arm != design.control].groupby("replicate"):
         groups.append((f"Replicate {replicate}, ended at look {trial.last_look.iloc[0]}", 3))

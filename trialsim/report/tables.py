@@ -19,18 +19,9 @@ RATES = ("false_positive_rate", "power_arm", "power_subgroup")
 UNDEFINED = "n/a"
 
 
-def decimals(sd: float) -> int:
-    """Enough for an effect on an outcome with this SD."""
-    return max(0, 3 - math.floor(math.log10(sd) + 0.3))
-
-
-def number(value: float, digits: int) -> str:
-    return "" if pd.isna(value) else f"{value:z.{digits}f}"
-
-
 def probability(value: float) -> str:
     """A posterior is never certain, and must not be rounded to say so."""
-    return "<0.001" if value < 0.0005 else ">0.999" if value >= 0.9995 else number(value, 3)
+    return "<0.001" if value < 0.0005 else ">0.999" if value >= 0.9995 else f"{value:.3f}"
 
 
 def for_display(tidy: pd.DataFrame) -> pd.DataFrame:

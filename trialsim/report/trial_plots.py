@@ -8,30 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from trialsim.keys.values import by_cell
 from trialsim.report import figures
 from trialsim.report.figures import DECISION_STYLES, short, styled
-from trialsim.report.tables import decimals, number
 from trialsim.spec.design import Design
-from trialsim.spec.values import by_cell
 
 
 def effect_label(design: Design) -> str:
-    what = "Difference from control" if design.control else "Mean outcome"
-    return f"{what}\n({design.outcome.better} is better)"
+    return f"{design.outcome.effect_name(design)}\n({design.outcome.better} is better)"
 
 
 def _observed(design: Design, cells: pd.DataFrame) -> list[str]:
     """A heading, and each cell's data in a few characters."""
-    digits = max(decimals(design.outcome.sd) - 1, 0)
-
-    def side(means: pd.Series, sizes: pd.Series) -> list[str]:
-        return [f"{number(mean, digits)} ({n})" for mean, n in zip(means, sizes, strict=True)]
-
-    treated = side(cells.observed_mean, cells.n)
-    if not design.control:
-        return ["mean (n)", *treated]
-    pairs = zip(treated, side(cells.control_mean, cells.n_control), strict=True)
-    return ["mean (n) v control", *map(" v ".join, pairs)]
+    columns = list(design.outcome.observed_text(design, cells).items())[:2]
+    return [
+        " v ".join(row) for row in zip(*([title, *texts] for title, texts in columns), strict=True)
+    ]
 
 
 def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict[str, Any]:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import trialsim
-from trialsim.analysers.registry import Recipe
 from trialsim.engine.plan import REVISION
 from trialsim.errors import InputError
+from trialsim.recipes import Recipe
 from trialsim.spec.design import Design, factors
 
 NAME = "manifest.json"

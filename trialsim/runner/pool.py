@@ -10,12 +10,12 @@ from typing import Any, Protocol, TypeVar
 
 import joblib
 
-from trialsim.analysers.registry import Recipe, recipes
 from trialsim.errors import InputError, TrialsimError
+from trialsim.keys.scenario import Scenario
+from trialsim.recipes import Recipe, recipes
 from trialsim.runner.local import Local
 from trialsim.runner.tasks import Task, Unit, split
 from trialsim.spec.design import Design
-from trialsim.spec.sections import Scenario
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]  # what is being done; replicates done; replicates in all

@@ -9,13 +9,13 @@ from itertools import count
 import numpy as np
 
 import trialsim
-from trialsim.analysers.registry import Recipe
 from trialsim.engine.plan import REVISION, Plan, make_plan
 from trialsim.engine.state import Replicates
 from trialsim.engine.trial import run_trials
 from trialsim.errors import AnalysisError, TrialsimError
+from trialsim.keys.scenario import Scenario
+from trialsim.recipes import Recipe
 from trialsim.spec.design import Design
-from trialsim.spec.sections import Scenario
 
 CHUNK_SECONDS = 0.5
 MOST_CHUNK = 2000

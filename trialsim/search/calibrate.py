@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from trialsim import files
 from trialsim.errors import warn
-from trialsim.runner.pool import Pool, Progress, open_pool
-from trialsim.runner.simulate import prepare
-from trialsim.search import outcome, rates, thresholds
+from trialsim.keys.scenario import Scenario
+from trialsim.runner.pool import Pool
+from trialsim.search import conclude, rates, thresholds
 from trialsim.search.nulls import global_null, save_nulls
 from trialsim.search.rates import FALSE_POSITIVE, Case
+from trialsim.search.request import Request
 from trialsim.search.thresholds import Found, Goal
+from trialsim.signatures import with_options_of
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike
-from trialsim.spec.sections import Scenario
 
 USUAL, WORST = "scenarios and global null", "worst null too"
 
@@ -68,7 +68,7 @@ def problems_of(label: str, goal: Goal, found: Found, rows: list[dict[str, Any]]
             f"{goal.target:g}. There it is {worst['value']:.4f}, in '{worst['scenario']}'."
         ]
     subject = f"{label}: the false-positive rate in '{worst['scenario']}'"
-    return outcome.judge_confirmation(subject, worst, goal.target, 1)
+    return conclude.judge_confirmation(subject, worst, goal.target, 1)
 
 
 def warn_of_unheld(label: str, goal: Goal, rows: list[dict[str, Any]]) -> None:
@@ -80,21 +80,16 @@ def warn_of_unheld(label: str, goal: Goal, rows: list[dict[str, Any]]) -> None:
             )
 
 
+@with_options_of(Request)
 def calibrate(
     design: DesignLike,
     target: float = 0.05,
     *,
-    out: str | Path | None = None,
     shape: str = "constant",
     binding: bool = True,
     hold_worst: bool = False,
     replicates: int = rates.DEFAULT_REPLICATES,
-    seed: int | None = None,
-    analysers: Sequence[str] | None = None,
-    plugins: Sequence[str | Path] = (),
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
+    **options: Any,
 ) -> Calibration:
     """Find each analyser's P_E that holds the false-positive rate at `target`.
 
@@ -102,15 +97,16 @@ def calibrate(
     mixed null found too. `shape` is "constant" or "obrien-fleming". Unless futility is `binding`,
     the rate is held whether or not the futility rule is followed.
     """
-    design = prepare(design, analysers, seed=seed, needs_scenarios=False)
+    request = Request(**options)
+    design = request.design(design, needs_scenarios=False)
     rates.check_request(design, replicates, target=target)
     goal = Goal(target, shape, binding, replicates)
     thresholds.check_shape(design)
-    folder = None if out is None else files.output_folder(out)
-    problems = outcome.too_few(replicates, "false-positive rate", target)
+    folder = request.folder()
+    problems = conclude.too_few(replicates, "false-positive rate", target)
     chosen, table, changes = {}, [], []
     nulls: dict[str, Scenario] = {}
-    with open_pool(design, plugins, jobs, scheduler, progress) as pool:
+    with request.pool(design) as pool:
         for label in design.analysers:
             usual = thresholds.usual_cases(design, label, goal)
             found = thresholds.hold(pool, design, label, goal, usual)
@@ -127,11 +123,11 @@ def calibrate(
             chosen[label] = found.thresholds
             nulls |= {s.name: s for s in (global_null(design, label), *(c.scenario for c in worst))}
 
-    calibrated = outcome.with_thresholds(design, chosen)
+    calibrated = conclude.with_thresholds(design, chosen)
     result = Calibration(
         calibrated, chosen, pd.DataFrame(table), tuple(nulls.values()), not problems
     )
-    outcome.conclude(
+    conclude.finish(
         folder, "calibrated.yaml", calibrated, goal.in_words(hold_worst), problems, changes
     )
     if folder:

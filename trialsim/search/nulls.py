@@ -15,14 +15,15 @@ import pandas as pd
 
 from trialsim import files
 from trialsim.engine.plan import make_judge
-from trialsim.runner.pool import Pool, Progress, open_pool
-from trialsim.runner.simulate import prepare
+from trialsim.keys.scenario import Scenario
+from trialsim.keys.values import by_cell
+from trialsim.runner.pool import Pool
 from trialsim.search import rates
 from trialsim.search.rates import Case
+from trialsim.search.request import Request
+from trialsim.signatures import with_options_of
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import DesignLike, to_yaml
-from trialsim.spec.sections import Scenario
-from trialsim.spec.values import by_cell
 
 GLOBAL_NULL, WORST_NULL = "global null", "worst null found"
 CAVEAT = "The worst null found is the result of a search, not a proof that none is worse."
@@ -72,9 +73,11 @@ def _scenario(design: Design, label: str, pattern: _Pattern, name: str) -> Scena
         if design.looks
         else np.sum(by_cell(setting["cell_sizes"], design.arms, design.subgroups))
     )
-    error = np.sqrt(
-        len(design.arms) * len(design.subgroups) * (2 if design.control else 1) / patients
-    )
+    rules, outcome = design.rules_for(label), design.outcome
+    assert rules is not None
+    boundary = np.array(by_cell(rules.x_E, design.treated, design.subgroups))
+    per_cell = patients / len(design.arms) / len(design.subgroups)
+    error = outcome.standard_error(design, boundary, per_cell)
     efficacy, futility = judge.points
     states = np.reshape(pattern.states, efficacy.shape)
     gap = np.maximum(efficacy - futility, 0) if judge.has_futility else 0.0
@@ -82,21 +85,12 @@ def _scenario(design: Design, label: str, pattern: _Pattern, name: str) -> Scena
         [states == _EFFECTIVE, states == _FUTILE], [pattern.margin * error, -gap - 4 * error]
     )
     # Null cells take x_E as typed, so that no rounding can lift them over it.
-    rules = design.rules_for(label)
-    assert rules is not None
-    boundary = np.array(by_cell(rules.x_E, design.treated, design.subgroups))
     digits = 2 - int(np.floor(np.log10(error * judge.scale.sd)))
-    means = np.where(
-        states == _NULL,
-        boundary,
-        (boundary + judge.scale.sign * judge.scale.sd * offset).round(digits),
-    )
-    by_arm = dict.fromkeys(design.arms, 0.0) | dict(
-        zip(design.treated, means.tolist(), strict=True)
-    )
+    moved = judge.scale.restore(efficacy + offset).round(digits)
+    values = outcome.scenario_for(design, np.where(states == _NULL, boundary, moved), None)
     while name in {scenario.name for scenario in design.scenarios}:
         name += " (made)"
-    return Scenario.model_validate({"name": name, "means": by_arm, **setting})
+    return outcome.scenario_keys.model_validate({"name": name, **values, **setting})
 
 
 def global_null(design: Design, label: str) -> Scenario:
@@ -188,28 +182,24 @@ def _about(worst: Case, case: Case) -> dict[str, Any]:
     return {"scenario": case.scenario.name, "worst": case == worst}
 
 
+@with_options_of(Request)
 def find_nulls(
     design: DesignLike,
     *,
-    out: str | Path | None = None,
     replicates: int = rates.DEFAULT_REPLICATES,
-    seed: int | None = None,
-    analysers: Sequence[str] | None = None,
-    plugins: Sequence[str | Path] = (),
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
+    **options: Any,
 ) -> Nulls:
     """Each analyser's false-positive rate under the global null and the worst null found.
 
     The rates come from fresh replicates, so the search does not inflate them.
     """
-    design = prepare(design, analysers, seed=seed, needs_scenarios=False)
+    request = Request(**options)
+    design = request.design(design, needs_scenarios=False)
     rates.check_request(design, replicates)
-    folder = None if out is None else files.output_folder(out)
+    folder = request.folder()
     scenarios: dict[str, Scenario] = {}
     rows = []
-    with open_pool(design, plugins, jobs, scheduler, progress) as pool:
+    with request.pool(design) as pool:
         for label in design.analysers:
             worst = worst_null(pool, design, label, replicates)
             cases = rates.union([Case(global_null(design, label))], [worst])

@@ -9,13 +9,13 @@ import numpy as np
 from trialsim.analysers.protocol import unmixed
 from trialsim.engine.plan import make_plan
 from trialsim.errors import InputError
+from trialsim.keys.scenario import Scenario
 from trialsim.metrics.means import Mean
 from trialsim.metrics.measures import headline
 from trialsim.metrics.summary import NUMBERS, warn_unmixed
 from trialsim.runner.pool import Pool
 from trialsim.runner.tasks import Task, Unit
 from trialsim.spec.design import Design, fault
-from trialsim.spec.sections import Scenario
 
 FALSE_POSITIVE = "false_positive_rate"
 DEFAULT_REPLICATES, MOST_REPLICATES = 10_000, 10_000_000

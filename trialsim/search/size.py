@@ -1,9 +1,7 @@
 """The smallest trial that reaches a target power."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,18 +9,19 @@ import pandas as pd
 from trialsim import files
 from trialsim.engine.plan import make_plan
 from trialsim.errors import InputError, suggest
-from trialsim.runner.pool import Pool, Progress, open_pool
-from trialsim.runner.simulate import prepare
-from trialsim.search import outcome, rates, thresholds
+from trialsim.keys.scenario import Scenario
+from trialsim.runner.pool import Pool
+from trialsim.search import conclude, rates, thresholds
 from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of, warn_of_unheld
 from trialsim.search.nulls import global_null, save_nulls
 from trialsim.search.rates import Case
+from trialsim.search.request import Request
 from trialsim.search.solve import excess, solve
 from trialsim.search.thresholds import Found, Goal
+from trialsim.signatures import with_options_of
 from trialsim.spec.consistency import MOST_PATIENTS
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import DesignLike
-from trialsim.spec.sections import Scenario
 
 METRICS = ("power_arm", "power_subgroup")
 _CURVE = (0.5, 0.75, 1.25)  # of the size found: further points for the power curve
@@ -147,31 +146,27 @@ class _Search:
         return round(root * root) if met else None
 
 
+@with_options_of(Request)
 def size(
     design: DesignLike,
     power: float = 0.8,
     *,
     metric: str = "power_subgroup",
     target: float | None = None,
-    out: str | Path | None = None,
     shape: str = "constant",
     binding: bool = True,
     hold_worst: bool = False,
     max_size: int | None = None,
     replicates: int = rates.DEFAULT_REPLICATES,
-    seed: int | None = None,
-    analysers: Sequence[str] | None = None,
-    plugins: Sequence[str | Path] = (),
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
+    **options: Any,
 ) -> Sizing:
     """Find the fewest patients that give `power` in every scenario with an effective cell.
 
     With a `target`, P_E is calibrated afresh at each size, as `calibrate` would do it. The search
     stops at `max_size`, by default 20 times the design's size.
     """
-    design = prepare(design, analysers, seed=seed)
+    request = Request(**options)
+    design = request.design(design)
     rates.check_request(design, replicates, power=power, target=target)
     most = _check(design, metric, max_size)
     goal = None if target is None else Goal(target, shape, binding, replicates)
@@ -179,11 +174,11 @@ def size(
         raise InputError("the options for calibration apply only with a target false-positive rate")
     if goal:
         thresholds.check_shape(design)
-    folder = None if out is None else files.output_folder(out)
-    problems = outcome.too_few(replicates, "power", power)
-    problems += outcome.too_few(replicates, "false-positive rate", target) if target else []
+    folder = request.folder()
+    problems = conclude.too_few(replicates, "power", power)
+    problems += conclude.too_few(replicates, "false-positive rate", target) if target else []
 
-    with open_pool(design, plugins, jobs, scheduler, progress) as pool:
+    with request.pool(design) as pool:
         searches = [
             _Search(pool, design, label, metric, replicates, goal, hold_worst)
             for label in design.analysers
@@ -202,14 +197,14 @@ def size(
     nulls: dict[str, Scenario] = {}
     if goal:
         found = {s.label: s.calibrations[patients] for s in searches}
-        sized = outcome.with_thresholds(sized, {key: x.thresholds for key, x in found.items()})
+        sized = conclude.with_thresholds(sized, {key: x.thresholds for key, x in found.items()})
         heading += f"\n{goal.in_words(hold_worst)}"
         for search in searches:
             changes += thresholds.changes_of_shape(design, search.label, goal, found[search.label])
             worst = (case.scenario for case in search.worst[patients])
             nulls |= {s.name: s for s in (global_null(sized, search.label), *worst)}
     curve = pd.DataFrame([row for s in searches for n in sorted(s.rows) for row in s.rows[n]])
-    outcome.conclude(folder, "sized.yaml", sized, heading, problems, changes)
+    conclude.finish(folder, "sized.yaml", sized, heading, problems, changes)
     result = Sizing(
         sized, sizes, curve, pd.DataFrame(table), metric, power, not problems, (*nulls.values(),)
     )
@@ -291,5 +286,5 @@ def _confirm(
             f"{patients:,} it is {weakest['value']:.3f}. Raise --max-size, or change the rules."
         )
     else:
-        problems += outcome.judge_confirmation(subject, weakest, power, -1)
+        problems += conclude.judge_confirmation(subject, weakest, power, -1)
     return rows

@@ -4,18 +4,19 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, product
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from trialsim import files
-from trialsim.analysers.registry import recipes
 from trialsim.errors import InputError, warn
-from trialsim.runner.pool import Pool, Progress, open_pool
+from trialsim.recipes import recipes
+from trialsim.runner.pool import Pool
 from trialsim.runner.simulate import prepare
 from trialsim.search import rates
 from trialsim.search.rates import Case
+from trialsim.search.request import Request
+from trialsim.signatures import with_options_of
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike
 
@@ -55,29 +56,25 @@ def _point(pool: Pool, design: Design, doing: str) -> Iterator[dict[str, Any]]:
             )
 
 
+@with_options_of(Request)
 def sweep(
     design: DesignLike,
     vary: Mapping[str, Sequence[Any]],
     *,
-    out: str | Path | None = None,
     replicates: int | None = None,
-    seed: int | None = None,
-    analysers: Sequence[str] | None = None,
-    plugins: Sequence[str | Path] = (),
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Whole-trial metrics at every combination of settings, such as {"rules.P_E": [0.95, 0.99]}.
 
     A row with a name in `versus` is `analyser` less that one. Both saw the same patients, so its
     error is that of a paired difference.
     """
-    design = prepare(design, analysers, replicates, seed)
+    request = Request(**options)
+    design = request.design(design, replicates)
     points = math.prod(len(values) for values in vary.values())
     if not vary or not 0 < points <= MOST_POINTS:
         raise InputError(f"a sweep needs settings that make 1 to {MOST_POINTS:,} combinations")
-    folder = None if out is None else files.output_folder(out)
+    folder = request.folder()
     grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     variants = [prepare(design.replace(point)) for point in grid]
     for variant in variants:
@@ -85,15 +82,15 @@ def sweep(
     for key, (label, spec) in product(vary, design.analysers.items()):
         if key.startswith("rules.") and key.split(".")[1] in spec.rules:
             warn(f"{label} has its own {key}, so it will not vary. Use analysers.{label}.{key}.")
-    models = [recipes(variant, plugins) for variant in variants]
+    models = [recipes(variant, request.plugins) for variant in variants]
 
     rows = []
-    with open_pool(design, plugins, jobs, scheduler, progress) as pool:
+    with request.pool(design) as pool:
         for number, (point, variant, found) in enumerate(
             zip(grid, variants, models, strict=True), start=1
         ):
             settings = {key: _shown(value) for key, value in point.items()}
-            here = Pool(pool.backend, found, progress)
+            here = Pool(pool.backend, found, request.progress)
             rows += [settings | row for row in _point(here, variant, f"point {number} of {points}")]
     table = pd.DataFrame(rows)
     if folder:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from trialsim.errors import InputError, suggest
+from trialsim.keys.words import series, thresholds_in_words
 from trialsim.runner.pool import Pool
 from trialsim.search import rates
 from trialsim.search.nulls import global_null, worst_null
 from trialsim.search.rates import Case
 from trialsim.search.solve import excess, solve
 from trialsim.spec.design import Design, fault
-from trialsim.spec.words import series, thresholds_in_words
 
 SHAPES = ("constant", "obrien-fleming")
 LEAST_EVENTS = 10  # expected among the replicates, for a rate to be judged at all

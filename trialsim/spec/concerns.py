@@ -1,29 +1,9 @@
 """What the author of a valid design should still be warned of."""
 
-from trialsim.spec.describe import delta, true_effects
+from trialsim.keys.options import BartOptions, MixtureOptions
+from trialsim.keys.values import by_cell, by_name
+from trialsim.spec.describe import delta
 from trialsim.spec.design import Design
-from trialsim.spec.options import BartOptions, MixtureOptions
-from trialsim.spec.values import by_cell, by_name
-
-FAR_EFFECT = 3.0  # planning SDs from the reference
-FAR_SD = 2.0  # a factor either way
-
-
-def scale_concerns(design: Design, subject: str, farthest: float, sd: float | None) -> list[str]:
-    """Warnings for effects up to `farthest` from the reference, and outcomes with this SD."""
-    outcome, found = design.outcome, []
-    if farthest > FAR_EFFECT * outcome.sd:
-        found.append(
-            f"{subject}: an effect lies {farthest / outcome.sd:.3g} planning SDs from "
-            f"{outcome.reference:g}, where the priors are centred. Change outcome.reference "
-            "(or outcome.sd) unless that is meant."
-        )
-    if sd is not None and not 1 / FAR_SD <= sd / outcome.sd <= FAR_SD:
-        found.append(
-            f"{subject}: the SD is {sd:.3g} but the priors are scaled to {outcome.sd:g}. "
-            "Change outcome.sd unless that is meant."
-        )
-    return found
 
 
 def _smallest_cell(design: Design) -> float:
@@ -48,21 +28,11 @@ def concerns(design: Design) -> list[str]:
                 f"{label} cannot tell a cell of under {spec.options.min_leaf} patients from the "
                 "rest of its arm, and this design will have some."
             )
-        value = delta(design, spec.options) if isinstance(spec.options, MixtureOptions) else 0.0
+        value = delta(design, spec.options)[0] if isinstance(spec.options, MixtureOptions) else 0.0
         if meaningful and value > meaningful:
             found.append(
                 f"{label}: the crossover δ = {value:.4g} exceeds outcome.meaningful_difference "
                 f"({meaningful:g}), so the prior favours pooling subgroups that differ by that "
                 "much. Lower b_within."
             )
-    for scenario in design.scenarios:
-        effects = [effect for row in true_effects(design, scenario) for effect in row]
-        sds = [
-            sd
-            for row in by_cell(scenario.sd or design.outcome.sd, design.arms, design.subgroups)
-            for sd in row
-        ]
-        farthest = max(abs(effect - design.outcome.reference) for effect in effects)
-        pooled = (sum(sd * sd for sd in sds) / len(sds)) ** 0.5
-        found += scale_concerns(design, f"Scenario '{scenario.name}'", farthest, pooled)
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(found + design.outcome.concerns(design)))

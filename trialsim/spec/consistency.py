@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from trialsim.errors import listing, suggest
-from trialsim.spec.faults import within
-from trialsim.spec.options import Options
-from trialsim.spec.sections import Rules, Scenario
-from trialsim.spec.values import Invalid, by_cell, by_name, distinct
+from trialsim.keys.faults import within
+from trialsim.keys.options import Options
+from trialsim.keys.scenario import Scenario
+from trialsim.keys.values import Invalid, by_cell, by_name, distinct
+from trialsim.spec.sections import Rules
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
@@ -28,11 +30,14 @@ def check_design(design: Design) -> None:
         raise Invalid(cause, "control")
     if not design.treated:
         raise Invalid("a trial needs an arm besides the control", "control")
+    with within("outcome"):
+        design.outcome.check(design)
     with within("rules"):
         _check_rules(design, design.rules)
     for label, spec in design.analysers.items():
         with within("analysers", label):
             if isinstance(spec.options, Options):
+                design.outcome.check_model(design, spec.model, spec.options)
                 spec.options.check(len(design.treated), len(design.subgroups))
             with within("rules"):
                 _check_rules(design, design.rules_for(label))
@@ -49,7 +54,9 @@ def _check_rules(design: Design, rules: Rules | None) -> None:
     looks = max(len(design.looks), 1)
     for key in ("x_E", "x_F"):
         if (boundary := getattr(rules, key, None)) is not None:
-            by_cell(boundary, design.treated, design.subgroups, key)
+            for value in chain(*by_cell(boundary, design.treated, design.subgroups, key)):
+                with within(key):
+                    design.outcome.check_effect(design, value)
     for key in ("P_E", "P_F"):
         thresholds = getattr(rules, key, None)
         if isinstance(thresholds, list) and len(thresholds) != looks:
@@ -91,16 +98,10 @@ def _check_recruitment(design: Design) -> None:
 
 
 def _check_scenario(design: Design, scenario: Scenario) -> None:
-    def values(key: str) -> list[float]:
-        given = getattr(scenario, key)
-        rows = [] if given is None else by_cell(given, design.arms, design.subgroups, key)
-        return [value for row in rows for value in row]
-
-    values("means")
-    if any(sd <= 0 for sd in values("sd")):
-        raise Invalid("every SD must be above 0", "sd")
+    design.outcome.check_scenario(design, scenario)
     _check_prevalence(scenario.prevalence, design.subgroups)
-    if sizes := values("cell_sizes"):
+    if scenario.cell_sizes is not None:
+        sizes = [*chain(*by_cell(scenario.cell_sizes, design.arms, design.subgroups, "cell_sizes"))]
         if any(size < 0 or not size.is_integer() for size in sizes):
             raise Invalid("sizes must be whole numbers, 0 or more", "cell_sizes")
         if not 0 < sum(sizes) <= MOST_PATIENTS:

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from trialsim.spec.design import Design
-from trialsim.spec.elicit import crossover
-from trialsim.spec.options import (
+from trialsim.keys.elicit import crossover
+from trialsim.keys.options import (
     BartOptions,
     BharpOptions,
     BhmOptions,
@@ -12,9 +11,9 @@ from trialsim.spec.options import (
     IndOptions,
     MixtureOptions,
 )
-from trialsim.spec.sections import AnalyserSpec, Rules, Scenario
-from trialsim.spec.values import by_cell, by_name
-from trialsim.spec.words import (
+from trialsim.keys.scenario import Scenario
+from trialsim.keys.values import by_name
+from trialsim.keys.words import (
     is_number,
     literal,
     per_cell,
@@ -24,6 +23,8 @@ from trialsim.spec.words import (
     shares,
     thresholds_in_words,
 )
+from trialsim.spec.design import Design
+from trialsim.spec.sections import AnalyserSpec, Rules
 
 
 def _condition(design: Design, rules: Rules, rule: str, look: int | None) -> tuple[str, list[str]]:
@@ -111,10 +112,10 @@ def _recruitment(design: Design) -> list[str]:
     return lines
 
 
-def delta(design: Design, options: MixtureOptions) -> float:
-    """The crossover, in the outcome's units."""
+def delta(design: Design, options: MixtureOptions) -> tuple[float, str]:
+    """The crossover on the effect's own scale, with any words that explain it."""
     keys = {"a_within", "b_within", "a_between", "b_between"}
-    return design.outcome.sd * crossover(**options.model_dump(include=keys))
+    return design.outcome.gap(design, crossover(**options.model_dump(include=keys)))
 
 
 def _model(design: Design, spec: AnalyserSpec) -> str:
@@ -142,14 +143,15 @@ def _model(design: Design, spec: AnalyserSpec) -> str:
             prior = f"q^{o.alpha:g}" if o.q_prior is None else literal(o.q_weights(size))
             count = f"q components, with P(q) ∝ {prior}"
         engine = "computed exactly" if o.is_exact(size) else "sampled by MCMC"
+        gap, meaning = delta(design, o)
         text = (
-            f"a mixture of {count}, {engine}; crossover δ = {delta(design, o):.4g}; "
+            f"a mixture of {count}, {engine}; crossover δ = {gap:.4g}{meaning}; "
             f"within-cluster variance ~ InvGamma({o.a_within:g}, {o.b_within:g}); "
             f"between-cluster precision ~ Gamma({o.a_between:g}, {o.b_between:g})"
         )
     else:
         return f"the plug-in '{spec.model}'" + (f" with {literal(o)}." if o else ".")
-    return f"{text}; outcome precision ~ Gamma({o.a_cell:g}, {o.b_cell:g})."
+    return f"{text}{design.outcome.likelihood_words(o)}."
 
 
 def scenario_settings(design: Design, scenario: Scenario) -> str:
@@ -169,12 +171,6 @@ def scenario_settings(design: Design, scenario: Scenario) -> str:
 
 def describe(design: Design) -> dict[str, list[str]]:
     """Sentences about the design, by topic."""
-    outcome = design.outcome
-    effect = (
-        f"its mean less that of {design.control} in the same subgroup"
-        if design.control
-        else "its mean"
-    )
     looks = "One analysis, at each scenario's cell sizes."
     if design.looks:
         looks = (
@@ -185,10 +181,7 @@ def describe(design: Design) -> dict[str, list[str]]:
         "Trial": [
             f"{plural(len(design.arms), 'arm')}: {series(design.arms)}.",
             f"{plural(len(design.subgroups), 'subgroup')}: {series(design.subgroups)}.",
-            f"A cell is one arm in one subgroup. Its effect is {effect}; "
-            f"{outcome.better} is better.",
-            f"The planning SD is {outcome.sd:g}. Priors are in units of it, centred on "
-            f"{outcome.reference:g}.",
+            *design.outcome.describe(design),
         ],
         "Recruitment": [looks, *(_recruitment(design) if design.looks else [])],
         "Rules": _all_rules(design),
@@ -196,12 +189,3 @@ def describe(design: Design) -> dict[str, list[str]]:
             f"{label}: {_model(design, spec)}" for label, spec in design.analysers.items()
         ],
     }
-
-
-def true_effects(design: Design, scenario: Scenario) -> list[list[float]]:
-    """By treated arm and subgroup, in the outcome's units."""
-    means = dict(
-        zip(design.arms, by_cell(scenario.means, design.arms, design.subgroups), strict=True)
-    )
-    baseline = means[design.control] if design.control else [0.0] * len(design.subgroups)
-    return [[m - b for m, b in zip(means[arm], baseline, strict=True)] for arm in design.treated]

@@ -12,16 +12,16 @@ from pydantic import (
     Field,
     PlainValidator,
     PrivateAttr,
+    SerializeAsAny,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
 from trialsim.errors import InputError, suggest
-from trialsim.spec.consistency import MOST_PATIENTS, check_design
-from trialsim.spec.document import Location, Source
-from trialsim.spec.faults import first_fault, within
-from trialsim.spec.sections import AnalyserSpec, Outcome, Recruitment, Rules, Scenario
-from trialsim.spec.values import (
+from trialsim.keys.faults import first_fault, within
+from trialsim.keys.scenario import Scenario
+from trialsim.keys.values import (
     Invalid,
     Name,
     Section,
@@ -30,6 +30,11 @@ from trialsim.spec.values import (
     name,
     shown,
 )
+from trialsim.outcomes.base import Outcome
+from trialsim.outcomes.kinds import outcome_of
+from trialsim.spec.consistency import MOST_PATIENTS, check_design
+from trialsim.spec.document import Location, Source
+from trialsim.spec.sections import AnalyserSpec, Recruitment, Rules
 
 MOST_ARMS, MOST_SUBGROUPS, MOST_LOOKS = 30, 100, 100
 MOST_SCENARIOS, MOST_ANALYSERS, MOST_REPLICATES = 200, 50, 1_000_000_000
@@ -52,7 +57,13 @@ def _cross(subgroups: Any) -> Any:
     return ["/".join(reversed(levels)) for levels in itertools.product(*reversed(factors))]
 
 
-def _analysers(entries: Any) -> dict[str, AnalyserSpec]:
+def _scenario(given: Any, info: ValidationInfo) -> Any:
+    """Each kind of outcome has its own keys."""
+    with within():
+        return getattr(info.data.get("outcome"), "scenario_keys", Scenario).model_validate(given)
+
+
+def _analysers(entries: Any, info: ValidationInfo) -> dict[str, AnalyserSpec]:
     if isinstance(entries, list | tuple):
         entries = dict.fromkeys(distinct([name(label) for label in entries]))
     if not isinstance(entries, Mapping) or not 0 < len(entries) <= MOST_ANALYSERS:
@@ -60,7 +71,7 @@ def _analysers(entries: Any) -> dict[str, AnalyserSpec]:
     specs = {}
     for label, entry in entries.items():
         with within(label):
-            specs[name(label)] = AnalyserSpec.of(name(label), entry)
+            specs[name(label)] = AnalyserSpec.of(name(label), entry, info.data.get("outcome"))
     return specs
 
 
@@ -93,7 +104,7 @@ class Design(Section):
         AfterValidator(distinct),
         BeforeValidator(_cross),
     ]
-    outcome: Outcome
+    outcome: Annotated[SerializeAsAny[Outcome], BeforeValidator(outcome_of)]
     looks: Annotated[
         tuple[Annotated[Whole, Field(ge=1, le=MOST_PATIENTS)], ...],
         Field(
@@ -104,7 +115,10 @@ class Design(Section):
     rules: Rules | None = None
     recruitment: Recruitment = Field(default_factory=Recruitment.model_construct)
     analysers: Annotated[Any, PlainValidator(_analysers)]
-    scenarios: Annotated[tuple[Scenario, ...], Field(max_length=MOST_SCENARIOS)] = ()
+    scenarios: Annotated[
+        tuple[Annotated[SerializeAsAny[Scenario], BeforeValidator(_scenario)], ...],
+        Field(max_length=MOST_SCENARIOS),
+    ] = ()
     replicates: Annotated[Whole, Field(ge=1, le=MOST_REPLICATES)] = 1000
     seed: Annotated[Whole, Field(ge=0)] = 0
 

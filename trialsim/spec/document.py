@@ -13,9 +13,8 @@ from typing import Any
 import yaml
 
 from trialsim.errors import InputError, warn
+from trialsim.keys.values import Location
 from trialsim.text import decode, read_bytes
-
-Location = tuple[str | int, ...]
 
 MOST_BYTES = 1_000_000
 MOST_VALUES = 200_000

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from trialsim.keys.options import MODELS
+from trialsim.keys.scenario import Scenario
+from trialsim.keys.values import NAME_SCHEMA
+from trialsim.outcomes.kinds import KINDS
 from trialsim.spec.design import Design
-from trialsim.spec.options import MODELS
-from trialsim.spec.sections import Scenario
-from trialsim.spec.values import NAME_SCHEMA
 
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
@@ -23,6 +24,8 @@ def json_schema(scenario: bool = False) -> dict[str, Any]:
         return _standard(_DIALECT | Scenario.model_json_schema() | {"required": ["means"]})
     schema = Design.model_json_schema()
     fields, definitions = schema["properties"], schema["$defs"]
+    fields["outcome"] = {"anyOf": [kind.model_json_schema() for kind in KINDS.values()]}
+    definitions.pop("Outcome", None)
     names = {"type": "array", "items": NAME_SCHEMA}
     fields["subgroups"] = {"anyOf": [names, {"type": "object", "additionalProperties": names}]}
     entry = {"anyOf": [{"type": "string"}, {"$ref": "#/$defs/Scenario"}]}

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from trialsim.spec.options import MODELS, Options
-from trialsim.spec.values import (
+from trialsim.keys.options import MODELS, Options
+from trialsim.keys.values import (
+    Dropout,
     Invalid,
     Keyword,
-    Name,
     Number,
     PerCell,
     PerLook,
@@ -21,17 +21,7 @@ from trialsim.spec.values import (
     number,
     shown,
 )
-
-Dropout = Annotated[Number, Field(ge=0, lt=1)]
-
-
-class Outcome(Section):
-    sd: Positive = Field(description="Planning SD. The priors are in units of it.")
-    reference: Number = Field(0.0, description="The effect on which priors are centred.")
-    better: Annotated[Literal["higher", "lower"], Keyword] = "higher"
-    meaningful_difference: Positive | None = Field(
-        None, description="The least difference between subgroups that matters clinically."
-    )
+from trialsim.outcomes.base import Outcome
 
 
 class Rules(Section):
@@ -62,33 +52,6 @@ class Recruitment(Section):
     dropout: Dropout = Field(0.0, description="Chance that an outcome is never seen.")
 
 
-class Scenario(Section):
-    """One version of the truth to simulate under."""
-
-    name: Name
-    means: PerCell = Field(description="True mean outcome of each cell, the control's included.")
-    sd: PerCell = Field(None, description="True SD. The default is the planning SD.")
-    cell_sizes: PerCell = Field(None, description="Makes this a fixed-size study.")
-    prevalence: Weights = None
-    rate: Positive | None = None
-    dropout: Dropout | None = None
-    distribution: Annotated[Literal["normal", "t", "lognormal"], Keyword] = "normal"
-    df: Annotated[Number, Field(gt=2)] = Field(4.0, description="For distribution: t.")
-    skewness: Annotated[Number, Field(ge=-100, le=100)] = Field(
-        2.0, description="For distribution: lognormal."
-    )
-
-    @model_validator(mode="after")
-    def _keys_apply(self) -> Self:
-        for key, distribution in (("df", "t"), ("skewness", "lognormal")):
-            if key in self.model_fields_set and self.distribution != distribution:
-                raise Invalid(f"applies only with 'distribution: {distribution}'", key)
-        for key in ("prevalence", "rate"):
-            if self.cell_sizes is not None and getattr(self, key) is not None:
-                raise Invalid("does not apply with cell_sizes, which fixes who is recruited", key)
-        return self
-
-
 def _guess(value: Any) -> Any:
     """A plug-in's options have no declared types, so text that reads as a number is one."""
     if isinstance(value, Mapping):
@@ -111,7 +74,7 @@ class AnalyserSpec(Section):
     rules: dict[str, Any]  # overrides of the design's; None removes a key
 
     @classmethod
-    def of(cls, label: str, entry: Any) -> "AnalyserSpec":
+    def of(cls, label: str, entry: Any, outcome: Outcome | None = None) -> "AnalyserSpec":
         if not isinstance(entry, Mapping | None):
             raise Invalid(f"expected options such as {{model: bharp}} but found {shown(entry)}")
         options = dict(entry or {})
@@ -119,6 +82,14 @@ class AnalyserSpec(Section):
         if not isinstance(rules, Mapping | None):
             raise Invalid(f"expected 'key: value' entries but found {shown(rules)}", "rules")
         checked = MODELS[model].model_validate(options) if model in MODELS else _guess(options)
+        if outcome and model in MODELS:
+            given = checked.model_fields_set
+            values = dict(checked) | {
+                key: value
+                for key, value in outcome.model_defaults(model).items()
+                if key in MODELS[model].model_fields and key not in given
+            }
+            checked = MODELS[model].model_construct(given, **values)
         return cls(model=model, options=checked, rules=_guess(rules or {}))
 
     def settings(self, defaults: bool = False) -> dict[str, Any]:

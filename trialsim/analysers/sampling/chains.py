@@ -8,17 +8,17 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from trialsim.analysers.priors import partition_prior
+from trialsim.analysers.data import Effects
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sampling import gibbs
 from trialsim.analysers.sampling.draws import SampledPartitions, diagnose, summarise
 from trialsim.analysers.sampling.jump import jump
 from trialsim.analysers.sampling.state import Arm, Priors
+from trialsim.analysers.sums.priors import partition_prior
 from trialsim.arrays import Floats, Ints, dense, join
-from trialsim.data.effects import Effects
+from trialsim.keys.options import MixtureOptions
 from trialsim.numeric.jit import helper, kernel
 from trialsim.numeric.lanes import WIDTH
-from trialsim.spec.options import MixtureOptions
 
 
 class Target(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from trialsim.analysers import plugins
@@ -11,8 +12,8 @@ from trialsim.analysers.hierarchical import Bhm, Ind
 from trialsim.analysers.mixtures import Bharp, Blast
 from trialsim.analysers.protocol import Analyser
 from trialsim.errors import AnalysisError, suggest
+from trialsim.keys.options import MODELS, BartOptions, BlastOptions, MixtureOptions
 from trialsim.spec.design import Design, fault
-from trialsim.spec.options import MODELS, BartOptions, BlastOptions, MixtureOptions
 from trialsim.spec.sections import AnalyserSpec
 
 _BUILT_IN: dict[str, plugins.Factory] = {
@@ -79,7 +80,12 @@ def recipes(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Recip
             )
             raise fault(design, ("analysers", label), cause)
         try:
-            try_out(recipe.build(), len(design.treated), len(design.subgroups))
+            try_out(
+                recipe.build(),
+                partial(design.outcome.test_data, design),
+                len(design.treated),
+                len(design.subgroups),
+            )
         except Exception as error:
             cause = str(error) if isinstance(error, AnalysisError) else plugins.explain(error)
             raise fault(

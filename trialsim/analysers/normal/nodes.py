@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from trialsim.analysers.exact import quadrature as quad
-from trialsim.analysers.exact.model import Model
-from trialsim.analysers.exact.task import DEFEATED, Task, run
+from trialsim.analysers.normal.model import Model
+from trialsim.analysers.normal.task import DEFEATED, Task, run
 from trialsim.analysers.protocol import Query
+from trialsim.analysers.sums import quadrature as quad
 from trialsim.arrays import Floats, take
 from trialsim.errors import AnalysisError
 

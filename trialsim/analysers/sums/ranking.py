@@ -1,28 +1,20 @@
 """Exact answers to questions about one arm's partition."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.analysers.exact import clusters, effects, partitions
-from trialsim.analysers.exact.model import Model
 from trialsim.arrays import Floats, Ints, dense
 from trialsim.numeric.jit import kernel
-from trialsim.numeric.lanes import WIDTH
 
 
-@kernel
-def _weigh_clusters(
-    model: Model, information: Floats, estimate: Floats, log_prior: Floats, rule: Floats
-) -> tuple[clusters.Arm, Floats]:
-    rows = partitions.state_rows(information.size)
-    arm = clusters.weigh(model, information, estimate, log_prior, rule, rows)
-    probability = np.empty(1 << information.size)
-    effects.posterior_shares(arm, log_prior, rows, probability)
-    return arm, probability
+class Tables(NamedTuple):
+    log_scores: Floats  # (cluster, node), for nodes of whatever the clusters share
+    offsets: Floats  # (node,): log prior weight, less the log evidence
+    probability: Floats  # (cluster,): that it is one of the partition's
 
 
 @kernel
@@ -54,42 +46,12 @@ def _subsets(mask: int) -> Ints:
 
 @dataclass(frozen=True)
 class ExactPartitions:
-    model: Model
-    n: Floats
-    estimate: Floats
-    log_prior: Floats
-    precisions: Floats
-    weights: Floats
-    rule: Floats
+    log_prior: Floats  # of one partition, by its number of clusters
+    make_tables: Callable[[], Tables]  # called only if a question is asked
 
     @cached_property
-    def _tables(self) -> tuple[Floats, Floats, Floats]:
-        """Log scores by (cluster, node), the nodes' log weights, and P(S is a cluster)."""
-        tables, offsets, probability = [], [], np.zeros(1 << self.n.size)
-        for precision, weight in zip(self.precisions, self.weights, strict=True):
-            if weight < 1e-8:
-                continue
-            arm, share = _weigh_clusters(
-                self.model,
-                precision * self.n,
-                dense(self.estimate),
-                dense(self.log_prior),
-                self.rule,
-            )
-            probability += weight * share
-            scores, reach = (
-                table.reshape(len(table), -1, WIDTH).swapaxes(0, 1).reshape(-1, arm.between.size)
-                for table in (arm.scores, arm.reach)
-            )
-            if not arm.logs:
-                with np.errstate(divide="ignore"):
-                    scores, reach = np.log(scores), np.log(reach)
-            offset = math.log(weight) + arm.log_between - arm.log_evidence
-            counts = slice(1, arm.most + 1)
-            matters = (reach[counts] + self.log_prior[counts, None]).max(axis=0) + offset > -17
-            tables.append(scores[:, matters])
-            offsets.append(offset[matters])
-        return dense(np.hstack(tables)), np.concatenate(offsets), probability
+    def _tables(self) -> Tables:
+        return self.make_tables()
 
     def probability(self, members: Sequence[int], alone: bool) -> float:
         probability, mask = self._tables[2], sum(1 << k for k in members)
@@ -99,7 +61,7 @@ class ExactPartitions:
     def most_probable(self, count: int) -> list[tuple[list[list[int]], float]]:
         """Branch and bound: no completion can beat the sum of each node's own best."""
         log_scores, offsets, _ = self._tables
-        size = self.n.size
+        size = self.log_prior.size - 1
         best = np.full((1 << (size - 1), size + 1, offsets.size), -np.inf)
         best[0] = self.log_prior[:, None]
         _best_completions(log_scores, dense(self.log_prior), best)

@@ -19,6 +19,7 @@ from pydantic import (
 
 from trialsim.errors import listing, suggest
 
+Location = tuple[str | int, ...]  # of a value: the keys and positions that lead to it
 LARGEST = 1e15
 _NUMBER = re.compile(r"[+-]?(\d+(_\d{3})*\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -115,12 +116,18 @@ Name = Annotated[str, BeforeValidator(name), WithJsonSchema(NAME_SCHEMA)]
 Number = Annotated[float, BeforeValidator(number)]
 Whole = Annotated[int, BeforeValidator(whole)]
 Positive = Annotated[float, Field(ge=1e-12), BeforeValidator(number)]
+Dropout = Annotated[Number, Field(ge=0, lt=1)]
 Keyword = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 PerCell = Annotated[Any, PlainValidator(lambda v: _numbers(v, 2)), WithJsonSchema(_schema(2))]
 PerLook = Annotated[Any, PlainValidator(_thresholds), WithJsonSchema(_schema(0))]
 Weights = Annotated[
     Any, PlainValidator(_weights), WithJsonSchema({"anyOf": [_schema(1), {"type": "string"}]})
 ]
+
+
+def optional(default: Any, description: str | None = None) -> Any:
+    """A key that is not written out at its default, so runs stored without it still match."""
+    return Field(default, description=description, exclude_if=lambda value: value == default)
 
 
 class Section(BaseModel):

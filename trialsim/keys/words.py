@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from trialsim.spec.values import by_cell, by_name
+from trialsim.keys.values import by_cell, by_name
 
 
 def series(items: Iterable[str]) -> str:
@@ -13,6 +13,10 @@ def series(items: Iterable[str]) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def fixed(value: float, digits: int) -> str:
+    return "" if value != value else f"{value:z.{digits}f}"
 
 
 def percent(share: float) -> str:

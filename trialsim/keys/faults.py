@@ -5,8 +5,7 @@ from contextlib import contextmanager
 
 from pydantic import ValidationError
 
-from trialsim.spec.document import Location
-from trialsim.spec.values import Invalid, shown
+from trialsim.keys.values import Invalid, Location, shown
 
 _CAUSES = {
     "missing": "this key is required",

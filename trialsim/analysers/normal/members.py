@@ -2,17 +2,23 @@
 
 Given its cluster, sigma and tau, an effect is normal. At each node for tau the cluster's mean is
 N(pull * g, g) for some g, so a two-point Gauss rule in g can usually stand in for all those nodes.
+
+With a cluster's total precision W and weighted mean m (from `clusters`), and an effect's own
+estimate y and information I:
+
+    g = 1 / (tau + W)         pull = W m         keep = 1 / (1 + sigma I)
+    effect ~ N(y + keep (pull g - y),  keep (sigma + keep g))
 """
 
 import math
 
 import numpy as np
 
-from trialsim.analysers.exact import mixture as mix
-from trialsim.analysers.exact import partitions
-from trialsim.analysers.exact.clusters import MEAN, WEIGHT, Arm, term
-from trialsim.analysers.exact.model import Model
-from trialsim.analysers.exact.quadrature import ORDERS, gauss_error
+from trialsim.analysers.normal import bins as mix
+from trialsim.analysers.normal.clusters import MEAN, WEIGHT, Arm, term
+from trialsim.analysers.normal.model import Model
+from trialsim.analysers.sums import partitions
+from trialsim.analysers.sums.quadrature import ORDERS, gauss_error
 from trialsim.arrays import Floats, Ints
 from trialsim.numeric import bits, lanes
 from trialsim.numeric.jit import helper, inner
@@ -21,7 +27,9 @@ from trialsim.numeric.lanes import WIDTH, Lanes
 _PRUNED = 2e-5  # the most probability that dropping unlikely clusters may cost a cell
 _MERGED = 4e-5  # half the most that the two-point rules may move a cell's CDF
 _SIDES = np.array([-1.0, 1.0] * (WIDTH // 2))
-_TYPICAL, _PULL, _PRECISION, _ROWS = 5, 6, 7, 8  # rows of a table, after five of moments
+# The rows of a table. With x = g / (g at a typical tau) - 1, the first five are sums of mass * x^p.
+_MASS, _FIRST, _SECOND, _THIRD, _FOURTH = range(5)
+_TYPICAL, _PULL, _PRECISION, _ROWS = 5, 6, 7, 8  # 1 / that typical g; W m; 1 / sigma
 
 # Eight components for a cluster: their masses, mu's means and variances, and sigma.
 Components = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -101,13 +109,16 @@ def _tabulate(
 @inner
 def _two_points(table: Floats) -> tuple[Components, float]:
     """The Gauss rule in g for each sigma, and the leading error that it leaves in a CDF."""
-    mass = lanes.load(table, 0)
+    mass = lanes.load(table, _MASS)
     inverse = 1.0 / (mass + 1e-300)
-    mean, r2 = lanes.load(table, 1) * inverse, lanes.load(table, 2) * inverse
-    r3, r4 = lanes.load(table, 3) * inverse, lanes.load(table, 4) * inverse
+    mean, r2 = lanes.load(table, _FIRST) * inverse, lanes.load(table, _SECOND) * inverse
+    r3, r4 = lanes.load(table, _THIRD) * inverse, lanes.load(table, _FOURTH) * inverse
+    # Central moments, from those about 0.
     second = lanes.maximum(r2 - mean * mean, 1e-30)
     third = r3 - mean * (3.0 * r2 - 2.0 * mean * mean)
     fourth = r4 - mean * (4.0 * r3 - mean * (6.0 * r2 - 3.0 * mean * mean))
+    # Two points that match three moments lie at mean + middle ± half, where middle is
+    # third / (2 second) and half² is middle² + second. Their weights are (1 ∓ middle / half) / 2.
     middle, side = 0.5 * third / second, lanes.load(_SIDES, 0)
     half = lanes.sqrt(middle * middle + second)
     typical, pull = 1.0 / lanes.load(table, _TYPICAL), lanes.load(table, _PULL)
@@ -227,7 +238,9 @@ def deposit(
             precision = 0.0
             for first in range(0, arm.within.size, WIDTH // 2):
                 _tabulate(arm, shares, tau, cluster, first, table)
-                precision += 0.5 * lanes.total(lanes.load(table, 0) * lanes.load(table, _PRECISION))
+                precision += 0.5 * lanes.total(
+                    lanes.load(table, _MASS) * lanes.load(table, _PRECISION)
+                )
                 components, miss = _two_points(table)
                 mass = lanes.total(components[0])
                 if not miss < _MERGED * (mass + 1.0 / groups):

@@ -40,7 +40,7 @@ def judge_confirmation(subject: str, row: dict[str, float], target: float, sign:
     return []
 
 
-def conclude(
+def finish(
     folder: Path | None,
     name: str,
     design: Design,

@@ -5,11 +5,11 @@ A level is a position in `quadrature.ORDERS`, or LATTICE. Each row has a pair of
 
 import numpy as np
 
-from trialsim.analysers.exact import kernel
-from trialsim.analysers.exact import quadrature as quad
-from trialsim.analysers.exact.model import CLUSTERED, Model
-from trialsim.analysers.exact.partitions import LOG_ZERO
-from trialsim.analysers.exact.task import Task, expect
+from trialsim.analysers.normal import kernel
+from trialsim.analysers.normal.model import CLUSTERED, Model
+from trialsim.analysers.normal.task import Task, expect
+from trialsim.analysers.sums import quadrature as quad
+from trialsim.analysers.sums.partitions import LOG_ZERO
 from trialsim.arrays import Floats, Ints
 
 # On error estimates, which are cautious: the errors of ordinary data are some 30 times smaller.

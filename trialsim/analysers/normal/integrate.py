@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialsim.analysers.exact import kernel
-from trialsim.analysers.exact import quadrature as quad
-from trialsim.analysers.exact.levels import MOST_FLATNESS, first_levels, next_levels
-from trialsim.analysers.exact.model import CENTRED_AT_ZERO, CLUSTERED, Model
-from trialsim.analysers.exact.nodes import precision_nodes, sigma_rule
-from trialsim.analysers.exact.task import expect, make_task, run
+from trialsim.analysers.data import Effects
+from trialsim.analysers.normal import kernel
+from trialsim.analysers.normal.levels import MOST_FLATNESS, first_levels, next_levels
+from trialsim.analysers.normal.model import CENTRED_AT_ZERO, CLUSTERED, Model
+from trialsim.analysers.normal.nodes import precision_nodes, sigma_rule
+from trialsim.analysers.normal.task import expect, make_task, run
 from trialsim.analysers.protocol import Posterior, Query
+from trialsim.analysers.sums import quadrature as quad
 from trialsim.arrays import Floats, put, take
-from trialsim.data.effects import Effects
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.analysers.exact import clusters, effects, hierarchical, partitions
-from trialsim.analysers.exact import mixture as mix
-from trialsim.analysers.exact.model import CLUSTERED, Model
+from trialsim.analysers.normal import bins as mix
+from trialsim.analysers.normal import clusters, exchangeable, members
+from trialsim.analysers.normal.model import CLUSTERED, Model
+from trialsim.analysers.sums import partitions
 from trialsim.arrays import Bools, Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel
@@ -106,7 +107,7 @@ def _visit_clustered(
     for a in range(arms):
         if _counts(problem, answer, row, node, a):
             cells = mixture, a * size, information[a], estimate[a]
-            error = effects.deposit(model, fits[a], cells, log_prior[a], rows, weight, probability)
+            error = members.deposit(model, fits[a], cells, log_prior[a], rows, weight, probability)
             answer.sigma_error[row, node] = max(answer.sigma_error[row, node], error)
             for t in range(size):
                 answer.clusters[row, a, t] += weight * fits[a].counts[t]
@@ -128,13 +129,13 @@ def _visit_hierarchical(
     estimate = problem.estimate[row]
     fits = []
     for a in range(arms):
-        fits.append(hierarchical.weigh(model, information[a], estimate[a]))
+        fits.append(exchangeable.weigh(model, information[a], estimate[a]))
         answer.log_mass[row, node] += fits[a][0]
     weight = _weight(answer, row, node)
     for a in range(arms):
         if _counts(problem, answer, row, node, a):
             _, nodes, weights = fits[a]
-            hierarchical.deposit(
+            exchangeable.deposit(
                 model, information[a], estimate[a], nodes, weights, weight, mixture, a * size
             )
 

@@ -3,6 +3,13 @@
 Normals of like mean and variance share a bin. The bin keeps the first eight terms of their Hermite
 expansion about its own central normal, as in the fast Gauss transform. Means and variances are
 exact; the CDF is within 1e-4, however many normals go in.
+
+In a bin's own SDs, a normal is N(offset, 1 + excess). Its moments m and the bin's CDF are
+
+    m[0] = weight        m[p + 1] = offset m[p] + p excess m[p - 1]
+    CDF(z) = m[0] Φ(z) - φ(z) Σ over p ≥ 1 of m[p] He[p - 1](z) / p!
+
+where He are Hermite's polynomials: He[p + 1] = z He[p] - p He[p - 1].
 """
 
 import math
@@ -24,8 +31,9 @@ _INVERSE_SD = np.concatenate([[1.0], _MIDDLES**-0.5, np.ones(4)])
 # The first term left out moves the CDF by at most 1.2e-3 (offset^2 + 3.2 |excess|)^4.
 _FARTHEST = 0.07
 
-_CENTRE, _INVERSE = 0, 1
-_CELL, _NEXT = 0, 1
+_CENTRE, _INVERSE = 0, 1  # the columns of `places`
+_CELL, _NEXT = 0, 1  # of `links`
+_GUESS, _BELOW, _DENSITY, _LOW, _HIGH = range(5)  # the rows of the quantiles' work table
 
 
 class Mixture(NamedTuple):
@@ -201,26 +209,28 @@ def _support(mixture: Mixture, cell: int) -> tuple[float, float]:
 
 @helper
 def quantiles(mixture: Mixture, cell: int, weight: float, levels: Floats, work: Floats) -> None:
-    """Refine the guesses in `work[0]`, of shape (5, 8), by Newton's method inside a bracket.
+    """Refine the guesses in `work[_GUESS]`, of shape (5, 8), by Newton's method inside a bracket.
 
-    `work[2]` is left holding the densities there.
+    `work[_DENSITY]` is left holding the densities there.
     """
     low, high = _support(mixture, cell)
     for i in range(WIDTH):
-        work[3, i], work[4, i] = low, high
+        work[_LOW, i], work[_HIGH, i] = low, high
     for attempt in range(2000):
-        below, density = cdf(mixture, cell, lanes.load(work, 0))
-        lanes.store(work, 1, below / weight)
-        lanes.store(work, 2, density / weight)
+        below, density = cdf(mixture, cell, lanes.load(work, _GUESS))
+        lanes.store(work, _BELOW, below / weight)
+        lanes.store(work, _DENSITY, density / weight)
         settled = True
         for i in range(levels.size):
-            miss = work[1, i] - levels[i]
+            miss = work[_BELOW, i] - levels[i]
             if abs(miss) > 1e-6:
                 settled = False
-                work[3 if miss < 0 else 4, i] = work[0, i]
-                newton = work[0, i] - miss / work[2, i]
+                work[_LOW if miss < 0 else _HIGH, i] = work[_GUESS, i]
+                newton = work[_GUESS, i] - miss / work[_DENSITY, i]
                 # Newton's steps can cycle on a lumpy mixture, so halve the bracket now and then.
-                trusted = work[3, i] < newton < work[4, i] and (attempt < 6 or attempt % 2 == 1)
-                work[0, i] = newton if trusted else 0.5 * (work[3, i] + work[4, i])
+                trusted = work[_LOW, i] < newton < work[_HIGH, i] and (
+                    attempt < 6 or attempt % 2 == 1
+                )
+                work[_GUESS, i] = newton if trusted else 0.5 * (work[_LOW, i] + work[_HIGH, i])
         if settled:
             return

@@ -1,19 +1,23 @@
 """Warnings that continuous data contradict the model. Each is rare when the model holds."""
 
+from __future__ import annotations
+
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from trialsim.arrays import Bools, Floats, Ints
-from trialsim.data.effects import Cells
 from trialsim.data.records import Records
 from trialsim.data.table import Column
-from trialsim.engine.plan import make_judge
 from trialsim.errors import warn
-from trialsim.spec.concerns import scale_concerns
-from trialsim.spec.design import Design
+from trialsim.outcomes.continuous.cells import Cells, effects
+
+if TYPE_CHECKING:
+    from trialsim.outcomes.continuous import Continuous
+    from trialsim.spec.design import Design
 
 _RUNS = [int(digit * length) for digit in "6789" for length in range(2, 9)]
 _NEAR_NINES = [10**length - less for length in range(2, 7) for less in (2, 3, 4)]
@@ -158,17 +162,13 @@ def warn_of_unequal_sds(design: Design, cells: Cells, kurtosis: float) -> None:
         )
 
 
-def warn_of_scale(design: Design, cells: Cells) -> None:
-    effects, sd = (
-        make_judge(design, next(iter(design.analysers))).scale.effects(cells),
-        design.outcome.sd,
-    )
-    sizes = np.maximum(effects.n.ravel(), 1e-9)
-    surely = (np.abs(effects.estimate.ravel()) - 2 / np.sqrt(sizes)).max() > 2
-    pooled = sd * float(np.sqrt(effects.ss[0] / effects.df[0])) if effects.df[0] >= 10 else None
-    if pooled is not None and pooled < 1e-9 * sd:
+def warn_of_scale(keys: Continuous, design: Design, cells: Cells) -> None:
+    data = effects(keys.scale(design), cells)
+    far = np.abs(data.estimate)
+    surely = (far - 2 / np.sqrt(np.maximum(data.n, 1e-9))).max() > 2
+    pooled = keys.sd * float(np.sqrt(data.ss[0] / data.df[0])) if data.df[0] >= 10 else None
+    if pooled is not None and pooled < 1e-9 * keys.sd:
         warn("The outcomes do not vary within any cell. Check that the right column was read.")
         pooled = None
-    farthest = sd * np.abs(effects.estimate).max() * surely
-    for concern in scale_concerns(design, "The data", farthest, pooled):
+    for concern in keys.scale_concerns("The data", far.max() * surely, pooled):
         warn(concern)

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from trialsim.analysers.exact import mixture as mix
-from trialsim.analysers.exact.model import CENTRE_ESTIMATED, CENTRED_AT_ZERO, Model
-from trialsim.analysers.exact.quadrature import lattice, lattice_step
+from trialsim.analysers.normal import bins as mix
+from trialsim.analysers.normal.model import CENTRE_ESTIMATED, CENTRED_AT_ZERO, Model
+from trialsim.analysers.sums.quadrature import lattice, lattice_step
 from trialsim.arrays import Floats
 from trialsim.numeric.jit import helper, inner
 

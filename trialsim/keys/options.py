@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from trialsim.spec.values import Invalid, Keyword, Number, Positive, Section, Whole
+from trialsim.keys.values import Invalid, Keyword, Number, Positive, Section, Whole
 
 MOST_EXACT_SUBGROUPS = 16
 AUTO_EXACT_SUBGROUPS = 14  # where the two engines cross; `make bench` shows it

@@ -5,7 +5,7 @@ from math import lgamma
 
 import numpy as np
 
-from trialsim.analysers.exact.partitions import LOG_ZERO
+from trialsim.analysers.sums.partitions import LOG_ZERO
 from trialsim.arrays import Floats
 
 

@@ -1,19 +1,26 @@
 """A continuous outcome's records, reduced to cell statistics."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from trialsim.arrays import Floats, Ints
-from trialsim.data.effects import Cells
 from trialsim.data.records import Records
 from trialsim.data.request import Layout
 from trialsim.errors import InputError
-from trialsim.live import screen
-from trialsim.spec.design import Design
+from trialsim.outcomes.continuous import screen
+from trialsim.outcomes.continuous.cells import Cells
+
+if TYPE_CHECKING:
+    from trialsim.outcomes.continuous import Continuous
+    from trialsim.spec.design import Design
 
 LAYOUTS = (Layout(True, ("outcome",), ("baseline",)), Layout(False, ("n", "mean", "sd")))
 
 
-def reduce(design: Design, records: Records) -> Cells:
+def reduce(keys: Continuous, design: Design, records: Records) -> Cells:
     """A batch of one data set. Warns if the data contradict the model."""
     shape = 1, len(design.arms), len(design.subgroups)
     odd, kurtosis = False, 3.0
@@ -21,7 +28,7 @@ def reduce(design: Design, records: Records) -> Cells:
         values = records.numbers(*records.columns)
         outcome = values[0] - (values[1] if values[1:] else 0.0)
         arrays = _from_patients(records.cells, outcome, shape[1] * shape[2])
-        odd = screen.warn_of_values(records, values, outcome, design.outcome.sd)
+        odd = screen.warn_of_values(records, values, outcome, keys.sd)
         kurtosis = screen.kurtosis(records.cells, outcome)
     else:
         arrays = _from_summaries(records, shape[1] * shape[2])
@@ -30,7 +37,7 @@ def reduce(design: Design, records: Records) -> Cells:
         raise InputError(f"{records.name}: there are no outcomes to analyse")
     if not odd:  # or else those values are the thing to mend, not the design
         screen.warn_of_unequal_sds(design, cells, kurtosis)
-        screen.warn_of_scale(design, cells)
+        screen.warn_of_scale(keys, design, cells)
     return cells
 
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.analysers.exact import partitions
-from trialsim.analysers.exact.hierarchical import describe
-from trialsim.analysers.exact.model import Model
-from trialsim.analysers.exact.quadrature import lattice
+from trialsim.analysers.normal.exchangeable import describe
+from trialsim.analysers.normal.model import Model
+from trialsim.analysers.sums import partitions
+from trialsim.analysers.sums.quadrature import lattice
 from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel

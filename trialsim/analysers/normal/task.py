@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialsim.analysers.exact import kernel
-from trialsim.analysers.exact.model import CLUSTERED, Model
+from trialsim.analysers.data import Effects
+from trialsim.analysers.normal import kernel
+from trialsim.analysers.normal.model import CLUSTERED, Model
 from trialsim.analysers.protocol import Query
 from trialsim.arrays import Bools, Floats, Ints, dense
-from trialsim.data.effects import Effects
 from trialsim.errors import AnalysisError
 from trialsim.numeric.lanes import WIDTH
 

@@ -1,0 +1,35 @@
+from .analysers.data import Effects as Effects
+from .analysers.plugins import from_draws as from_draws
+from .analysers.protocol import Analyser as Analyser
+from .analysers.protocol import Posterior as Posterior
+from .analysers.protocol import Query as Query
+from .checking import check as check
+from .errors import AnalysisError as AnalysisError
+from .errors import InputError as InputError
+from .errors import TrialsimError as TrialsimError
+from .errors import TrialsimWarning as TrialsimWarning
+from .keys.elicit import crossover as crossover
+from .keys.elicit import within_prior as within_prior
+from .keys.scenario import Scenario as Scenario
+from .live.analyse import analyse as analyse
+from .live.result import Analysis as Analysis
+from .live.trace import Trace as Trace
+from .live.trace import trace as trace
+from .paper.reproduce import reproduce_paper as reproduce_paper
+from .report.page import write_report as write_report
+from .runner.results import Results as Results
+from .runner.results import load_results as load_results
+from .runner.simulate import simulate as simulate
+from .search.calibrate import Calibration as Calibration
+from .search.calibrate import calibrate as calibrate
+from .search.nulls import Nulls as Nulls
+from .search.nulls import find_nulls as find_nulls
+from .search.size import Sizing as Sizing
+from .search.size import size as size
+from .search.sweep import sweep as sweep
+from .spec.design import Design as Design
+from .spec.load import load_design as load_design
+from .spec.schema import json_schema as json_schema
+from .starter import init as init
+
+__version__: str

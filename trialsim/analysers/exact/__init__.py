@@ -1,1 +1,0 @@
-"""Posteriors by numerical integration. docs/methods.md gives the mathematics."""

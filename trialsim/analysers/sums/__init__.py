@@ -1,0 +1,1 @@
+"""Sums over partitions and over gamma priors, for any likelihood."""

@@ -1,0 +1,1 @@
+"""The values and sections that designs are made of, each valid on its own."""

@@ -1,0 +1,177 @@
+"""What every kind of outcome provides.
+
+A kind is a subclass of `Outcome`, whose fields are its keys. Its package's __init__ holds what
+`check` needs, and imports numba, scipy and pandas only inside the methods that simulate or read.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from trialsim.arrays import Floats, Ints
+from trialsim.keys.options import Options
+from trialsim.keys.scenario import Scenario
+from trialsim.keys.values import Keyword, Positive, Section, by_cell
+from trialsim.outcomes.scale import Scale
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from trialsim.data.records import Records
+    from trialsim.data.request import Layout
+    from trialsim.numeric.philox import Key
+    from trialsim.spec.design import Design
+
+OUTCOME_STREAM = 0  # the purpose that patients' own random numbers are drawn under
+Cells = Any  # a named tuple of statistics by (row, arm, subgroup, ...), with the count `n`
+Evidence = Callable[[Cells], Any]  # to what analysers are given: Effects, or Curves
+
+
+class Patients(Protocol):
+    """One scenario's patients. Patient j of a cell is the same however the trial is run."""
+
+    def empty(self, shape: tuple[int, ...]) -> Cells:
+        """The statistics of no patients, by (trial, arm, subgroup)."""
+
+    def observe(self, replicate: Ints, start: Ints, stop: Ints, cells: Cells) -> None:
+        """Add each cell's patients from `start` up to `stop`."""
+
+    def columns(self, replicate: int, cell: int, count: int) -> dict[str, Floats]:
+        """A cell's first patients, as `analyse` would read them. NaN is never seen."""
+
+
+def cell_values(design: Design, value: Any) -> Floats:
+    """A per-cell value, by (arm, subgroup), the control's included."""
+    return np.array(by_cell(value, design.arms, design.subgroups))
+
+
+def control_position(design: Design) -> int | None:
+    return design.arms.index(design.control) if design.control else None
+
+
+def dropout(design: Design, scenario: Scenario) -> float:
+    return design.recruitment.dropout if scenario.dropout is None else scenario.dropout
+
+
+class Outcome(Section):
+    better: Annotated[Literal["higher", "lower"], Keyword] = "higher"
+    meaningful_difference: Positive | None = Field(
+        None, description="The least difference between subgroups that matters clinically."
+    )
+
+    scenario_keys: ClassVar[type[Scenario]] = Scenario
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.better == "higher" else -1.0
+
+    # Its place in a design. The checks raise Invalid.
+
+    def check(self, design: Design) -> None:
+        """That its own keys suit the design."""
+
+    def check_effect(self, design: Design, effect: float) -> None:
+        """That a boundary is a value which the effect can take."""
+
+    def check_model(self, design: Design, model: str, options: Options) -> None:
+        """That a built-in model can analyse it."""
+
+    @abstractmethod
+    def check_scenario(self, design: Design, scenario: Scenario) -> None: ...
+
+    def model_defaults(self, model: str) -> dict[str, Any]:
+        """Where a built-in model's defaults differ from those in `spec.options`."""
+        return {}
+
+    # The effect, and the truth.
+
+    @abstractmethod
+    def scale(self, design: Design) -> Scale: ...
+
+    @abstractmethod
+    def truth(self, design: Design, scenario: Scenario) -> Floats:
+        """The effects as reported, by (treated arm, subgroup)."""
+
+    def rounding(self, design: Design, scenario: Scenario) -> float:
+        """The most that arithmetic can have moved a standardised true effect."""
+        return 1e-12
+
+    @abstractmethod
+    def standard_error(self, design: Design, effects: Floats, per_cell: float) -> float:
+        """Roughly, of a standardised estimate near these effects, with so much data in a cell."""
+
+    def null_settings(self, design: Design) -> dict[str, Any]:
+        """What besides the effects a null scenario should vary, by a name. "" is as planned."""
+        return {"": None}
+
+    @abstractmethod
+    def scenario_for(self, design: Design, effects: Floats, setting: Any) -> dict[str, Any]:
+        """The keys of a scenario with these effects, or the nearest that are possible."""
+
+    # Simulating and analysing.
+
+    @abstractmethod
+    def patients(self, design: Design, scenario: Scenario, key: Key) -> Patients: ...
+
+    @abstractmethod
+    def evidence(self, design: Design, options: Any) -> Evidence:
+        """For an analyser with these options."""
+
+    @abstractmethod
+    def test_data(self, design: Design, n: Ints, rng: np.random.Generator) -> Any:
+        """Made-up evidence to try a plug-in on, with `n` by (row, treated arm, subgroup)."""
+
+    # Users' data.
+
+    @abstractmethod
+    def layouts(self, design: Design) -> tuple[Layout, ...]: ...
+
+    @abstractmethod
+    def reduce(self, design: Design, records: Records) -> Cells:
+        """A batch of one data set. Warns if the data contradict the model."""
+
+    @abstractmethod
+    def observed(self, design: Design, cells: Cells) -> dict[str, Floats]:
+        """The raw data of one data set, as columns by (treated arm, subgroup)."""
+
+    @abstractmethod
+    def observed_text(self, design: Design, table: pd.DataFrame) -> dict[str, list[str]]:
+        """Those columns as a reader should see them, by heading."""
+
+    # Words.
+
+    @abstractmethod
+    def describe(self, design: Design) -> list[str]:
+        """What a cell's effect is, and what the priors are about."""
+
+    @abstractmethod
+    def effect_name(self, design: Design) -> str:
+        """For an axis."""
+
+    @abstractmethod
+    def digits(self) -> int:
+        """The decimals to show of an effect."""
+
+    @abstractmethod
+    def assumptions(self, design: Design) -> str:
+        """For a report's limitations."""
+
+    @abstractmethod
+    def true_values(self, design: Design, scenario: Scenario) -> tuple[str, dict[str, Floats]]:
+        """A caption, and rows by subgroup that say what a scenario supposes."""
+
+    @abstractmethod
+    def gap(self, design: Design, theta: float) -> tuple[float, str]:
+        """A difference on the priors' scale as one between effects, with any words to add."""
+
+    def likelihood_words(self, options: Any) -> str:
+        """Any prior that an analyser's options put on the likelihood itself."""
+        return ""
+
+    def concerns(self, design: Design) -> list[str]:
+        return []

@@ -1,0 +1,56 @@
+"""A continuous outcome's cell statistics, and the one step that standardises them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trialsim.analysers.data import Effects
+from trialsim.arrays import Floats, Ints
+from trialsim.outcomes.scale import Scale
+
+
+class Cells(NamedTuple):
+    """Observed outcomes by (row, arm, subgroup), the control arm included."""
+
+    n: Ints
+    mean: Floats  # 0 where n is 0
+    ss: Floats  # sum of squares about the cell's mean
+    low: Floats  # least and greatest outcome; infinite if empty, NaN if only summaries are known
+    high: Floats
+
+    @staticmethod
+    def empty(shape: tuple[int, ...]) -> "Cells":
+        low, high = np.full(shape, np.inf), np.full(shape, -np.inf)
+        return Cells(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), low, high)
+
+
+def effects(scale: Scale, cells: Cells, seed: int = 0) -> Effects:
+    df, ss = np.maximum(cells.n - 1.0, 0.0), cells.ss / scale.sd**2
+    patients = scale.treated(cells.n)
+    n = patients.astype(float)
+    arm_df, arm_ss = scale.treated(df).sum(axis=2), scale.treated(ss).sum(axis=2)
+    if scale.control is None:
+        arm_range = (cells.high.max(axis=2) - cells.low.min(axis=2)) / scale.sd
+    else:
+        controls = cells.n[:, [scale.control]]
+        n = n * controls / np.maximum(n + controls, 1.0)
+        arm_df += df[:, [scale.control]].sum(axis=2)
+        arm_ss += ss[:, [scale.control]].sum(axis=2)
+        arm_range = np.full(arm_df.shape, np.nan)
+    return Effects(
+        n=n,
+        estimate=np.where(n > 0, scale.standardise(scale.contrast(cells.mean)), 0.0),
+        df=df.sum(axis=(1, 2)),
+        ss=ss.reshape(len(ss), -1).sum(axis=1),
+        patients=np.where(n > 0, patients, 0),
+        arm_df=arm_df,
+        arm_ss=arm_ss,
+        arm_range=arm_range,
+        seed=seed,
+    )
+
+
+def test_cells(n: Ints, rng: np.random.Generator) -> Cells:
+    mean = np.where(n > 0, rng.normal(0.3, 1 / np.sqrt(np.maximum(n, 1))), 0.0)
+    unknown = np.full(n.shape, np.nan)
+    return Cells(n, mean, np.maximum(n - 1.0, 0.0), unknown, unknown)

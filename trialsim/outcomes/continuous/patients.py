@@ -1,0 +1,101 @@
+"""Patients with a continuous outcome."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from trialsim.arrays import Floats, Ints
+from trialsim.keys.scenario import Scenario
+from trialsim.numeric.jit import inner, kernel
+from trialsim.numeric.philox import Key, uniforms
+from trialsim.outcomes.base import OUTCOME_STREAM, cell_values, dropout
+from trialsim.outcomes.continuous.cells import Cells
+
+if TYPE_CHECKING:
+    from trialsim.spec.design import Design
+
+NORMAL, STUDENT, LOGNORMAL = range(3)
+
+
+class Measured(NamedTuple):
+    key: Key
+    means: Floats  # (arm, subgroup)
+    sds: Floats  # negative where the noise is mirrored
+    dropout: float
+    distribution: int
+    shape: float  # degrees of freedom, or the SD of the logarithm
+
+    def empty(self, shape: tuple[int, ...]) -> Cells:
+        return Cells.empty(shape)
+
+    def observe(self, replicate: Ints, start: Ints, stop: Ints, cells: Cells) -> None:
+        _observe(self, replicate, start, stop, cells)
+
+    def columns(self, replicate: int, cell: int, count: int) -> dict[str, Floats]:
+        _fill_noise(self, replicate, cell, noise := np.empty(count))
+        return {"outcome": self.means.flat[cell] + self.sds.flat[cell] * noise}
+
+
+def _law(scenario: Scenario, sign: float) -> tuple[int, float, float]:
+    """The distribution, its shape, and a sign. Mirroring a design mirrors its noise too."""
+    if scenario.distribution == "t":
+        return STUDENT, scenario.df, sign
+    if scenario.distribution == "normal" or abs(scenario.skewness) < 1e-6:
+        return NORMAL, 0.0, sign
+    # Skewness is c^3 + 3c for a coefficient of variation c.
+    variation = 2 * math.sinh(math.asinh(abs(scenario.skewness) / 2) / 3)
+    return LOGNORMAL, math.sqrt(math.log1p(variation**2)), math.copysign(1.0, scenario.skewness)
+
+
+def measured(design: Design, scenario: Scenario, key: Key, planning_sd: float) -> Measured:
+    distribution, shape, sign = _law(scenario, design.outcome.sign)
+    sds = sign * cell_values(design, scenario.sd or planning_sd)
+    means = cell_values(design, scenario.means)
+    return Measured(key, means, sds, dropout(design, scenario), distribution, shape)
+
+
+@inner
+def _noise(outcomes: Measured, replicate: int, cell: int, patient: int) -> float:
+    """A patient's departure from the cell's mean, with variance 1. NaN if they drop out."""
+    radius, angle, stays, _ = uniforms(outcomes.key, patient, cell, replicate, OUTCOME_STREAM)
+    if stays < outcomes.dropout:
+        return math.nan
+    square, shape = -2.0 * math.log(radius), outcomes.shape
+    if outcomes.distribution == STUDENT:  # Bailey's (1994) form of the Box-Muller transform
+        square = (shape - 2.0) * math.expm1(square / shape)
+    noise = math.sqrt(square) * math.cos(math.pi * angle)
+    if outcomes.distribution == LOGNORMAL:
+        return math.expm1(shape * (noise - 0.5 * shape)) / math.sqrt(math.expm1(shape * shape))
+    return noise
+
+
+@kernel
+def _observe(outcomes: Measured, replicate: Ints, start: Ints, stop: Ints, cells: Cells) -> None:
+    n, mean, ss, low, high = cells
+    rows, arms, size = n.shape
+    for row in range(rows):
+        for cell in range(arms * size):
+            arm, k = divmod(cell, size)
+            at = row, arm, k
+            count, total, squares, least, most = 0, 0.0, 0.0, math.inf, -math.inf
+            for patient in range(start[at], stop[at]):
+                noise = _noise(outcomes, replicate[row], cell, patient) * outcomes.sds[arm, k]
+                if not math.isnan(noise):
+                    count, total, squares = count + 1, total + noise, squares + noise * noise
+                    least, most = min(least, noise), max(most, noise)
+            if count:
+                centre = outcomes.means[arm, k]
+                gap, share = centre + total / count - mean[at], count / (n[at] + count)
+                ss[at] += max(squares - total * total / count, 0.0) + gap * gap * share * n[at]
+                mean[at] += gap * share
+                n[at] += count
+                low[at], high[at] = min(low[at], centre + least), max(high[at], centre + most)
+
+
+@kernel
+def _fill_noise(outcomes: Measured, replicate: int, cell: int, noise: Floats) -> None:
+    for patient in range(noise.size):
+        noise[patient] = _noise(outcomes, replicate, cell, patient)

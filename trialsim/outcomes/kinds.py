@@ -1,0 +1,29 @@
+"""The kinds of outcome, by the name that `outcome.type` gives them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from trialsim.errors import suggest
+from trialsim.keys.faults import within
+from trialsim.keys.values import Invalid, name
+from trialsim.outcomes.base import Outcome
+from trialsim.outcomes.continuous import Continuous
+
+KINDS: dict[str, type[Outcome]] = {"continuous": Continuous}
+DEFAULT = "continuous"
+
+
+def outcome_of(given: Any) -> Outcome:
+    if isinstance(given, Outcome):
+        return given
+    with within("type"):
+        kind = name(given.get("type") or DEFAULT).lower() if isinstance(given, Mapping) else DEFAULT
+        if kind not in KINDS:
+            raise Invalid(f"there is no type '{kind}'; {suggest(kind, KINDS)}")
+    for key in given if isinstance(given, Mapping) else ():
+        owners = [other for other, keys in KINDS.items() if key in keys.model_fields]
+        if owners and kind not in owners:
+            cause = f"does not apply to a {kind} outcome, only with 'type: {owners[0]}'"
+            raise Invalid(cause, key)
+    with within():
+        return KINDS[kind].model_validate(given)

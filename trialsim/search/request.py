@@ -1,0 +1,34 @@
+"""What all the searches are asked, and where they compute."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+from trialsim import files
+from trialsim.runner.pool import Pool, Progress, open_pool
+from trialsim.runner.simulate import prepare
+from trialsim.spec.design import Design
+from trialsim.spec.load import DesignLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    out: str | Path | None = None
+    seed: int | None = None
+    analysers: Sequence[str] | None = None
+    plugins: Sequence[str | Path] = ()
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+    def design(
+        self, design: DesignLike, replicates: int | None = None, needs_scenarios: bool = True
+    ) -> Design:
+        return prepare(design, self.analysers, replicates, self.seed, needs_scenarios)
+
+    def folder(self) -> Path | None:
+        return None if self.out is None else files.output_folder(self.out)
+
+    def pool(self, design: Design) -> AbstractContextManager[Pool]:
+        return open_pool(design, self.plugins, self.jobs, self.scheduler, self.progress)
