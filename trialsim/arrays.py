@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+WIDTH = 8  # the floats that kernels work on at once
 Batch = TypeVar("Batch", bound=Any)
 
 

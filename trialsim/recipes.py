@@ -8,11 +8,12 @@ from pathlib import Path
 from trialsim.analysers import plugins
 from trialsim.analysers.bart import Bart
 from trialsim.analysers.contract import Checked, try_out
-from trialsim.analysers.hierarchical import Bhm, Ind
+from trialsim.analysers.hierarchical import Bhm, Exnex, Ind
 from trialsim.analysers.mixtures import Bharp, Blast
 from trialsim.analysers.protocol import Analyser
-from trialsim.errors import AnalysisError, suggest
-from trialsim.keys.options import MODELS, BartOptions, BlastOptions, MixtureOptions
+from trialsim.errors import AnalysisError, listing, suggest
+from trialsim.keys.options import MODELS, BartOptions, BlastOptions, ExnexOptions, MixtureOptions
+from trialsim.keys.values import by_name
 from trialsim.spec.design import Design, fault
 from trialsim.spec.sections import AnalyserSpec
 
@@ -31,17 +32,24 @@ class Recipe:
 
     spec: AnalyserSpec
     file: plugins.PluginFile | None = None
+    subgroups: tuple[str, ...] = ()  # for options that are given by their names
 
     @property
     def is_plugin(self) -> bool:
         return self.spec.model not in MODELS
 
-    def build(self) -> Analyser:
+    def factory(self) -> plugins.Factory:
+        """Of a plug-in."""
         model = self.spec.model
-        if not self.is_plugin:
-            return Checked(_BUILT_IN[model](self.spec.options))
-        factory = self.file.models()[model] if self.file else plugins.installed()[model].load()
-        return Checked(factory(**self.spec.options))
+        return self.file.models()[model] if self.file else plugins.installed()[model].load()
+
+    def build(self) -> Analyser:
+        options = self.spec.options
+        if self.is_plugin:
+            return Checked(self.factory()(**options))
+        if isinstance(options, ExnexOptions):
+            return Checked(Exnex(options, by_name(options.weight, self.subgroups, "subgroup")))
+        return Checked(_BUILT_IN[self.spec.model](options))
 
     def identity(self) -> str:
         """Changes whenever the same options could give different numbers."""
@@ -57,7 +65,11 @@ class Recipe:
         if isinstance(o, BartOptions):
             return 6e-8 * o.trees * (o.draws + o.warmup)
         if not isinstance(o, MixtureOptions):
-            return 5e-3 if self.is_plugin else 2e-6 * subgroups
+            return (
+                5e-3
+                if self.is_plugin
+                else (2e-5 if isinstance(o, ExnexOptions) else 2e-6) * subgroups
+            )
         fits = 1 + len(o.components) if isinstance(o, BlastOptions) else 1
         if o.is_exact(subgroups):
             return fits * (7e-7 * 2**subgroups + 5e-9 * 3**subgroups)
@@ -69,7 +81,7 @@ def recipes(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Recip
     providers = plugins.read_plugins(files)
     found = {}
     for label, spec in design.analysers.items():
-        recipe = found[label] = Recipe(spec, providers.get(spec.model))
+        recipe = found[label] = Recipe(spec, providers.get(spec.model), design.subgroups)
         if not recipe.is_plugin:
             continue
         if not recipe.file and spec.model not in plugins.installed():
@@ -80,6 +92,13 @@ def recipes(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Recip
             )
             raise fault(design, ("analysers", label), cause)
         try:
+            if (family := design.outcome.family) not in (
+                own := plugins.outcomes_of(recipe.factory())
+            ):
+                raise AnalysisError(
+                    f"'{spec.model}' is for the outcomes {listing(own)}, and does not declare "
+                    f"'{family}'"
+                )
             try_out(
                 recipe.build(),
                 partial(design.outcome.test_data, design),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri, log_ndtr
 
-from trialsim.analysers.data import Effects
+from trialsim.analysers.data import Data, Effects
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sampling import trees
 from trialsim.analysers.sampling.draws import diagnose, summarise
@@ -25,7 +25,8 @@ def expected_range(patients: Ints, means: Floats, sd: float) -> float:
 class Bart:
     options: BartOptions
 
-    def fit(self, data: Effects, query: Query) -> Posterior:
+    def fit(self, data: Data, query: Query) -> Posterior:
+        assert isinstance(data, Effects)  # a design with any other outcome refuses BART
         return join([self._fit_row(data, row, query) for row in range(len(data.n))])
 
     def _fit_row(self, data: Effects, row: int, query: Query) -> Posterior:

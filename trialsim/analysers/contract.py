@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.analysers.data import Effects
+from trialsim.analysers.data import Data
 from trialsim.analysers.plugins import explain
 from trialsim.analysers.protocol import QUANTILES, Analyser, Posterior, Query
 from trialsim.arrays import take
 from trialsim.errors import AnalysisError
 
 
-def _check(posterior: Posterior, data: Effects, query: Query) -> None:
+def _check(posterior: Posterior, data: Data, query: Query) -> None:
     if not isinstance(posterior, Posterior):
         raise AnalysisError(f"fit returned {type(posterior).__name__}, not a Posterior")
     rows, arms, size = data.n.shape
@@ -27,7 +27,12 @@ def _check(posterior: Posterior, data: Effects, query: Query) -> None:
     }
     if query.full:
         fields["quantiles"] = (rows, len(QUANTILES), arms, size), 2, -largest, largest
-    for name, tail in (("q", ()), ("clusters", ()), ("coclustering", (size,))):
+    for name, tail in (
+        ("q", ()),
+        ("clusters", ()),
+        ("coclustering", (size,)),
+        ("exchangeable", ()),
+    ):
         if getattr(posterior, name) is not None:
             fields[name] = (rows, arms, size, *tail), 1, -slack, 1 + slack
     for name, (shape, axis, low, high) in fields.items():
@@ -51,7 +56,7 @@ class Checked:
 
     analyser: Analyser
 
-    def fit(self, data: Effects, query: Query) -> Posterior:
+    def fit(self, data: Data, query: Query) -> Posterior:
         try:
             posterior = self.analyser.fit(data, query)
         except AnalysisError:
@@ -63,7 +68,7 @@ class Checked:
         _check(posterior, data, query)
         return posterior
 
-    def _culprit(self, data: Effects, query: Query) -> int | None:
+    def _culprit(self, data: Data, query: Query) -> int | None:
         for row in range(len(data.n)):
             try:
                 self.analyser.fit(take(data, [row]), Query(query.points, query.full))

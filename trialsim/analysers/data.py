@@ -1,12 +1,13 @@
 """What analysers are given: a batch of data sets, standardised so that higher is better."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from trialsim.arrays import Floats, Ints
+from trialsim.arrays import WIDTH, Floats, Ints, dense
 
 
 def data_generator(seed: int, statistics: list[Any]) -> np.random.Generator:
@@ -39,3 +40,63 @@ class Effects:
     def rng(self, row: int) -> np.random.Generator:
         """This data set's own generator."""
         return data_generator(self.seed, [self.n[row], self.estimate[row]])
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Each treated cell's likelihood, as a curve in θ: the quantity on which models borrow.
+
+    An outcome's subclass adds its statistics. Every array is by (row, arm, subgroup, ...), and the
+    methods also work with other leading axes. `theta` has one more axis, of nodes.
+    """
+
+    n: Ints  # the patients that inform the curve
+
+    bounded: ClassVar[bool] = False  # whether the effect is a bounded function of θ, or θ itself
+    tracked: ClassVar[bool] = False  # whether the effect depends on more than θ: see `tracks`
+
+    def log_likelihood(self, theta: Floats) -> Floats:
+        """Up to a constant for each cell."""
+        raise NotImplementedError
+
+    def outline(self) -> Floats:
+        """Three numbers for each cell, to place nodes by.
+
+        They are the centre and width of the curve's peak or edge, with an infinite width if it has
+        neither; and 1 if it falls quickly on both sides, or else 0.
+        """
+        raise NotImplementedError
+
+    def effect(self, theta: Floats) -> Floats:
+        """The standardised effect, which rises with θ."""
+        return theta
+
+    def theta(self, effect: Floats) -> Floats:
+        """The inverse of `effect`."""
+        return effect
+
+    def tracks(self, theta: Floats, level: int) -> tuple[Floats, Floats]:
+        """The effect along smooth tracks through whatever else it depends on, given the data.
+
+        Returns its values and their probabilities given θ, by (..., track, node). The tracks are a
+        trapezoid rule, with about half the step at each higher level.
+        """
+        raise NotImplementedError
+
+    def rng(self, row: int) -> np.random.Generator:
+        """This data set's own generator."""
+        raise NotImplementedError
+
+
+Data = Effects | Curves
+
+
+def at_nodes(kernel: Callable[..., None], statistics: list[Any], theta: Floats) -> Floats:
+    """Call `kernel(statistics, theta, values)` with a row for each cell, in whole lanes."""
+    cells, count = statistics[0].shape, np.shape(theta)[-1]
+    nodes = np.empty((*cells, -(-count // WIDTH) * WIDTH))
+    nodes[..., :count], nodes[..., count:] = theta, np.asarray(theta)[..., -1:]
+    table = dense(np.stack(statistics, axis=-1)).reshape(-1, len(statistics))
+    values = np.empty(nodes.shape)
+    kernel(table, nodes.reshape(len(table), -1), values.reshape(len(table), -1))
+    return values[..., :count]

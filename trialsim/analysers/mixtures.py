@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from trialsim.analysers.data import Effects
+from trialsim.analysers.curve import posterior as on_curves
+from trialsim.analysers.curve.prior import Prior, Spread
+from trialsim.analysers.data import Curves, Data, Effects
 from trialsim.analysers.normal.integrate import integrate
 from trialsim.analysers.normal.model import CLUSTERED, Model
 from trialsim.analysers.normal.tables import cluster_tables
@@ -19,12 +21,34 @@ from trialsim.keys.options import BharpOptions, BlastOptions, MixtureOptions
 Weights = tuple[float, ...]  # for q = 1..K
 
 
+def _curve_prior(o: MixtureOptions, size: int) -> Prior:
+    within, between = Spread(0.0, o.a_within, o.b_within), Spread(0.0, o.a_between, o.b_between)
+    return Prior(0.0, 1.0, within, between, np.ones(size))
+
+
+def _with_q(posterior: Posterior, priors: list[Weights], choice: Ints) -> Posterior:
+    if posterior.clusters is None:
+        return posterior
+    q_given_count = np.array([partition_prior(prior)[1] for prior in priors])
+    q = (posterior.clusters[..., None] * q_given_count[choice]).sum(axis=2)
+    return replace(posterior, q=np.minimum(q, 1.0))
+
+
 def _fit(
+    o: MixtureOptions, priors: list[Weights], choice: Ints, data: Data, query: Query
+) -> Posterior:
+    """Fit with the prior `priors[choice[row, arm]]` on q."""
+    if isinstance(data, Effects):
+        return _fit_normal(o, priors, choice, data, query)[0]
+    log_prior = np.array([partition_prior(prior)[0] for prior in priors])[choice]
+    found = on_curves.fit(_curve_prior(o, data.n.shape[2]), data, query, log_prior)
+    return _with_q(found, priors, choice)
+
+
+def _fit_normal(
     options: MixtureOptions, priors: list[Weights], choice: Ints, data: Effects, query: Query
 ) -> tuple[Posterior, Floats]:
-    """Fit with the prior `priors[choice[row, arm]]` on q.
-
-    Also returns, by row, the posterior means of the outcome precision, its logarithm, and its
+    """Also returns, by row, the posterior means of the outcome precision, its logarithm, and its
     product with sum n (estimate - effect)^2.
     """
     if not options.is_exact(data.n.shape[2]):
@@ -32,13 +56,9 @@ def _fit(
     model = Model(
         CLUSTERED, options.a_between, options.b_between, options.a_within, options.b_within
     )
-    log_v, q_given_count = map(np.array, zip(*map(partition_prior, priors), strict=True))
-    log_prior = log_v[choice]
+    log_prior = np.array([partition_prior(prior)[0] for prior in priors])[choice]
     result = integrate(model, data, query, options.a_cell, options.b_cell, log_prior)
-    posterior = result.posterior
-    if posterior.clusters is not None:
-        q = (posterior.clusters[..., None] * q_given_count[choice]).sum(axis=2)
-        posterior = replace(posterior, q=np.minimum(q, 1.0))
+    posterior = _with_q(result.posterior, priors, choice)
     if query.partitions:
         partitions = np.empty(choice.shape, object)
         for at in np.ndindex(choice.shape):
@@ -54,32 +74,41 @@ def _fit(
 class Bharp:
     options: BharpOptions
 
-    def fit(self, data: Effects, query: Query) -> Posterior:
+    def fit(self, data: Data, query: Query) -> Posterior:
         rows, arms, size = data.n.shape
         choice = np.zeros((rows, arms), np.int64)
-        return _fit(self.options, [self.options.q_weights(size)], choice, data, query)[0]
+        return _fit(self.options, [self.options.q_weights(size)], choice, data, query)
 
 
 @dataclass(frozen=True)
 class Blast:
     options: BlastOptions
 
-    def fit(self, data: Effects, query: Query) -> Posterior:
+    def fit(self, data: Data, query: Query) -> Posterior:
         rows, arms, size = data.n.shape
         counts = sorted({min(q, size) for q in self.options.components})
         priors = [tuple(float(j == q) for j in range(1, size + 1)) for q in counts]
         choice = np.zeros((rows, arms), np.int64)
-        for arm in range(arms if len(priors) > 1 else 0):
-            alone = replace(data, n=data.n[:, [arm]], estimate=data.estimate[:, [arm]])
-            scores = np.array([self.dic(alone, prior) for prior in priors])
+        if priors[1:]:
+            scores = np.array([self.scores(data, prior) for prior in priors])
             # Ties, as when there is one subgroup with data, go to the fewest components.
-            choice[:, arm] = (scores <= scores.min(axis=0) + 1e-3).argmax(axis=0)
-        return _fit(self.options, priors, choice, data, query)[0]
+            choice = (scores <= scores.min(axis=0) + 1e-3).argmax(axis=0)
+        return _fit(self.options, priors, choice, data, query)
+
+    def scores(self, data: Data, prior: Weights) -> Floats:
+        """Each arm's DIC, by (row, arm)."""
+        _, arms, size = data.n.shape
+        if isinstance(data, Curves):
+            return on_curves.dic(_curve_prior(self.options, size), data, partition_prior(prior)[0])
+        alone = (
+            replace(data, n=data.n[:, [a]], estimate=data.estimate[:, [a]]) for a in range(arms)
+        )
+        return np.transpose([self.dic(arm, prior) for arm in alone])
 
     def dic(self, data: Effects, prior: Weights) -> Floats:
         """Twice the mean deviance less the deviance at the mean, for data with one arm."""
         query = Query(np.zeros((2, *data.n.shape[1:])))
-        posterior, means = _fit(
+        posterior, means = _fit_normal(
             self.options, [prior], np.zeros((len(data.n), 1), np.int64), data, query
         )
         precision, log_precision, residual = means.T

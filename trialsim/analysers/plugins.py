@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.analysers.data import Effects
+from trialsim.analysers.data import Data
 from trialsim.analysers.protocol import Analyser, Posterior, Query
 from trialsim.analysers.sampling.draws import summarise
 from trialsim.arrays import join, take
@@ -24,6 +24,7 @@ from trialsim.text import read_bytes
 
 Factory = Callable[..., Analyser]
 ENTRY_POINTS = "trialsim.analysers"
+DEFAULT_OUTCOMES = ("continuous",)
 _LOADING = threading.RLock()
 
 
@@ -32,7 +33,7 @@ class _FromDraws:
     function: Callable[..., Any]
     options: dict[str, Any]
 
-    def fit(self, data: Effects, query: Query) -> Posterior:
+    def fit(self, data: Data, query: Query) -> Posterior:
         rows = []
         for row in range(len(data.n)):
             draws = np.asarray(self.function(take(data, row), data.rng(row), **self.options), float)
@@ -44,11 +45,11 @@ class _FromDraws:
         return join(rows)
 
 
-def from_draws(function: Callable[..., Any]) -> Factory:
+def from_draws(function: Callable[..., Any], outcomes: Sequence[str] = DEFAULT_OUTCOMES) -> Factory:
     """Make a model of `function(data, rng, **options)`, which returns posterior draws.
 
-    `data` is one data set: `Effects` without the row axis. The draws are standardised effects,
-    by (draw, arm, subgroup). All randomness must come from `rng`.
+    `data` is one data set, without the row axis. The draws are standardised effects, by (draw, arm,
+    subgroup). All randomness must come from `rng`. `outcomes` are those that the model is for.
     """
 
     def factory(**options: Any) -> Analyser:
@@ -56,7 +57,13 @@ def from_draws(function: Callable[..., Any]) -> Factory:
         return _FromDraws(function, options)
 
     factory.__wrapped__ = function  # type: ignore[attr-defined]
+    factory.outcomes = outcomes  # type: ignore[attr-defined]
     return factory
+
+
+def outcomes_of(factory: Factory) -> list[str]:
+    declared = getattr(factory, "outcomes", DEFAULT_OUTCOMES)
+    return [declared] if isinstance(declared, str) else list(declared)
 
 
 def explain(error: BaseException) -> str:

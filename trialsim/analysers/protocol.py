@@ -1,7 +1,8 @@
 """What an analyser is: one method, from a batch of data sets to a batch of posteriors.
 
-Everything here is standardised: effects are in planning SDs from the reference, and higher is
-better. Arrays are indexed (row, arm, subgroup), where a row is one data set.
+Everything here is standardised: higher is better, and effects are in planning SDs from the
+reference, or are rates, their differences, or the logarithms of ratios. Arrays are indexed
+(row, arm, subgroup), where a row is one data set.
 """
 
 from collections.abc import Sequence
@@ -10,10 +11,11 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from trialsim.analysers.data import Effects
+from trialsim.analysers.data import Data
 from trialsim.arrays import Bools, Floats
 
 QUANTILES = {"lower": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.975}
+MOST_FLATNESS = 200.0  # beyond it, a CDF error of 5e-5 moves a quantile by 1% of the SD
 WORST_RHAT, LEAST_ESS = 1.05, 100
 
 
@@ -53,10 +55,12 @@ class Posterior:
     rhat: Floats | None = None  # (row,): the largest over the quantities watched
     ess: Floats | None = None  # (row,): the smallest
     acceptance: Floats | None = None  # (row, 2): of moves up in dimension, and of moves down
+    # For models in which a subgroup may stand apart from the rest:
+    exchangeable: Floats | None = None  # (row, arm, subgroup): the probability that it does not
 
 
 class Analyser(Protocol):
-    def fit(self, data: Effects, query: Query) -> Posterior:
+    def fit(self, data: Data, query: Query) -> Posterior:
         """Each row's posterior, which must depend on that row alone."""
 
 

@@ -32,6 +32,7 @@ def results(run: "trialsim.Results") -> None:
             ]
         for metric, title, places in (("rmse", "RMSE", digits), ("coverage", "Coverage", 3)):
             means = rows[rows.metric == metric].groupby("analyser", sort=False).value.mean()
+            title += " of the log ratio" * (metric == "rmse" and design.outcome.scale(design).ratio)
             wide[f"{title}, mean of cells"] = [fixed(value, places) for value in means]
         for start in range(0, len(wide), 3):
             table(

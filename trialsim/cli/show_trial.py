@@ -38,6 +38,8 @@ def _cells(
     shown["posterior\nmedian"] = [fixed(value, digits) for value in cells["median"]]
     ends = zip(cells.lower, cells.upper, strict=True)
     shown["95% interval"] = [f"{fixed(low, digits)} to {fixed(high, digits)}" for low, high in ends]
+    if "p_exchangeable" in cells and cells.p_exchangeable.notna().all():
+        shown["P(exchangeable)"] = [probability(value) for value in cells.p_exchangeable]
     table(pd.DataFrame(shown), title, labels=2)
     if cells.decision.isna().all():
         return
@@ -63,8 +65,8 @@ def analysis(
     found: "trialsim.Analysis", partitions: pd.DataFrame, questions: Sequence[pd.DataFrame]
 ) -> None:
     design = found.design
-    against = f" Effects are differences from the arm '{design.control}'." if design.control else ""
-    print(f"{design.name}: look {found.look} of {max(len(design.looks), 1)}.{against}\n")
+    print(f"{design.name}: look {found.look} of {max(len(design.looks), 1)}.")
+    print(design.outcome.describe(design)[0], end="\n\n")
     _reading(found.reading)
     for label in design.analysers:
         _cells(design, label, found.look, found.cells[found.cells.analyser == label], label)

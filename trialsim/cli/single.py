@@ -78,6 +78,10 @@ def analyse(
     n_column: Annotated[str | None, _column("Of cell sizes.")] = None,
     mean_column: Annotated[str | None, _column("Of cell means.")] = None,
     sd_column: Annotated[str | None, _column("Of cell SDs.")] = None,
+    events_column: Annotated[str | None, _column("Of cells' counts of events.")] = None,
+    event_value: Annotated[
+        list[str] | None, _column("A value that counts as the event. Repeatable.", "VALUE")
+    ] = None,
     where: Annotated[
         list[str] | None, _column("Keep only these rows; != drops them. Repeatable.", "NAME=VALUE")
     ] = None,
@@ -100,6 +104,7 @@ def analyse(
         "n": n_column,
         "mean": mean_column,
         "sd": sd_column,
+        "events": events_column,
     }
     folder = out and files.output_folder(out)
     found = trialsim.analyse(
@@ -112,6 +117,7 @@ def analyse(
         columns={role: name for role, name in columns.items() if name},
         where=where or (),
         missing=missing or (),
+        event_values=event_value or (),
         hidden_rows=hidden_rows,
         decimal=decimal,
         sheet=sheet,

@@ -49,8 +49,13 @@ def combine(columns: Sequence[Column]) -> Ints:
     return key
 
 
-def match_names(columns: Sequence[Column], names: Sequence[str], kind: str) -> Ints:
-    """Each row's position among `names`. A labelled value goes by its label or its code."""
+def match_names(
+    columns: Sequence[Column], names: Sequence[str], kind: str, strict: bool = True
+) -> Ints:
+    """Each row's position among `names`, or else -1 unless `strict`.
+
+    A labelled value goes by its label or its code.
+    """
     key = combine(columns)
     firsts = np.unique(key, return_index=True)[1]
     positions = np.empty(firsts.size, np.int64)
@@ -61,10 +66,10 @@ def match_names(columns: Sequence[Column], names: Sequence[str], kind: str) -> I
         if len(found) > 1:
             cause = f"the code '{texts[-1]}' is labelled '{texts[0]}', and both are {kind}s"
             raise Unmatched(f"{cause} of the design; rename them in one or the other", index)
-        if not found:
+        if strict and not found:
             cause = f"the design has no {kind} '{texts[0][:60]}'; {suggest(texts[0][:200], names)}"
             raise Unmatched(cause if texts[0].strip("/") else f"the {kind} is blank", index)
-        positions[key[index]] = found.pop()
+        positions[key[index]] = found.pop() if found else -1
     return positions[key]
 
 

@@ -1,5 +1,6 @@
 """From a user's file to its records, with an account of every row that was left out."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
@@ -66,10 +67,10 @@ class _Sieve:
                 "out, and were kept. Choose with --hidden-rows skip or --hidden-rows keep."
             )
 
-    def drop_missing(self, layout: Layout, values: list[Column]) -> None:
+    def drop_missing(self, layout: Layout, values: list[Column], counted: Any) -> None:
         """A patient needs every value. A summary with none at all is a cell with no data."""
         blanks = [column.test(lambda x: x is None) for column in values]
-        lacking = (np.any if layout.patients else np.all)(blanks, axis=0) & self.kept
+        lacking = (np.any if layout.patients else np.all)(blanks, axis=0) & self.kept & ~counted
         if lacking.any() and layout.patients:
             warn(
                 f"{self.table.name}: {lacking.sum():,} of {self.kept.sum():,} outcomes are missing "
@@ -82,6 +83,18 @@ def _without_missing(column: Column, codes: tuple[str, ...]) -> Column:
     coded = is_among(column, codes) if codes else lambda _: False
     fields = [None if numbers.is_missing(x) or coded(x) else x for x in column.fields]
     return replace(column, fields=fields)
+
+
+def _in_the_trial(design: Names, sieve: _Sieve, roles: Roles) -> Bools:
+    """The rows that name one of the design's cells, as a screen failure's does not."""
+    known = sieve.kept.copy()
+    for role, names in (("arm", design.arms), ("subgroup", design.subgroups)):
+        with suppress(Unmatched):  # which `_cells` will report
+            if role in roles:
+                known[sieve.kept] &= (
+                    match_names(sieve.columns(roles[role]), names, role, False) >= 0
+                )
+    return known
 
 
 def _cells(design: Names, sieve: _Sieve, roles: Roles) -> Ints:
@@ -138,7 +151,8 @@ def read_records(design: Names, data: Any, request: Request) -> Records:
         for role, found in roles.items()
         if role not in LABELS
     }
-    sieve.drop_missing(layout, list(values.values()))
+    counted = _in_the_trial(design, sieve, roles) if layout.keeps_missing else np.False_
+    sieve.drop_missing(layout, list(values.values()), counted)
     if not sieve.kept.any():
         raise InputError(f"{table.name}: there are no outcomes to analyse")
 
@@ -155,6 +169,7 @@ def read_records(design: Names, data: Any, request: Request) -> Records:
         {role: column.take(sieve.kept) for role, column in values.items()},
         table.separator,
         request.decimal,
+        request.settings,
         _account(design, request, sieve, layout, roles),
     )
     if not layout.patients:

@@ -1,5 +1,6 @@
 """The rows of a file that are to be analysed, each placed in its cell."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -22,11 +23,22 @@ class Records:
     columns: dict[str, Column]  # the layout's, by role; a missing value is None
     separator: str
     decimal: str | None
+    settings: dict[str, Any]  # the user's, for the layout
     account: dict[str, Any]  # what was read and left out: `Analysis.reading`
 
     def refuse(self, bad: Bools, cause: str) -> None:
         if bad.any():
             raise InputError(f"{self.name}, row {self.rows[bad.argmax()]}: {cause}")
+
+    def refuse_sizes(self, n: Floats) -> None:
+        whole = (n >= 0) & (n <= 1e9) & (n == np.round(n))
+        self.refuse(~whole, "n must be a whole number from 0 to 1e9")
+        if not n.any():
+            raise InputError(f"{self.name}: there are no outcomes to analyse")
+
+    def by_cell(self, values: Floats, shape: tuple[int, ...]) -> Floats:
+        """Their sums."""
+        return np.bincount(self.cells, values, math.prod(shape)).reshape(shape).astype(float)
 
     def convert(self, role: str, function: Callable[[Any], float]) -> Floats:
         """By row. `function` raises ValueError, with the cause, for a field that it refuses."""

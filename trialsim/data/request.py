@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from trialsim.data.table import as_text, fold
@@ -28,6 +28,9 @@ class Layout(NamedTuple):
     patients: bool  # a row for each patient, rather than for each cell
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()  # read only if the user names their columns
+    aliases: tuple[tuple[str, str], ...] = ()  # a role, and another usual title for it
+    settings: tuple[str, ...] = ()  # the arguments that say how to read its values
+    keeps_missing: bool = False  # whether a randomised patient with no outcome still counts
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -76,6 +79,7 @@ class Request:
     hidden_rows: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
 
     @staticmethod
     def of(
@@ -86,6 +90,7 @@ class Request:
         hidden_rows: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
+        **settings: Any,
     ) -> "Request":
         named = {role: several(titles) for role, titles in (columns or {}).items() if titles}
         roles = [*LABELS, *dict.fromkeys(role for layout in layouts for role in layout.roles)]
@@ -100,5 +105,6 @@ class Request:
         if hidden_rows not in (None, *HIDDEN_ROWS):
             raise InputError(f"--hidden-rows must be 'keep' or 'skip', not '{hidden_rows}'")
         codes = tuple(several(() if missing is None else missing))
+        given = {key: value for key, value in settings.items() if value}
         filters = _filters(where or ())
-        return Request(tuple(layouts), named, filters, codes, hidden_rows, decimal, sheet)
+        return Request(tuple(layouts), named, filters, codes, hidden_rows, decimal, sheet, given)

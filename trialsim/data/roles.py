@@ -13,8 +13,10 @@ Roles = dict[str, list[int]]  # positions in the header
 def wanted_by(design: Names, request: Request) -> Wanted:
     roles = ["arm", "subgroup", *(role for layout in request.layouts for role in layout.required)]
     titles = [*chain(*({role: [role] for role in roles} | request.named).values())]
+    titles += [title for layout in request.layouts for _, title in layout.aliases]
     titles += [*design.factors, *(entry.title for entry in request.filters)]
     values = [*request.missing, *(value for entry in request.filters for value in entry.values)]
+    values += request.settings.get("event_values", [])
     levels = chain(*design.factors.values()) if design.factors else design.subgroups
     words = [*design.arms, *levels, *titles, *values]
     return Wanted(frozenset(map(fold, titles)), words, request.sheet)
@@ -37,10 +39,20 @@ def position(table: Table, title: str, advice: str) -> int:
     return header.index(fold(title))
 
 
+def _titles_for(table: Table, layout: Layout, role: str) -> list[str]:
+    """Those of a role's usual titles that the header has."""
+    usual = [role, *(title for aliased, title in layout.aliases if aliased == role)]
+    return [title for title in usual if title in table.header]
+
+
 def _layout(table: Table, request: Request) -> Layout:
     """The one that the user's options imply, or else the one that the header has."""
     named = [layout for layout in request.layouts if request.named.keys() & layout.roles]
-    present = [layout for layout in request.layouts if {*layout.required[:2]} <= {*table.header}]
+    present = [
+        layout
+        for layout in request.layouts
+        if all(_titles_for(table, layout, role) for role in layout.required[:2])
+    ]
     whole = [layout for layout in named if request.named.keys() <= {*LABELS, *layout.roles}]
     fitting = [layout for layout in whole if layout in present] or whole or named or present
     if fitting[1:]:
@@ -89,7 +101,15 @@ def assign(design: Names, table: Table, request: Request) -> tuple[Layout, Roles
     if not table.titles:
         raise InputError(" ".join([f"{table.name}: the file is empty.", *table.notes]))
     layout = _layout(table, request)
+    for key in sorted(request.settings.keys() - set(layout.settings)):
+        flag = key.replace("_", "-").removesuffix("s")
+        raise InputError(f"{table.name}: --{flag} does not apply to these data under this design")
     titles = {"id": [], "arm": ["arm"]} | request.named
+    for role in set(layout.required) - request.named.keys():
+        titles[role] = _titles_for(table, layout, role) or [role]
+        if titles[role][1:]:
+            cause = f"{listing(titles[role])} could each be the {role}; choose with --{role}-column"
+            raise InputError(f"{table.header_place}: {cause}")
     titles["subgroup"] = _subgroup_titles(design, table, request)
     # A trial with one arm, or one subgroup, needs no column to say which.
     for role, names in (("arm", design.arms), ("subgroup", design.subgroups)):

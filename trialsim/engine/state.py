@@ -79,3 +79,4 @@ class Replicates:
     estimates: Floats | None = None  # (7, ...): `plan.ESTIMATES`
     modes: Ints | None = None  # (2, treated arm): of q, then of the number of clusters
     coclustering: NDArray[np.float32] | None = None  # (treated arm, subgroup, subgroup)
+    exchangeable: Floats | None = None

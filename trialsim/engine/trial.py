@@ -107,5 +107,6 @@ def _with_estimates(plan: Plan, record: Replicates, posterior: Posterior) -> Rep
         probabilities=np.stack(plan.judge.probabilities(posterior), axis=1).astype(np.float32),
         estimates=plan.judge.estimates(posterior),
         modes=modes,
+        exchangeable=posterior.exchangeable,
         coclustering=None if pairs is None else pairs.astype(np.float32),
     )

@@ -11,12 +11,21 @@ def _require_positive(**values: float) -> None:
             raise InputError(f"{key} must be a finite number above 0, not {value}")
 
 
-def within_prior(negligible_sd: float, cell_size: float, *, sd: float = 1.0) -> dict[str, float]:
+def within_prior(
+    negligible_sd: float, cell_size: float, *, sd: float = 1.0, rate: float | None = None
+) -> dict[str, float]:
     """`a_within` and `b_within`, as options for BHARP or BLAST.
 
     The shape is twice the smallest cell's size, and the within-cluster variance has its mode at
     `negligible_sd` squared. `negligible_sd` and the planning `sd` are in the outcome's units.
+
+    For a binary outcome, give the typical `rate` in place of `sd`, and `negligible_sd` as a
+    difference of rates. For a ratio, give neither, and the SD of its logarithm.
     """
+    if rate is not None:
+        if not 0 < rate < 1 or sd != 1:
+            raise InputError(f"give either sd or a rate between 0 and 1, not rate={rate}, sd={sd}")
+        sd = rate * (1 - rate)  # the change in a rate for each unit of log odds
     _require_positive(negligible_sd=negligible_sd, cell_size=cell_size, sd=sd)
     shape = 2.0 * cell_size
     return {"a_within": shape, "b_within": (shape + 1) * (negligible_sd / sd) ** 2}

@@ -1,10 +1,21 @@
 """The options of the built-in models. Defaults are those of the BHARP paper."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
-from trialsim.keys.values import Invalid, Keyword, Number, Positive, Section, Whole
+from trialsim.keys.values import (
+    BySubgroup,
+    Invalid,
+    Keyword,
+    Number,
+    Positive,
+    Section,
+    Whole,
+    by_name,
+    optional,
+)
 
 MOST_EXACT_SUBGROUPS = 16
 AUTO_EXACT_SUBGROUPS = 14  # where the two engines cross; `make bench` shows it
@@ -15,8 +26,18 @@ class Options(Section):
     # Raise a model's revision whenever its numbers change, so that stored runs are not extended.
     revision: ClassVar[int] = 1
 
-    def check(self, arms: int, subgroups: int) -> None:
+    def check(self, arms: int, subgroups: Sequence[str]) -> None:
         """Raise Invalid if these options do not suit a trial of this shape."""
+
+    def implied(self) -> dict[str, Any]:
+        """Any choice that follows from which keys were given, and not from their values."""
+        return {}
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise Invalid("expected the two shapes of a beta prior, such as [1, 1]")
+    return value
 
 
 class _Normal(Options):
@@ -30,21 +51,58 @@ class _Hierarchical(_Normal):
 
 
 class IndOptions(_Normal):
+    prior_mean: Number = optional(0.0)
     prior_variance: Positive = 10.0
+    beta: Annotated[tuple[Positive, Positive] | None, BeforeValidator(_pair)] = optional(None)
+
+    def check(self, arms: int, subgroups: Sequence[str]) -> None:
+        if self.beta:
+            self.refuse({"prior_mean", "prior_variance"}, "does not apply with a beta prior")
 
 
-class BhmOptions(_Hierarchical):
-    centre: Annotated[Literal["zero", "estimated"], Keyword] = "zero"
+class SharedMeanOptions(_Hierarchical):
     between_sd: Positive = 0.5
+    prior_mean: Number = optional(0.0)
     prior_variance: Positive = 10.0
 
-    @model_validator(mode="after")
-    def _options_apply(self) -> Self:
-        own = {"zero": {"a_between", "b_between"}, "estimated": {"between_sd", "prior_variance"}}
-        for centre, keys in own.items():
-            if centre != self.centre and (stray := sorted(keys & self.model_fields_set)):
-                raise Invalid(f"applies only with 'centre: {centre}'", stray[0])
-        return self
+    def has_gamma(self) -> bool:
+        """Whether the prior on the spread is a gamma on its precision, rather than half-normal."""
+        return "a_between" in self.model_fields_set
+
+    def implied(self) -> dict[str, Any]:
+        gamma = self.has_gamma() and getattr(self, "centre", "") != "zero"
+        return {"prior on the spread": "gamma"} if gamma else {}
+
+    def check(self, arms: int, subgroups: Sequence[str]) -> None:
+        if len(given := self.model_fields_set & {"a_between", "b_between"}) == 1:
+            self.refuse(given, "give both a_between and b_between, or neither")
+        if given:
+            self.refuse({"between_sd"}, "give either between_sd or a_between and b_between")
+
+
+class BhmOptions(SharedMeanOptions):
+    centre: Annotated[Literal["zero", "estimated"], Keyword] = "zero"
+
+    def has_gamma(self) -> bool:
+        return self.centre == "zero" or super().has_gamma()
+
+    def check(self, arms: int, subgroups: Sequence[str]) -> None:
+        if self.centre == "estimated":
+            return super().check(arms, subgroups)
+        keys = {"between_sd", "prior_mean", "prior_variance"}
+        return self.refuse(keys, "applies only with 'centre: estimated'")
+
+
+class ExnexOptions(SharedMeanOptions):
+    weight: BySubgroup = Field(0.5, description="Prior probability of being exchangeable.")
+    own_mean: Number = 0.0
+    own_variance: Positive = 10.0
+
+    def check(self, arms: int, subgroups: Sequence[str]) -> None:
+        super().check(arms, subgroups)
+        for weight in by_name(self.weight, subgroups, "subgroup", "weight"):
+            if not 0 <= weight <= 1:
+                raise Invalid(f"a probability must be from 0 to 1, not {weight:g}", "weight")
 
 
 def _check_draws(count: int) -> None:
@@ -66,11 +124,12 @@ class MixtureOptions(_Hierarchical):
             self.engine == "auto" and subgroups <= AUTO_EXACT_SUBGROUPS
         )
 
-    def check(self, arms: int, subgroups: int) -> None:
-        if not self.is_exact(subgroups):
-            _check_draws(self.chains * self.draws * arms * subgroups)
-        elif subgroups > MOST_EXACT_SUBGROUPS:
-            cause = f"'exact' is limited to {MOST_EXACT_SUBGROUPS} subgroups, not {subgroups}"
+    def check(self, arms: int, subgroups: Sequence[str]) -> None:
+        size = len(subgroups)
+        if not self.is_exact(size):
+            _check_draws(self.chains * self.draws * arms * size)
+        elif size > MOST_EXACT_SUBGROUPS:
+            cause = f"'exact' is limited to {MOST_EXACT_SUBGROUPS} subgroups, not {size}"
             raise Invalid(cause + "; use 'auto' or 'rjmcmc'", "engine")
 
 
@@ -84,12 +143,12 @@ class BharpOptions(MixtureOptions):
             return tuple(q**self.alpha for q in range(1, subgroups + 1))
         return (*self.q_prior, *[0.0] * subgroups)[:subgroups]
 
-    def check(self, arms: int, subgroups: int) -> None:
+    def check(self, arms: int, subgroups: Sequence[str]) -> None:
         super().check(arms, subgroups)
         if {"alpha", "q_prior"} <= self.model_fields_set:
             raise Invalid("give either alpha or q_prior, not both", "q_prior")
-        if not any(self.q_weights(subgroups)):
-            raise Invalid(f"gives no weight to any q from 1 to {subgroups}", "q_prior")
+        if not any(self.q_weights(len(subgroups))):
+            raise Invalid(f"gives no weight to any q from 1 to {len(subgroups)}", "q_prior")
 
 
 def _listed(value: Any) -> Any:
@@ -115,14 +174,15 @@ class BartOptions(Options):
     sigma_quantile: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     min_leaf: Annotated[Whole, Field(ge=1)] = 5
 
-    def check(self, arms: int, subgroups: int) -> None:
-        _check_draws(self.draws * arms * subgroups)
+    def check(self, arms: int, subgroups: Sequence[str]) -> None:
+        _check_draws(self.draws * arms * len(subgroups))
 
 
 MODELS: dict[str, type[Options]] = {
     "bharp": BharpOptions,
     "blast": BlastOptions,
     "bhm": BhmOptions,
+    "exnex": ExnexOptions,
     "ind": IndOptions,
     "bart": BartOptions,
 }

@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 from pydantic import (
@@ -119,6 +119,7 @@ Positive = Annotated[float, Field(ge=1e-12), BeforeValidator(number)]
 Dropout = Annotated[Number, Field(ge=0, lt=1)]
 Keyword = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 PerCell = Annotated[Any, PlainValidator(lambda v: _numbers(v, 2)), WithJsonSchema(_schema(2))]
+BySubgroup = Annotated[Any, PlainValidator(lambda v: _numbers(v, 1)), WithJsonSchema(_schema(1))]
 PerLook = Annotated[Any, PlainValidator(_thresholds), WithJsonSchema(_schema(0))]
 Weights = Annotated[
     Any, PlainValidator(_weights), WithJsonSchema({"anyOf": [_schema(1), {"type": "string"}]})
@@ -146,6 +147,11 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 raise Invalid(f"unknown key '{key}'; {suggest(str(key), cls.model_fields)}", key)
         return {key: value for key, value in given.items() if value is not None}
+
+    def refuse(self, keys: Iterable[str], cause: str) -> None:
+        """Raise Invalid if any of these keys was given."""
+        for key in sorted(self.model_fields_set.intersection(keys)):
+            raise Invalid(cause, key)
 
 
 def _entries(value: Any, names: Sequence[str], kind: str, location: tuple[Any, ...]) -> list[Any]:

@@ -36,17 +36,16 @@ def shares(weights: Any, names: Sequence[str], kind: str) -> str:
     return ", ".join(f"{n} {percent(v / sum(values))}" for n, v in zip(names, values, strict=True))
 
 
+def per_subgroup(value: Any, subgroups: Sequence[str]) -> str:
+    """One number if all subgroups share it."""
+    values = by_name(value, subgroups, "subgroup")
+    if len(set(values)) == 1:
+        return literal(values[0])
+    return series(f"{literal(x)} in '{name}'" for x, name in zip(values, subgroups, strict=True))
+
+
 def per_cell(value: Any, arms: Sequence[str], subgroups: Sequence[str]) -> str:
-    """One number if all cells share it."""
-
-    def row(values: Sequence[float]) -> str:
-        if len(set(values)) == 1:
-            return literal(values[0])
-        return series(
-            f"{literal(x)} in '{name}'" for x, name in zip(values, subgroups, strict=True)
-        )
-
-    rows = [row(values) for values in by_cell(value, arms, subgroups)]
+    rows = [per_subgroup(values, subgroups) for values in by_cell(value, arms, subgroups)]
     if len(set(rows)) == 1:
         return rows[0]
     return "; ".join(f"for '{arm}', {text}" for arm, text in zip(arms, rows, strict=True))

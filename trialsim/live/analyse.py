@@ -11,7 +11,7 @@ import pandas as pd
 
 from trialsim.analysers.protocol import Posterior, Query, unmixed
 from trialsim.data.read import read_records
-from trialsim.data.request import Columns, Names, Request, Where
+from trialsim.data.request import Columns, Names, Request, Where, several
 from trialsim.engine.plan import make_judge
 from trialsim.engine.rules import (
     CONTINUE,
@@ -46,6 +46,7 @@ def analyse(
     columns: Columns | None = None,
     where: Where = (),
     missing: Sequence[str | float] | str | float = (),
+    event_values: Sequence[str | float] | str | float = (),
     hidden_rows: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -54,9 +55,10 @@ def analyse(
     """Analyse patient rows or cell summaries under the rules of a look, by default the last.
 
     `futile` and `effective` are the cells, or whole arms, that closed at earlier looks. `columns`
-    maps any of id, arm, subgroup, outcome, baseline, n, mean and sd to the data's own column names.
+    maps a role, such as id, arm, subgroup, outcome or n, to the data's own column name.
     `where` keeps some rows: {"AVISIT": "Week 12"}, or texts such as "DTYPE!=LOCF". `missing` holds
-    codes for a missing value. `hidden_rows` is "keep" or "skip", for a workbook.
+    codes for a missing value, and `event_values` the values that are events.
+    `hidden_rows` is "keep" or "skip", for a workbook.
     """
     design = with_analysers(load_design(design), analysers)
     last = max(len(design.looks), 1)
@@ -67,7 +69,16 @@ def analyse(
     models = recipes(design, plugins)
     layouts = design.outcome.layouts(design)
     names = Names(design.arms, design.subgroups, factors(design))
-    request = Request.of(layouts, columns, where, missing, hidden_rows, decimal, sheet)
+    request = Request.of(
+        layouts,
+        columns,
+        where,
+        missing,
+        hidden_rows,
+        decimal,
+        sheet,
+        event_values=several(event_values),
+    )
     with recording() as said:
         records = read_records(names, data, request)
         cells = design.outcome.reduce(design, records)
@@ -138,7 +149,7 @@ def _warn_about_data(design: Design, cells: Cells, effects: Any, look: int) -> N
     names = np.array(
         [f"{arm}:{subgroup}" for arm, subgroup in product(design.treated, design.subgroups)]
     )
-    n, patients = effects.n.ravel(), effects.patients.ravel()
+    n = effects.n.ravel()
     if not n.all():
         lacking = "no data, or no control data" if design.control else "no data"
         warn(
@@ -163,7 +174,7 @@ def _warn_about_data(design: Design, cells: Cells, effects: Any, look: int) -> N
     for label, spec in design.analysers.items():
         if (
             isinstance(spec.options, BartOptions)
-            and (small := patients < spec.options.min_leaf).any()
+            and (small := effects.patients.ravel() < spec.options.min_leaf).any()
         ):
             warn(
                 f"{label} cannot tell a cell of under {spec.options.min_leaf} patients from the "
@@ -174,8 +185,8 @@ def _warn_about_data(design: Design, cells: Cells, effects: Any, look: int) -> N
 def _diagnose(label: str, posterior: Posterior) -> list[tuple[Any, ...]]:
     if np.isinf(posterior.sd).any():
         warn(
-            f"{label}: under priors this vague, an empty cell has no usable mean or SD. Read "
-            "its quantiles."
+            f"{label}: under priors this vague, a cell with too few data has no usable mean or "
+            "SD. Read its quantiles."
         )
     if posterior.loose is not None and posterior.loose.any():
         warn(

@@ -57,4 +57,6 @@ def working(
     efficacy, futility = (p[0] for p in judge.probabilities(posterior))
     n = judge.scale.treated(cells.n)[0]
     words = reasons(change[0][0], change[1][0], (efficacy, futility), n, look)
+    if posterior.exchangeable is not None:
+        columns["p_exchangeable"] = posterior.exchangeable.ravel()
     return columns | {"reason": words if rules else None}

@@ -94,5 +94,7 @@ def measures(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure
             )
     if trials.coclustering is not None:
         yield Measure("coclustering", trials.coclustering, design.treated, subgroups, subgroups)
+    if trials.exchangeable is not None:
+        yield Measure("p_exchangeable", trials.exchangeable, design.treated, subgroups)
     if not np.isnan(trials.rhat).all():
         yield Measure("p_unmixed", unmixed(trials.rhat, trials.ess))

@@ -13,9 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from trialsim.arrays import WIDTH
 from trialsim.numeric.jit import inner
 
-WIDTH = 8
 Lanes = Any  # exists only inside compiled code
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -94,10 +94,31 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _emit_total(builder: Any, vector: Any) -> Any:
-    for gap in (4, 2, 1):
-        vector = builder.fadd(vector, _shuffle(builder, vector, [i ^ gap for i in range(WIDTH)]))
-    return builder.extract_element(vector, ir.IntType(32)(0))
+def _emit_reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
+    def emit(builder: Any, vector: Any) -> Any:
+        for gap in (4, 2, 1):
+            swapped = _shuffle(builder, vector, [i ^ gap for i in range(WIDTH)])
+            vector = combine(builder, vector, swapped)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return emit
+
+
+def _emit_maximum(builder: Any, x: Any, y: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", x, y), x, y)
+
+
+def _where(typing: Any, test: Any, x: Any, y: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        test, x, y = _widen(context, builder, signature, values)
+        return builder.select(builder.fcmp_ordered(">", test, ir.Constant(_VECTOR, None)), x, y)
+
+    return _LANES(test, x, y), lower
+
+
+def _emit_exponent_field(builder: Any, vector: Any) -> Any:
+    field = builder.lshr(builder.bitcast(vector, _INTEGERS), ir.Constant(_INTEGERS, [52] * WIDTH))
+    return builder.sitofp(builder.trunc(field, ir.VectorType(ir.IntType(32), WIDTH)), _VECTOR)
 
 
 def _emit_pair_sums(builder: Any, left: Any, right: Any) -> Any:
@@ -111,38 +132,57 @@ def _emit_exponent(builder: Any, vector: Any) -> Any:
 
 
 spread = _unary(lambda builder, vector: vector)
-total = _unary(_emit_total, types.float64)
+total = _unary(_emit_reduction(ir.IRBuilder.fadd), types.float64)
+product = _unary(_emit_reduction(ir.IRBuilder.fmul), types.float64)
+greatest = _unary(_emit_reduction(_emit_maximum), types.float64)
 sqrt = _unary(_llvm("sqrt"))
 log = _unary(_llvm("log"))
 copysign = _binary(_llvm("copysign"))
-maximum = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+maximum = _binary(_emit_maximum)
 minimum = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+where: Any = intrinsic(_where)  # where(test, x, y) is x where test is above 0, and y elsewhere
 pair_sums = _binary(_emit_pair_sums)  # of neighbouring lanes: four from each argument
 _low_bits_as_exponent = _unary(_emit_exponent)
+_exponent_field = _unary(_emit_exponent_field)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [values[1]])
+def _access(stride: int) -> tuple[Any, Any]:
+    """Loading and storing eight floats of a contiguous array, at `stride` times an index."""
+
+    def address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        first = builder.gep(array.data, [builder.mul(values[1], values[1].type(stride))])
+        return builder.bitcast(first, _VECTOR.as_pointer())
+
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        return _LANES(array, types.intp), lambda c, b, s, v: b.load(address(c, b, s, v), align=8)
+
+    def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            builder.store(values[2], address(context, builder, signature, values), align=8)
+            return context.get_dummy_value()
+
+        return types.void(array, types.intp, _LANES), lower
+
+    return intrinsic(load), intrinsic(store)
 
 
-def _load(typing: Any, array: Any, row: Any) -> Any:
-    """`load(array, row)`: the row'th group of eight in a contiguous float array. Unchecked."""
-    return _LANES(array, types.intp), lambda c, b, s, v: b.load(_address(c, b, s, v), align=8)
+# Unchecked. `load(array, row)` is the row'th group of eight; `load_at(array, i)` starts at entry i.
+load, store = _access(WIDTH)
+load_at, store_at = _access(1)
 
 
-def _store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
-    """`store(array, row, lanes)`: the inverse of `load`."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp, _LANES), lower
+@inner
+def add_to(array: Any, row: int, lanes: Lanes) -> None:
+    store(array, row, load(array, row) + lanes)
 
 
-load: Any = intrinsic(_load)
-store: Any = intrinsic(_store)
+@inner
+def blend(target: Any, keep: float, source: Any, weight: float) -> None:
+    """target = keep * target + weight * source, for arrays of whole rows."""
+    for row in range(target.size // WIDTH):
+        store(target, row, keep * load(target, row) + weight * load(source, row))
+
 
 # Adding this rounds to a whole number, and leaves that number's exponent field in the low bits.
 _ROUNDER = 1.5 * 2.0**52 + 1023
@@ -168,3 +208,42 @@ def normal(z: Lanes) -> tuple[Lanes, Lanes]:
     series = 1.781477937 + t * (-1.821255978 + t * 1.330274429)
     tail = density * t * (0.319381530 + t * (-0.356563782 + t * series))
     return 0.5 + copysign(0.5 - tail, z), density
+
+
+@inner
+def precise_exp(x: Lanes) -> Lanes:
+    """`exp` to full precision, for log likelihoods that a billion patients may multiply."""
+    x = minimum(maximum(x, -700.0), 700.0)
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    whole = rounded - _ROUNDER
+    r = (x - whole * 0.6931471803691238) - whole * 1.9082149292705877e-10
+    series = spread(1 / 479001600)
+    for factorial in (39916800, 3628800, 362880, 40320, 5040, 720, 120, 24, 6, 2, 1, 1):
+        series = series * r + 1 / factorial
+    return series * _low_bits_as_exponent(rounded)
+
+
+@inner
+def log1p(x: Lanes) -> Lanes:
+    """For x from -1/2 to 1, as 2 atanh(x / (2 + x))."""
+    t = x / (2.0 + x)
+    square = t * t
+    fourth, even, odd = square * square, spread(0.0), spread(0.0)
+    for n in (29, 25, 21, 17, 13, 9, 5, 1):
+        even, odd = even * fourth + 1 / n, odd * fourth + 1 / (n + 2)
+    return 2.0 * t * (even + odd * square)
+
+
+@inner
+def fast_log(x: Lanes) -> Lanes:
+    """`log` without leaving the lanes, for x from 1e-300 to 1e300."""
+    exponent = _exponent_field(x) - 1023.0
+    return exponent * 0.6931471805599453 + log1p(
+        x * _low_bits_as_exponent(_ROUNDER - exponent) - 1.0
+    )
+
+
+@inner
+def softplus(x: Lanes) -> Lanes:
+    """log(1 + e^x)."""
+    return maximum(x, 0.0) + log1p(precise_exp(copysign(x, -1.0)))

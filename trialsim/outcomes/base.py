@@ -14,9 +14,9 @@ import numpy as np
 from pydantic import Field
 
 from trialsim.arrays import Floats, Ints
-from trialsim.keys.options import Options
+from trialsim.keys.options import MOST_EXACT_SUBGROUPS, MixtureOptions, Options
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.values import Keyword, Positive, Section, by_cell
+from trialsim.keys.values import Invalid, Keyword, Positive, Section, by_cell
 from trialsim.outcomes.scale import Scale
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from trialsim.spec.design import Design
 
 OUTCOME_STREAM = 0  # the purpose that patients' own random numbers are drawn under
+CURVE_DEFAULTS: dict[str, Any] = {"engine": "exact", "centre": "estimated"}
 Cells = Any  # a named tuple of statistics by (row, arm, subgroup, ...), with the count `n`
 Evidence = Callable[[Cells], Any]  # to what analysers are given: Effects, or Curves
 
@@ -54,8 +55,31 @@ def control_position(design: Design) -> int | None:
     return design.arms.index(design.control) if design.control else None
 
 
-def dropout(design: Design, scenario: Scenario) -> float:
-    return design.recruitment.dropout if scenario.dropout is None else scenario.dropout
+def dropout(design: Design, scenario: Scenario | None) -> Floats:
+    """By (arm, subgroup)."""
+    own = scenario and scenario.dropout
+    return cell_values(design, design.recruitment.dropout if own is None else own)
+
+
+def with_control(design: Design, n: Ints) -> Ints:
+    """Sizes by (row, treated arm, subgroup), with a control as large as the first arm."""
+    control = control_position(design)
+    return n if control is None else np.insert(n, control, n[:, 0], axis=1)
+
+
+def check_on_curves(design: Design, model: str, options: Options, what: str) -> None:
+    """What holds for any outcome that the curve engine analyses."""
+    if model == "bart":
+        raise Invalid(f"BART needs a continuous outcome with a common variance, not {what}")
+    if isinstance(options, MixtureOptions):
+        options.refuse(("chains", "draws", "warmup", "thin"), f"there is no sampler for {what}")
+        if options.engine != "exact":
+            raise Invalid(f"there is no sampler for {what}", "engine")
+        if len(design.subgroups) > MOST_EXACT_SUBGROUPS:
+            raise Invalid(
+                f"for {what}, {model.upper()} is limited to {MOST_EXACT_SUBGROUPS} subgroups, not "
+                f"{len(design.subgroups)}; BHM, EXNEX and IND are not"
+            )
 
 
 class Outcome(Section):
@@ -65,6 +89,12 @@ class Outcome(Section):
     )
 
     scenario_keys: ClassVar[type[Scenario]] = Scenario
+    discrete: ClassVar[bool] = False  # whether error rates move in steps
+
+    @property
+    @abstractmethod
+    def family(self) -> str:
+        """What a plug-in must declare, to be given this outcome's data."""
 
     @property
     def sign(self) -> float:

@@ -7,9 +7,10 @@ from trialsim.errors import suggest
 from trialsim.keys.faults import within
 from trialsim.keys.values import Invalid, name
 from trialsim.outcomes.base import Outcome
+from trialsim.outcomes.binary import Binary
 from trialsim.outcomes.continuous import Continuous
 
-KINDS: dict[str, type[Outcome]] = {"continuous": Continuous}
+KINDS: dict[str, type[Outcome]] = {"continuous": Continuous, "binary": Binary}
 DEFAULT = "continuous"
 
 

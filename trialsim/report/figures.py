@@ -91,6 +91,20 @@ def legend(figure: Figure, entries: dict[str, Any], columns: int = 4) -> None:
         text.set_text(short(label, 48))
 
 
+def ratio_axis(axes: Axes, low: float, high: float) -> None:
+    """Logarithmic, with plain numbers. It takes in 1, and stops short of absurd ratios."""
+    low, high = min(max(low, 1e-4), 1.0) / 1.3, max(min(high, 1e4), 1.0) * 1.3
+    steps = (1, 1.5, 2, 3, 5, 7) if high / low < 8 else (1, 2, 5) if high / low < 150 else (1,)
+    ticks = [
+        x for power in range(-4, 5) for step in steps if low <= (x := step * 10.0**power) <= high
+    ]
+    ticks = ticks[ticks.index(1) % 2 :: 2] if len(ticks) > 6 else ticks
+    axes.set_xscale("log")
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_xticks([], minor=True)
+    axes.set_xlim(low, high)
+
+
 def heat_map(axes: Axes, matrix: np.ndarray, names: Sequence[str]) -> Any:
     """Of probabilities, with the numbers written in where they fit."""
     image = axes.imshow(matrix, cmap="Blues", vmin=0, vmax=1)

@@ -123,7 +123,24 @@ class Details:
         caption = (
             "Estimation: bias and RMSE of the posterior median, and % coverage of the 95% interval"
         )
+        if self.design.outcome.scale(self.design).ratio:
+            caption += ". Bias and RMSE are of the ratio's logarithm"
         yield from self._by_cell(caption, ("Bias", "RMSE", "Cov."), entries)
+
+    def exchangeable(self) -> Iterator[Grid]:
+        design = self.design
+        for label in design.analysers:
+            shares = [
+                [self.get(label, "p_exchangeable", a, s) for a in design.treated]
+                for s in design.subgroups
+            ]
+            if not math.isnan(shares[0][0]):
+                rows = [
+                    [Entry(s), *map(_percent, row)]
+                    for s, row in zip(design.subgroups, shares, strict=True)
+                ]
+                caption = f"{label}: mean probability (%) of being exchangeable"
+                yield Grid(caption, [], ["Subgroup", *design.treated], rows, 1)
 
     def stopping(self) -> Iterator[Grid]:
         design = self.design

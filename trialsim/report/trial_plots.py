@@ -60,7 +60,12 @@ def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict
                 [], [], color=colour, marker=marker
             )
     entries["observed, without borrowing"] = axes.plot(
-        cells.observed_effect, rows + 0.28, "o", color="black", fillstyle="none", markersize=3.5
+        cells.observed_effect.where(np.isfinite(cells.observed_effect)),
+        rows + 0.28,
+        "o",
+        color="black",
+        fillstyle="none",
+        markersize=3.5,
     )[0]
     if "truth" in cells:
         entries["true effect"] = axes.plot(cells.truth, rows, "x", color="black", markersize=4)[0]
@@ -88,6 +93,12 @@ def _forests(design: Design, columns: list[tuple[str, str, pd.DataFrame]], title
         entries |= _forest(axes, design, label, cells)
         axes.set_title(heading)
         axes.set_xlabel(effect_label(design))
+        if design.outcome.scale(design).ratio:
+            figures.ratio_axis(
+                axes,
+                min(c.lower.min() for *_, c in columns),
+                max(c.upper.max() for *_, c in columns),
+            )
     figure.suptitle(
         f"{figures.wrapped(title, 80)}\nPosterior medians with 50% and 95% intervals", size=10
     )

@@ -92,6 +92,8 @@ def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> p
     columns["coclustering"] = pa.ListArray.from_arrays(offsets, pairs)
     for name in _BY_TRIAL:
         columns[name] = pa.array(np.repeat(getattr(trials, name), arms * size), from_pandas=True)
+    if trials.exchangeable is not None:
+        columns["p_exchangeable"] = column(trials.exchangeable)
     return pa.table(columns)
 
 
@@ -122,6 +124,9 @@ def from_table(design: Design, table: pa.Table) -> Replicates:
         closed_at=cells("closed_at")[:, treated].astype(np.int64),
         probabilities=stack(_PROBABILITIES),
         estimates=stack(ESTIMATES),
+        exchangeable=stack(["p_exchangeable"])[:, 0]
+        if "p_exchangeable" in table.column_names
+        else None,
         modes=stack(_MODES)[..., 0].astype(np.int64) if has_modes else None,
         coclustering=pairs.reshape(-1, len(treated), shape[2], shape[2]) if pairs.size else None,
     )

@@ -48,7 +48,7 @@ class Pool:
         self, design: Design, scenario: Scenario, label: str, stream: str | None = None
     ) -> Unit:
         """`design` may be any variant of the pool's, with the same labels and models."""
-        recipe = Recipe(design.analysers[label], self.recipes[label].file)
+        recipe = Recipe(design.analysers[label], self.recipes[label].file, design.subgroups)
         return Unit(design.model_copy(update={"scenarios": ()}), scenario, label, recipe, stream)
 
     def run(

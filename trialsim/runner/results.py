@@ -40,7 +40,7 @@ class Results:
             for label in _chosen(analyser, list(self.design.analysers), "analyser")
             for table in Shelf.of(self.folder, name, label).tables(count)
         ]
-        return pa.concat_tables(tables).to_pandas()
+        return pa.concat_tables(tables, promote_options="default").to_pandas()
 
 
 def _chosen(name: str | None, names: list[str], kind: str) -> list[str]:

@@ -19,9 +19,22 @@ def _smallest_cell(design: Design) -> float:
     return min(sizes)
 
 
+def _widest_within(design: Design, options: MixtureOptions, meaningful: float) -> float:
+    """The largest b_within, to two figures, whose crossover is no more than this."""
+    b_within = options.b_within
+    while (
+        b_within > 1e-12
+        and delta(design, options.model_copy(update={"b_within": b_within}))[0] > meaningful
+    ):
+        b_within = float(f"{b_within * 0.94:.2g}")
+    return b_within
+
+
 def concerns(design: Design) -> list[str]:
     found = []
     meaningful = design.outcome.meaningful_difference
+    if meaningful and design.outcome.scale(design).ratio:
+        meaningful = max(meaningful, 1 / meaningful)
     for label, spec in design.analysers.items():
         if isinstance(spec.options, BartOptions) and _smallest_cell(design) < spec.options.min_leaf:
             found.append(
@@ -33,6 +46,6 @@ def concerns(design: Design) -> list[str]:
             found.append(
                 f"{label}: the crossover δ = {value:.4g} exceeds outcome.meaningful_difference "
                 f"({meaningful:g}), so the prior favours pooling subgroups that differ by that "
-                "much. Lower b_within."
+                f"much. Lower b_within to {_widest_within(design, spec.options, meaningful):.2g}."
             )
     return list(dict.fromkeys(found + design.outcome.concerns(design)))

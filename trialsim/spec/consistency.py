@@ -38,7 +38,7 @@ def check_design(design: Design) -> None:
         with within("analysers", label):
             if isinstance(spec.options, Options):
                 design.outcome.check_model(design, spec.model, spec.options)
-                spec.options.check(len(design.treated), len(design.subgroups))
+                spec.options.check(len(design.treated), design.subgroups)
             with within("rules"):
                 _check_rules(design, design.rules_for(label))
     with within("recruitment"):

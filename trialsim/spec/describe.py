@@ -8,8 +8,10 @@ from trialsim.keys.options import (
     BharpOptions,
     BhmOptions,
     BlastOptions,
+    ExnexOptions,
     IndOptions,
     MixtureOptions,
+    SharedMeanOptions,
 )
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_name
@@ -17,6 +19,7 @@ from trialsim.keys.words import (
     is_number,
     literal,
     per_cell,
+    per_subgroup,
     percent,
     plural,
     series,
@@ -118,21 +121,29 @@ def delta(design: Design, options: MixtureOptions) -> tuple[float, str]:
     return design.outcome.gap(design, crossover(**options.model_dump(include=keys)))
 
 
+def _hierarchy(o: SharedMeanOptions) -> str:
+    centre = f"a mean ~ N({o.prior_mean:g}, {o.prior_variance:g})"
+    centre = "the reference" if getattr(o, "centre", "") == "zero" else centre
+    if o.has_gamma():
+        return f"about {centre}, with precision ~ Gamma({o.a_between:g}, {o.b_between:g})"
+    return f"about {centre}, with SD ~ half-normal({o.between_sd:g})"
+
+
 def _model(design: Design, spec: AnalyserSpec) -> str:
     o, size = spec.options, len(design.subgroups)
     if isinstance(o, BartOptions):
         return f"a sum of {o.trees} trees for each arm, with {o.draws:,} draws."
     if isinstance(o, IndOptions):
-        text = f"no borrowing; each effect ~ N(0, {o.prior_variance:g})"
-    elif isinstance(o, BhmOptions) and o.centre == "estimated":
-        text = (
-            f"hierarchical about a mean ~ N(0, {o.prior_variance:g}), with SD ~ "
-            f"half-normal({o.between_sd:g})"
-        )
+        text = f"no borrowing; each effect ~ N({o.prior_mean:g}, {o.prior_variance:g})"
+        if o.beta:
+            text = f"no borrowing; each rate ~ Beta({o.beta[0]:g}, {o.beta[1]:g})"
     elif isinstance(o, BhmOptions):
+        text = f"hierarchical {_hierarchy(o)}"
+    elif isinstance(o, ExnexOptions):
         text = (
-            f"hierarchical about the reference, with precision ~ Gamma({o.a_between:g}, "
-            f"{o.b_between:g})"
+            f"each subgroup is hierarchical {_hierarchy(o)}, or else on its own ~ "
+            f"N({o.own_mean:g}, {o.own_variance:g}); the first has probability "
+            f"{per_subgroup(o.weight, design.subgroups)}"
         )
     elif isinstance(o, BharpOptions | BlastOptions):
         if isinstance(o, BlastOptions):

@@ -87,14 +87,17 @@ class AnalyserSpec(Section):
             values = dict(checked) | {
                 key: value
                 for key, value in outcome.model_defaults(model).items()
-                if key in MODELS[model].model_fields and key not in given
+                if key in MODELS[model].model_fields
+                and (key not in given or getattr(checked, key) == "auto")
             }
             checked = MODELS[model].model_construct(given, **values)
         return cls(model=model, options=checked, rules=_guess(rules or {}))
 
     def settings(self, defaults: bool = False) -> dict[str, Any]:
         if isinstance(self.options, Options):
-            return self.options.model_dump(mode="json", exclude_unset=not defaults)
+            return self.options.model_dump(mode="json", exclude_unset=not defaults) | (
+                self.options.implied() if defaults else {}
+            )
         return dict(self.options)
 
     def to_dict(self) -> dict[str, Any]:

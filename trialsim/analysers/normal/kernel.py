@@ -57,19 +57,6 @@ def _misfit(model: Model, arm: clusters.Arm, information: Floats) -> float:
 
 
 @inner
-def _add_pairs(probability: Floats, weight: float, together: Floats) -> None:
-    """Add co-clustering to the lower triangle. This turns `probability` into superset sums."""
-    size = len(together)
-    for k in range(size):
-        for start in range(0, probability.size, 2 << k):
-            for cluster in range(start, start + (1 << k)):
-                probability[np.uint64(cluster)] += probability[np.uint64(cluster + (1 << k))]
-    for k in range(size):
-        for other in range(k):
-            together[k, other] += weight * probability[1 << k | 1 << other]
-
-
-@inner
 def _weight(answer: Answer, row: int, node: int) -> float:
     """A node's mass relative to the first node's. Weights are scaled so that this is moderate."""
     return math.exp(min(answer.log_mass[row, node] - answer.log_mass[row, 0], 200.0))
@@ -112,7 +99,7 @@ def _visit_clustered(
             for t in range(size):
                 answer.clusters[row, a, t] += weight * fits[a].counts[t]
             if problem.full:
-                _add_pairs(probability, weight, answer.coclustering[row, a])
+                partitions.add_pairs(probability, weight, answer.coclustering[row, a])
 
 
 @helper

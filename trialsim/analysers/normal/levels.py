@@ -8,6 +8,7 @@ import numpy as np
 from trialsim.analysers.normal import kernel
 from trialsim.analysers.normal.model import CLUSTERED, Model
 from trialsim.analysers.normal.task import Task, expect
+from trialsim.analysers.protocol import MOST_FLATNESS
 from trialsim.analysers.sums import quadrature as quad
 from trialsim.analysers.sums.partitions import LOG_ZERO
 from trialsim.arrays import Floats, Ints
@@ -16,7 +17,6 @@ from trialsim.arrays import Floats, Ints
 _PRECISION_TOLERANCE = 3e-4
 _SIGMA_TOLERANCE = 1e-4
 _USUAL_FLATNESS = 30.0  # a normal has 17 at its 2.5% point
-MOST_FLATNESS = 200.0  # beyond it, a CDF error of 5e-5 moves a quantile by 1% of the SD
 _STEEPEST_PRIOR = 12.0
 _SCOUT_SURPRISE = (0.1, 0.3, 0.7, 1.5)  # by level: the excess in log evidence that a rule absorbs
 

@@ -135,3 +135,16 @@ def backward(
             lanes.store(finish, first + removed, total)
     for rest in range(half):
         lanes.store(gain, (2 * half - 1) ^ rest, lanes.load(finish, rows[rest] + 1))
+
+
+@inner
+def add_pairs(probability: Floats, weight: float, together: Floats) -> None:
+    """Add co-clustering to the lower triangle. This turns `probability` into superset sums."""
+    size = len(together)
+    for k in range(size):
+        for start in range(0, probability.size, 2 << k):
+            for cluster in range(start, start + (1 << k)):
+                probability[np.uint64(cluster)] += probability[np.uint64(cluster + (1 << k))]
+    for k in range(size):
+        for other in range(k):
+            together[k, other] += weight * probability[1 << k | 1 << other]

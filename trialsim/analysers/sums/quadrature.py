@@ -70,7 +70,7 @@ def lattice_top(shape: float, rate: float) -> float:
 
 
 @helper
-def _log_gamma_peak(shape: float) -> float:
+def log_gamma_peak(shape: float) -> float:
     """log(shape^shape e^-shape / Gamma(shape)), without cancellation at large shapes."""
     if shape > 1e4:
         return 0.5 * math.log(shape / (2 * math.pi))
@@ -109,7 +109,7 @@ def lattice(
 
     nodes, log_weights = np.empty(count), np.empty(count)
     log_mean = math.log(shape / rate)
-    constant = _log_gamma_peak(shape) + math.log(step)
+    constant = log_gamma_peak(shape) + math.log(step)
     for i in range(count):
         x = top - (i + 0.5) * step - log_mean
         ratio = math.exp(x)

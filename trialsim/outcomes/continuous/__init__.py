@@ -10,9 +10,11 @@ import numpy as np
 from pydantic import Field
 
 from trialsim.arrays import Floats, Ints
+from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.values import Invalid, Keyword, Number, Positive, by_cell, optional
-from trialsim.keys.words import fixed
+from trialsim.keys.values import Invalid, Keyword, PerCell, Positive, by_cell, optional
+from trialsim.keys.words import fixed, per_cell
+from trialsim.outcomes import base
 from trialsim.outcomes.base import Evidence, Outcome, Patients, cell_values, control_position
 from trialsim.outcomes.continuous.cells import Cells, effects, test_cells
 from trialsim.outcomes.scale import Scale
@@ -27,12 +29,31 @@ if TYPE_CHECKING:
 
 FAR_EFFECT = 3.0  # planning SDs from the reference
 FAR_SD = 2.0  # a factor either way
+_SEPARATE: dict[str, Any] = {"engine": "exact", "a_cell": 1.0, "b_cell": 1.0}
 
 
 class Continuous(Outcome):
     type: Annotated[Literal["continuous"], Keyword] = optional("continuous")
     sd: Positive = Field(description="Planning SD. The priors are in units of it.")
-    reference: Number = Field(0.0, description="The effect on which priors are centred.")
+    reference: PerCell = Field(0.0, description="The effect on which priors are centred.")
+    variance: Annotated[Literal["common", "separate"], Keyword] = optional(
+        "common", "`separate` gives each cell its own."
+    )
+
+    @property
+    def family(self) -> str:
+        return "continuous" if self.variance == "common" else "continuous-separate"
+
+    def check(self, design: Design) -> None:
+        by_cell(self.reference, design.treated, design.subgroups, "reference")
+
+    def check_model(self, design: Design, model: str, options: Options) -> None:
+        options.refuse(("beta",), "does not apply to a continuous outcome")
+        if self.variance == "separate":
+            base.check_on_curves(design, model, options, "'variance: separate'")
+
+    def model_defaults(self, model: str) -> dict[str, Any]:
+        return {} if self.variance == "common" else _SEPARATE
 
     def check_scenario(self, design: Design, scenario: Scenario) -> None:
         by_cell(scenario.means, design.arms, design.subgroups, "means")
@@ -41,7 +62,8 @@ class Continuous(Outcome):
             raise Invalid("every SD must be above 0", "sd")
 
     def scale(self, design: Design) -> Scale:
-        return Scale(self.sd, self.reference, self.sign, control_position(design))
+        reference = np.array(by_cell(self.reference, design.treated, design.subgroups))
+        return Scale(self.sd, reference, self.sign, control_position(design))
 
     def truth(self, design: Design, scenario: Scenario) -> Floats:
         return self.scale(design).contrast(cell_values(design, scenario.means))
@@ -63,10 +85,19 @@ class Continuous(Outcome):
         return measured(design, scenario, key, self.sd)
 
     def evidence(self, design: Design, options: Any) -> Evidence:
-        return partial(effects, self.scale(design), seed=design.seed)
+        if self.variance == "common":
+            return partial(effects, self.scale(design), seed=design.seed)
+        from trialsim.outcomes.continuous.separate import curves
+
+        gamma = tuple(getattr(options, key, _SEPARATE[key]) for key in ("a_cell", "b_cell"))
+        return partial(curves, self.scale(design), (gamma[0], gamma[1]), design.seed)
 
     def test_data(self, design: Design, n: Ints, rng: np.random.Generator) -> Any:
-        return effects(Scale(1.0, 0.0, 1.0, None), test_cells(n, rng))
+        if self.variance == "common":
+            return effects(Scale(1.0, 0.0, 1.0, None), test_cells(n, rng))
+        cells = test_cells(base.with_control(design, n), rng)
+        scaled = cells._replace(mean=cells.mean * self.sd, ss=cells.ss * self.sd**2)
+        return self.evidence(design, None)(scaled)
 
     def layouts(self, design: Design) -> tuple[Layout, ...]:
         from trialsim.outcomes.continuous.records import LAYOUTS
@@ -111,7 +142,8 @@ class Continuous(Outcome):
             f"A cell is one arm in one subgroup. Its effect is its mean{against}; "
             f"{self.better} is better.",
             f"The planning SD is {self.sd:g}. Priors are in units of it, centred on "
-            f"{self.reference:g}.",
+            f"{per_cell(self.reference, design.treated, design.subgroups)}.",
+            *["Each cell has its own variance."] * (self.variance == "separate"),
         ]
 
     def effect_name(self, design: Design) -> str:
@@ -121,7 +153,8 @@ class Continuous(Outcome):
         return max(0, 3 - math.floor(math.log10(self.sd) + 0.3))
 
     def assumptions(self, design: Design) -> str:
-        return "The built-in analysers assume normal outcomes with a common variance."
+        which = "a common variance" if self.variance == "common" else "a variance for each cell"
+        return f"The built-in analysers assume normal outcomes with {which}."
 
     def true_values(self, design: Design, scenario: Scenario) -> tuple[str, dict[str, Floats]]:
         means = cell_values(design, scenario.means)
@@ -131,7 +164,8 @@ class Continuous(Outcome):
         return self.sd * theta, ""
 
     def likelihood_words(self, options: Any) -> str:
-        return f"; outcome precision ~ Gamma({options.a_cell:g}, {options.b_cell:g})"
+        whose = "outcome" if self.variance == "common" else "each cell's"
+        return f"; {whose} precision ~ Gamma({options.a_cell:g}, {options.b_cell:g})"
 
     def scale_concerns(self, subject: str, farthest: float, sd: float | None) -> list[str]:
         """For effects up to `farthest` planning SDs from the reference, and outcomes of this SD."""

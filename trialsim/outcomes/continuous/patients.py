@@ -24,7 +24,7 @@ class Measured(NamedTuple):
     key: Key
     means: Floats  # (arm, subgroup)
     sds: Floats  # negative where the noise is mirrored
-    dropout: float
+    dropout: Floats
     distribution: int
     shape: float  # degrees of freedom, or the SD of the logarithm
 
@@ -61,7 +61,7 @@ def measured(design: Design, scenario: Scenario, key: Key, planning_sd: float) -
 def _noise(outcomes: Measured, replicate: int, cell: int, patient: int) -> float:
     """A patient's departure from the cell's mean, with variance 1. NaN if they drop out."""
     radius, angle, stays, _ = uniforms(outcomes.key, patient, cell, replicate, OUTCOME_STREAM)
-    if stays < outcomes.dropout:
+    if stays < outcomes.dropout.flat[cell]:
         return math.nan
     square, shape = -2.0 * math.log(radius), outcomes.shape
     if outcomes.distribution == STUDENT:  # Bailey's (1994) form of the Box-Muller transform

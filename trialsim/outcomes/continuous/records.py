@@ -9,7 +9,6 @@ import numpy as np
 from trialsim.arrays import Floats, Ints
 from trialsim.data.records import Records
 from trialsim.data.request import Layout
-from trialsim.errors import InputError
 from trialsim.outcomes.continuous import screen
 from trialsim.outcomes.continuous.cells import Cells
 
@@ -33,10 +32,9 @@ def reduce(keys: Continuous, design: Design, records: Records) -> Cells:
     else:
         arrays = _from_summaries(records, shape[1] * shape[2])
     cells = Cells(*(array.reshape(shape) for array in arrays))
-    if not cells.n.any():
-        raise InputError(f"{records.name}: there are no outcomes to analyse")
     if not odd:  # or else those values are the thing to mend, not the design
-        screen.warn_of_unequal_sds(design, cells, kurtosis)
+        if keys.variance == "common":
+            screen.warn_of_unequal_sds(design, cells, kurtosis)
         screen.warn_of_scale(keys, design, cells)
     return cells
 
@@ -52,9 +50,7 @@ def _from_patients(cell: Ints, outcome: Floats, count: int) -> list[np.ndarray]:
 
 def _from_summaries(records: Records, count: int) -> list[np.ndarray]:
     n, mean, sd = records.numbers("n", "mean", "sd")
-    records.refuse(
-        ~((n >= 0) & (n <= 1e9) & (n == np.round(n))), "n must be a whole number from 0 to 1e9"
-    )
+    records.refuse_sizes(n)
     records.refuse((n > 0) & np.isnan(mean), "the mean is missing")
     records.refuse((n > 1) & np.isnan(sd), "the sd is missing; it may be blank only when n is 1")
     records.refuse(sd < 0, "the sd is negative")

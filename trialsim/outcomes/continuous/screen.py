@@ -158,7 +158,7 @@ def warn_of_unequal_sds(design: Design, cells: Cells, kurtosis: float) -> None:
         warn(
             f"The cells' SDs contradict a common variance: they are largest in {high}, and "
             f"smallest in {low}. The model uses {pooled**0.5:.3g} for all, so it is too sure of "
-            "the cells that vary most."
+            "the cells that vary most. Set 'variance: separate' under outcome."
         )
 
 

@@ -1,0 +1,280 @@
+"""BHARP and BLAST: every cluster's score from the blurred curves, and back.
+
+    score(S, t) = |S|! Σ over mu of N(mu | 0, t²) Σ over s of p(s) Π over S of G(mu, s)
+
+`sums.partitions` turns scores into the evidence, and into its derivative in each score. Running
+the products backwards turns that into the derivative in each G: what the other cells say of it.
+In the products the lanes are eight nodes for mu; in the scores they are eight nodes for t.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trialsim.analysers.curve import blur as b
+from trialsim.analysers.curve.answer import Answer, Problems, check_tail, normalise
+from trialsim.analysers.curve.prior import Lattice, Prior, lattices
+from trialsim.analysers.sums import partitions
+from trialsim.arrays import Floats, Ints
+from trialsim.numeric import bits, lanes
+from trialsim.numeric.jit import helper, inner, kernel
+from trialsim.numeric.lanes import WIDTH
+
+_MOST_TABLE = 30_000_000
+_LEAST_EVIDENCE = 1e-250
+_FACTORIALS = np.array([float(math.factorial(n)) for n in range(17)])
+
+
+class Scored(NamedTuple):
+    blurred: Floats  # (mu block, s, cell, lane): G over the cell's scale, plus a floor
+    usable: Floats  # like it: 1 / that scale, or 0 where G itself is not above 0
+    centres: Floats  # (t, mu): mu's prior weights
+    scores: Floats  # (t block, cluster, lane)
+    shares: Floats  # like them: the derivative of the log evidence in each
+    between: Floats  # the posterior of t
+    evidence: float
+    log_scale: float  # of what the cells' scales took out of it
+
+
+@helper
+def _blurred(blur: b.Blur, spread: Lattice, size: int) -> tuple[Floats, Floats, float]:
+    """Also returns the logarithm of the product of the cells' scales."""
+    shape = (blur.size + WIDTH - 1) // WIDTH, spread.sds.size, size, WIDTH
+    blurred, usable, held = np.zeros(shape), np.zeros(shape), np.empty((3, WIDTH))
+    typical, log_scale = spread.sds[spread.log_weights.argmax()], 0.0
+    for block in range(len(blur.curves)):
+        cells = min(size - block * WIDTH, WIDTH)
+        scale = lanes.maximum(b.ceiling(blur, block, typical), 1e-300)
+        lanes.store(held, 2, scale)
+        for lane in range(cells):
+            log_scale += math.log(held[2, lane])
+        inverse = 1.0 / scale
+        for m in range(spread.sds.size):
+            floor, band = (
+                blur.floor * b.ceiling(blur, block, spread.sds[m]),
+                (blur.start, blur.start),
+            )
+            for i in range(blur.size):
+                first, length, _, band = b.make_row(blur, i, spread.sds[m], band)
+                g = b.gather(blur, block, first, length)
+                lanes.store(held, 0, (lanes.maximum(g, 0.0) + floor) * inverse)
+                lanes.store(held, 1, b.positive(g) * inverse)
+                for lane in range(cells):
+                    at = (
+                        np.uint64(i // WIDTH),
+                        np.uint64(m),
+                        np.uint64(block * WIDTH + lane),
+                        np.uint64(i % WIDTH),
+                    )
+                    blurred[at], usable[at] = held[0, lane], held[1, lane]
+    return blurred, usable, log_scale
+
+
+@inner
+def _products(blurred: Floats, first: int, size: int, weight: float, products: Floats) -> None:
+    """Of every subset, each from a smaller one's. `first` is the row of the first cell."""
+    lanes.store(products, 0, lanes.spread(weight))
+    for k in range(size):
+        g = lanes.load(blurred, first + k)
+        for rest in range(1 << k):
+            lanes.store(products, rest | 1 << k, lanes.load(products, rest) * g)
+
+
+@helper
+def _scores(blurred: Floats, weights: Floats, centres: Floats) -> Floats:
+    mu_blocks, sds, size, _ = blurred.shape
+    by_mu, t_blocks = np.ascontiguousarray(centres.T), len(centres) // WIDTH
+    scores = np.zeros((t_blocks, 1 << size, WIDTH))
+    products, sums = np.empty((1 << size, WIDTH)), np.empty((1 << size, WIDTH))
+    for block in range(mu_blocks):
+        sums[:] = 0.0
+        for m in range(sds):
+            _products(blurred, (block * sds + m) * size, size, weights[m], products)
+            lanes.blend(sums, 1.0, products, 1.0)
+        for t in range(t_blocks):
+            for cluster in range(1, 1 << size):
+                total = lanes.spread(0.0)
+                for lane in range(WIDTH):
+                    prior = lanes.load(by_mu, (block * WIDTH + lane) * t_blocks + t)
+                    total += sums[np.uint64(cluster), lane] * prior
+                total *= _FACTORIALS[np.uint64(bits.count(cluster))]
+                lanes.add_to(scores, (t << size) + cluster, total)
+    return scores
+
+
+@helper
+def _centres(blur: b.Blur, between: Lattice) -> Floats:
+    """By (t, mu), both padded to whole lanes with zeros."""
+    width = (blur.size + WIDTH - 1) // WIDTH
+    centres = np.zeros(((between.sds.size + WIDTH - 1) // WIDTH * WIDTH, width * WIDTH))
+    for t in range(between.sds.size):
+        inverse = 1.0 / between.sds[t]
+        for block in range(width):
+            z = lanes.load(blur.nodes, block) * inverse
+            height = lanes.maximum(lanes.exp(-0.5 * z * z) - 1e-200, 0.0) * (
+                inverse / b.ROOT_TWO_PI
+            )
+            lanes.store(centres, t * width + block, height * lanes.load(blur.weights, block))
+    return centres
+
+
+@helper
+def _weigh(
+    blur: b.Blur, spread: Lattice, between: Lattice, log_prior: Floats, rows: Ints, counts: Floats
+) -> Scored:
+    """Also fills `counts` with the posterior of the number of clusters."""
+    size = most = log_prior.size - 1
+    while log_prior[most] <= partitions.LOG_ZERO:
+        most -= 1
+    blurred, usable, log_scale = _blurred(blur, spread, size)
+    centres = _centres(blur, between)
+    scores = _scores(blurred, np.exp(spread.log_weights), centres)
+    shares, posterior = np.empty(scores.shape), np.zeros(len(centres))
+    reach, finish = np.empty(WIDTH * rows[-1]), np.empty(WIDTH * rows[-1])
+    prior = np.zeros(len(centres))
+    prior[: between.sds.size] = np.exp(between.log_weights)
+    for t in range(len(scores)):
+        partitions.forward(scores[t].reshape(-1), most, rows, reach, False)
+        partitions.backward(
+            scores[t].reshape(-1),
+            log_prior,
+            most,
+            rows,
+            reach,
+            finish,
+            shares[t].reshape(-1),
+            False,
+        )
+        for count in range(1, most + 1):
+            mass = lanes.load(reach, count) * lanes.load(prior, t) * math.exp(log_prior[count])
+            lanes.add_to(posterior, t, mass)
+            counts[count - 1] += lanes.total(mass)
+    evidence = counts.sum()
+    for t in range(len(scores)):
+        for cluster in range(t << size, (t + 1) << size):
+            lanes.store(
+                shares, cluster, lanes.load(shares, cluster) * lanes.load(prior, t) / evidence
+            )
+    counts /= evidence
+    return Scored(
+        blurred, usable, centres, scores, shares, posterior / evidence, evidence, log_scale
+    )
+
+
+@helper
+def _derivatives(scored: Scored, weights: Floats) -> Floats:
+    """Of the log evidence in each entry of `blurred`."""
+    mu_blocks, sds, size, _ = scored.blurred.shape
+    derivatives = np.empty(scored.blurred.shape)
+    products, gains = np.empty((1 << size, WIDTH)), np.empty((1 << size, WIDTH))
+    direct = np.zeros((1 << size, WIDTH))
+    for block in range(mu_blocks):
+        for cluster in range(1, 1 << size):
+            total = lanes.spread(0.0)
+            for t in range(len(scored.shares)):
+                part = lanes.spread(0.0)
+                for lane in range(WIDTH):
+                    prior = lanes.load(scored.centres, (t * WIDTH + lane) * mu_blocks + block)
+                    part += scored.shares[np.uint64(t), np.uint64(cluster), lane] * prior
+                total += part
+            lanes.store(direct, cluster, total * _FACTORIALS[np.uint64(bits.count(cluster))])
+        for m in range(sds):
+            first = (block * sds + m) * size
+            _products(scored.blurred, first, size - 1, weights[m], products)
+            onward = direct  # each product's own gain, plus that of the products built from it
+            for k in range(size - 1, -1, -1):
+                g, total = lanes.load(scored.blurred, first + k), lanes.spread(0.0)
+                for rest in range(1 << k):
+                    gain = lanes.load(onward, rest | 1 << k)
+                    total += gain * lanes.load(products, rest)
+                    lanes.store(gains, rest, lanes.load(onward, rest) + gain * g)
+                lanes.store(derivatives, first + k, total)
+                onward = gains
+    return derivatives
+
+
+@helper
+def _unblur(blur: b.Blur, spread: Lattice, scored: Scored, answer: Answer, p: int) -> float:
+    """Fill in the cells' posteriors. Returns the most that any has on the last node for s."""
+    derivatives, size = _derivatives(scored, np.exp(spread.log_weights)), answer.mass.shape[1]
+    cavity, held = np.zeros(blur.curves.shape), np.zeros((3, WIDTH))
+    last = 0.0
+    for block in range(len(blur.curves)):
+        cells, doubts = min(size - block * WIDTH, WIDTH), lanes.spread(0.0)
+        held[:] = 0.0
+        for m in range(spread.sds.size):
+            band, here = (blur.start, blur.start), lanes.spread(0.0)
+            for i in range(blur.size):
+                for lane in range(cells):
+                    at = (
+                        np.uint64(i // WIDTH),
+                        np.uint64(m),
+                        np.uint64(block * WIDTH + lane),
+                        np.uint64(i % WIDTH),
+                    )
+                    held[0, lane] = derivatives[at] * scored.usable[at]
+                    held[1, lane] = derivatives[at] * scored.blurred[at]
+                here += lanes.load(held, 1)
+                if (
+                    lanes.total(lanes.load(held, 1))
+                    > 1e-16 / (1.0 + spread.sds[m] + abs(blur.nodes[i])) ** 2
+                ):
+                    first, length, doubt, band = b.make_row(blur, i, spread.sds[m], band)
+                    b.scatter(blur, block, first, length, lanes.load(held, 0), cavity)
+                    doubts += (
+                        doubt * lanes.load(held, 0) * lanes.load(blur.doubts, block * blur.size + i)
+                    )
+        lanes.store(held, 1, here)
+        lanes.store(held, 2, doubts)
+        last, answer.doubt[p] = max(last, held[1].max()), max(answer.doubt[p], held[2].max())
+        for lane in range(cells):
+            for j in range(blur.size):
+                answer.mass[p, block * WIDTH + lane, j] = (
+                    blur.curves[block, j, lane] * cavity[block, j, lane]
+                )
+    return last
+
+
+@helper
+def _probabilities(scored: Scored) -> Floats:
+    probability = np.zeros(scored.scores.shape[1])
+    for t in range(len(scored.scores)):
+        for cluster in range(1, probability.size):
+            row = t * probability.size + cluster
+            probability[cluster] += lanes.total(
+                lanes.load(scored.scores, row) * lanes.load(scored.shares, row)
+            )
+    return probability
+
+
+@kernel
+def integrate(prior: Prior, problems: Problems, answer: Answer, kept: Floats) -> None:
+    """If `kept` has room, it gets the last problem's scores by (t, cluster), for ranking.
+
+    In place of the empty cluster's, each t has its prior weight over the evidence. The last row has
+    the clusters' probabilities.
+    """
+    size = problems.outline.shape[1]
+    rows = partitions.state_rows(size)
+    for p in range(len(problems.nodes)):
+        count, reach = problems.counts[p], problems.reach[p]
+        spread, between = lattices(prior, problems.outline[p], problems.moments, reach)
+        if between.sds.size << size > _MOST_TABLE:
+            answer.log_evidence[p] = math.nan
+            continue
+        blur = b.prepare(problems.nodes[p, :count], problems.log_likelihood[p], reach)
+        scored = _weigh(blur, spread, between, problems.log_prior[p], rows, answer.clusters[p])
+        answer.log_evidence[p] = math.log(scored.evidence) + scored.log_scale + blur.log_peak
+        last = _unblur(blur, spread, scored, answer, p)
+        normalise(answer, p, count)
+        answer.short[p] |= not scored.evidence > _LEAST_EVIDENCE
+        check_tail(problems, answer, p, spread, last)
+        check_tail(problems, answer, p, between, scored.between[between.sds.size - 1])
+        probability = _probabilities(scored)
+        for t in range(between.sds.size if kept.size else 0):
+            for cluster in range(1 << size):
+                kept[t, cluster] = scored.scores[t // WIDTH, cluster, t % WIDTH]
+                kept[-1, cluster] = probability[cluster]
+            kept[t, 0] = math.exp(between.log_weights[t]) / scored.evidence
+        partitions.add_pairs(probability, 1.0, answer.coclustering[p])

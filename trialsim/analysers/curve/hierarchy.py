@@ -1,0 +1,124 @@
+"""BHM and EXNEX: one pass over the nodes for s and mu.
+
+At each, cell k's evidence is H = weight G + (1 - weight) ∫ L N(own). The node's posterior mass is
+its prior weight times the product of all H, and given it, θ has the density weight L N(mu, s²) / H.
+"""
+
+import math
+
+import numpy as np
+
+from trialsim.analysers.curve import blur as b
+from trialsim.analysers.curve.answer import Answer, Problems, check_tail, normalise
+from trialsim.analysers.curve.prior import Prior, lattices
+from trialsim.arrays import Floats
+from trialsim.numeric import lanes
+from trialsim.numeric.jit import helper, kernel
+from trialsim.numeric.lanes import WIDTH
+
+_LEAST_EVIDENCE = 1e-280  # of a slice; below this it may have underflowed
+# The rows of a table by (row, block, lane).
+_WEIGHT, _OWN, _FLOOR, _INVERSE_CEILING, _G, _H, _ALONE, _DOUBT = range(8)
+
+
+@helper
+def _slice(
+    blur: b.Blur, centres: Floats, sd: float, table: Floats, cavity: Floats
+) -> tuple[float, float]:
+    """Sum over mu at one s. Returns the evidence, as a number and a logarithm to scale it by.
+
+    `cavity` gets what multiplies each curve in its posterior, and the rows _ALONE and _DOUBT get
+    what multiplies the own prior's share, and the stencils' error; all on that same scale.
+    """
+    blocks, log_scale = table.shape[1], 0.0
+    for block in range(blocks):
+        shared = lanes.load(table, _WEIGHT * blocks + block) * b.ceiling(blur, block, sd)
+        most = shared + lanes.load(table, _OWN * blocks + block)
+        lanes.store(table, _FLOOR * blocks + block, blur.floor * shared)
+        lanes.store(table, _INVERSE_CEILING * blocks + block, 1.0 / most)
+        log_scale += lanes.total(lanes.log(most))
+    table[_ALONE:] = 0.0
+    cavity[:] = 0.0
+    evidence, band = _LEAST_EVIDENCE, (blur.start, blur.start)
+    for i in range(blur.size):
+        if centres[i] == 0:
+            continue
+        first, length, doubt, band = b.make_row(blur, i, sd, band)
+        shares = lanes.spread(1.0)
+        for block in range(blocks):
+            g = b.gather(blur, block, first, length)
+            h = lanes.load(table, _WEIGHT * blocks + block) * lanes.maximum(g, 0.0) + (
+                lanes.load(table, _OWN * blocks + block)
+                + lanes.load(table, _FLOOR * blocks + block)
+            )
+            lanes.store(table, _G * blocks + block, g)
+            lanes.store(table, _H * blocks + block, h)
+            shares *= h * lanes.load(table, _INVERSE_CEILING * blocks + block)
+        mass = centres[i] * lanes.product(shares)
+        evidence += mass
+        if mass < 1e-16 * evidence:
+            continue
+        for block in range(blocks):
+            others = mass / lanes.load(table, _H * blocks + block)
+            lanes.add_to(table, _ALONE * blocks + block, others)
+            others *= lanes.load(table, _WEIGHT * blocks + block)
+            error = doubt * lanes.load(blur.doubts, block * blur.size + i)
+            lanes.add_to(table, _DOUBT * blocks + block, others * error)
+            others *= b.positive(lanes.load(table, _G * blocks + block))
+            b.scatter(blur, block, first, length, others, cavity)
+    return evidence, log_scale
+
+
+@helper
+def _table(prior: Prior, blur: b.Blur, own: Floats) -> Floats:
+    """Lanes with no cell have H = 1."""
+    table = np.zeros((8, len(blur.curves), WIDTH))
+    table[_OWN] = 1.0
+    for k in range(prior.weight.size):
+        block, lane = divmod(k, WIDTH)
+        alone = 0.0
+        for j in range(blur.size if prior.weight[k] < 1 else 0):
+            alone += own[j] * blur.curves[block, j, lane]
+        table[_WEIGHT, block, lane] = prior.weight[k]
+        table[_OWN, block, lane] = (1 - prior.weight[k]) * alone
+    return table
+
+
+@helper
+def _one(prior: Prior, problems: Problems, answer: Answer, p: int) -> None:
+    count, reach = problems.counts[p], problems.reach[p]
+    blur = b.prepare(problems.nodes[p, :count], problems.log_likelihood[p], reach)
+    spread, _ = lattices(prior, problems.outline[p], problems.moments, reach)
+    centres = b.normal_weights(blur, prior.mean, prior.variance)
+    own = (
+        b.normal_weights(blur, prior.own_mean, prior.own_variance)
+        if prior.weight.min() < 1
+        else centres
+    )
+    table, cavity = _table(prior, blur, own), np.empty(blur.curves.shape)
+    cavities, extras = np.zeros(cavity.shape), np.zeros(table[_ALONE:].shape)
+    log_evidence, last = -math.inf, 0.0
+    for m in range(spread.sds.size):
+        evidence, log_scale = _slice(blur, centres, spread.sds[m], table, cavity)
+        log_mass = spread.log_weights[m] + log_scale + math.log(evidence)
+        log_evidence = np.logaddexp(log_evidence, log_mass)
+        last = math.exp(log_mass - log_evidence)  # so the sums below stay normalised
+        lanes.blend(cavities, 1 - last, cavity, last / evidence)
+        lanes.blend(extras, 1 - last, table[_ALONE:], last / evidence)
+    for k in range(prior.weight.size):
+        block, lane = divmod(k, WIDTH)
+        alone = extras[0, block, lane] * (1 - prior.weight[k])
+        for j in range(count):
+            answer.mass[p, k, j] = blur.curves[block, j, lane] * (
+                cavities[block, j, lane] + alone * own[j]
+            )
+        answer.exchangeable[p, k] = max(1 - extras[0, block, lane] * table[_OWN, block, lane], 0.0)
+    answer.log_evidence[p], answer.doubt[p] = log_evidence + blur.log_peak, extras[1].max()
+    normalise(answer, p, count)
+    check_tail(problems, answer, p, spread, last)
+
+
+@kernel
+def integrate(prior: Prior, problems: Problems, answer: Answer) -> None:
+    for p in range(len(problems.nodes)):
+        _one(prior, problems, answer, p)

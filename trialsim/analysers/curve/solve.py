@@ -1,0 +1,121 @@
+"""Integrate each problem, with more effort until its error estimates pass.
+
+The effort depends on that problem alone, never on the rest of its batch.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from trialsim.analysers.curve import clusters, hierarchy, independent
+from trialsim.analysers.curve.answer import Answer, Problems
+from trialsim.analysers.curve.grid import MOST_MARKS, MOST_NODES, Effort, lay_out
+from trialsim.analysers.curve.prior import DROPS, Prior
+from trialsim.analysers.curve.summary import roughness
+from trialsim.analysers.data import Curves
+from trialsim.arrays import Floats, Ints, dense, put, take
+from trialsim.errors import AnalysisError
+from trialsim.numeric.lanes import WIDTH
+
+MOST_ERROR = 1.2e-4  # of a probability, as estimated; the estimates are on the cautious side
+_MOST_LEVEL = 12
+_MOST_VALUES = 400_000  # of cells times nodes in one call, so that they stay in the cache
+DEFEATED = (
+    "numerical integration cannot reach its stated accuracy: the data are too far from the priors, "
+    "or a prior is too vague or too tight for them"
+)
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Some of the problems."""
+
+    index: Ints
+    curves: Curves
+    problems: Problems
+    answer: Answer
+
+
+def integrate(prior: Prior, problems: Problems, kept: Floats | None = None) -> Answer:
+    clustered = prior.between.shape > 0
+    answer = Answer.blank(problems.log_likelihood.shape, clustered)
+    if clustered:
+        clusters.integrate(prior, problems, answer, np.empty((0, 0)) if kept is None else kept)
+    elif prior.spread.scale or prior.spread.shape:
+        hierarchy.integrate(prior, problems, answer)
+    else:
+        independent.integrate(prior, problems, answer)
+    return answer
+
+
+def _harder(effort: Effort, problems: Problems, answer: Answer) -> np.ndarray:
+    """Raise the effort where it fell short, and return where that was."""
+    count = len(problems.nodes)
+    error, place = np.empty(count), np.zeros(count, np.int64)
+    roughness(answer.mass, problems.counts, error, place)
+    short = answer.short | ~np.isfinite(answer.log_evidence + error)
+    rough = (error > MOST_ERROR) | (answer.doubt > MOST_ERROR)
+    # A posterior far from resolved may lie where no curve does, so it gets nodes of its own.
+    marks = np.isfinite(effort.marks[..., 1]).sum(axis=1)
+    marked = np.flatnonzero((error > 20 * MOST_ERROR) & (marks < MOST_MARKS) & ~short)
+    ends = problems.nodes[marked[:, None], place[marked, None] + np.arange(2)]
+    effort.marks[marked, marks[marked]] = np.c_[ends.mean(axis=1), np.diff(ends, axis=1) * 0.4]
+    rough[marked] = False
+    effort.level[:] += rough & (~short | (effort.reach > 0))
+    effort.reach[:] += short
+    rough[marked] = True
+    return short | rough
+
+
+def _groups(counts: Ints, size: int) -> Iterator[tuple[Ints, int]]:
+    """Problems with like numbers of nodes, and a whole number of lanes that holds them."""
+    kinds = np.ceil(2 * np.log2(counts))
+    for kind in np.unique(kinds):
+        alike = np.flatnonzero(kinds == kind)
+        width = -(-int(counts[alike].max()) // WIDTH) * WIDTH
+        step = max(_MOST_VALUES // (width * size), 1)
+        yield from ((alike[start : start + step], width) for start in range(0, alike.size, step))
+
+
+def solve(prior: Prior, curves: Curves, log_prior: Floats | None = None) -> Iterator[Solved]:
+    """The arrays of `curves` are by (problem, cell). An AnalysisError's row is the problem."""
+    count, size = curves.n.shape
+    outline, moments = dense(curves.outline()), not curves.bounded
+    log_prior = np.zeros((count, 0)) if log_prior is None else dense(log_prior)
+    effort, queue = Effort.first(count), np.arange(count)
+    nodes = np.empty((min(count, 1024), MOST_NODES))
+    while queue.size:
+        batch, queue = queue[: len(nodes)], queue[len(nodes) :]
+        counts = np.zeros(batch.size, np.int64)
+        hopeful = (effort.reach[batch] < DROPS.size) & (effort.level[batch] <= _MOST_LEVEL)
+        if hopeful.all():
+            lay_out(prior, outline[batch], moments, take(effort, batch), nodes, counts)
+        if not counts.all():
+            raise AnalysisError(
+                DEFEATED, int(batch[(counts if hopeful.all() else hopeful).argmin()])
+            )
+        for group, width in _groups(counts, size):
+            index, last = batch[group], counts[group, None] - 1
+            theta, own = (
+                nodes[group[:, None], np.minimum(np.arange(width), last)],
+                take(curves, index),
+            )
+            likelihood = dense(own.log_likelihood(theta[:, None, :]))
+            problems = Problems(
+                outline[index], theta, counts[group], likelihood, effort.reach[index],
+                log_prior[index], moments,
+            )  # fmt: skip
+            solved, spent = (
+                Solved(index, own, problems, integrate(prior, problems)),
+                take(effort, index),
+            )
+            again = _harder(spent, problems, solved.answer)
+            if again.any():
+                put(effort, index, spent)
+                queue, done = np.concatenate([queue, index[again]]), ~again
+                solved = Solved(
+                    index[done], take(own, done), take(problems, done), take(solved.answer, done)
+                )
+            if solved.index.size:
+                yield solved

@@ -1,0 +1,120 @@
+"""A binary outcome's cells as analysers see them. A success is the better outcome."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from scipy.special import expit, logit
+
+from trialsim.analysers.data import Curves, at_nodes, data_generator
+from trialsim.arrays import Floats, Ints, dense
+from trialsim.outcomes.binary import likelihood
+from trialsim.outcomes.binary.patients import Counts
+from trialsim.outcomes.scale import Scale
+
+if TYPE_CHECKING:
+    from trialsim.outcomes.binary import Binary
+
+_WIDEST = 0.7  # however few the patients, a binomial's edge is no softer than this
+_RATE_SPAN = 1.2  # nor is a rate, as a function of the log odds
+
+
+def _estimate(successes: Ints, n: Ints) -> tuple[Floats, Floats]:
+    """The log odds and its variance, with half a patient added each way."""
+    y, rest = successes + 0.5, n - successes + 0.5
+    return np.log(y / rest), 1 / y + 1 / rest
+
+
+@dataclass(frozen=True)
+class Rates(Curves):
+    """With no control: θ is the log odds, less that of `reference`. The effect is the rate."""
+
+    successes: Ints
+    control_n: Ints  # zeros
+    control_successes: Ints
+    reference: Floats  # the rate of success at θ = 0, or that which the control's prior is about
+    control_sd: float
+    mirrored: bool  # whether a success is the absence of the event
+    seed: int
+
+    bounded: ClassVar[bool] = True
+
+    def rng(self, row: int) -> np.random.Generator:
+        counts = self.n, self.successes, self.control_n, self.control_successes
+        return data_generator(self.seed, [values[row] for values in counts])
+
+    def _statistics(self) -> list[Floats | Ints]:
+        variance = np.full(self.n.shape, self.control_sd**2)
+        counts = self.successes, self.n, self.control_successes, self.control_n
+        return [*counts, logit(self.reference), variance]
+
+    def _outline(self, centre: Floats, variance: Floats) -> Floats:
+        empty = _RATE_SPAN if self.bounded else np.inf
+        width = np.where(self.n > 0, np.minimum(np.sqrt(variance), _WIDEST), empty)
+        falls = (self.successes > 0) & (self.successes < self.n)
+        return np.stack([centre, width, falls], axis=-1)
+
+    def log_likelihood(self, theta: Floats) -> Floats:
+        return at_nodes(likelihood.alone, self._statistics(), theta)
+
+    def outline(self) -> Floats:
+        log_odds, variance = _estimate(self.successes, self.n)
+        return self._outline(log_odds - logit(self.reference), variance)
+
+    def effect(self, theta: Floats) -> Floats:
+        return expit(theta + logit(self.reference)[..., None])
+
+    def theta(self, effect: Floats) -> Floats:
+        return logit(effect.clip(0, 1)) - logit(self.reference)[..., None]
+
+
+@dataclass(frozen=True)
+class OddsRatios(Rates):
+    """With a control: θ is the log odds ratio, and is the effect."""
+
+    bounded: ClassVar[bool] = False
+    effect, theta = Curves.effect, Curves.theta
+
+    def log_likelihood(self, theta: Floats) -> Floats:
+        return at_nodes(likelihood.controlled, self._statistics(), theta)
+
+    def outline(self) -> Floats:
+        log_odds, variance = _estimate(self.successes, self.n)
+        control, noise = _estimate(self.control_successes, self.control_n)
+        share = self.control_sd**2 / (self.control_sd**2 + noise) * (self.control_n > 0)
+        control = share * control + (1 - share) * logit(self.reference)
+        return self._outline(log_odds - control, variance + (1 - share) * self.control_sd**2)
+
+
+@dataclass(frozen=True)
+class Differences(OddsRatios):
+    """The same, but the effect is the difference of rates, which depends on the control's too."""
+
+    bounded: ClassVar[bool] = True
+    tracked: ClassVar[bool] = True
+
+    def tracks(self, theta: Floats, level: int) -> tuple[Floats, Floats]:
+        table = likelihood.offsets(level)
+        values, shares = np.empty((2, len(theta), table.shape[1], theta.shape[1]))
+        statistics = dense(np.stack(self._statistics(), axis=-1))
+        likelihood.differences(statistics, dense(theta), table, values, shares)
+        return values, shares
+
+
+def curves(keys: Binary, scale: Scale, anchor: Floats, seed: int, cells: Counts) -> Rates:
+    mirrored, kind = scale.sign < 0, Rates
+    if scale.control is not None:
+        kind = OddsRatios if scale.ratio else Differences
+    successes, n = cells.n - cells.events if mirrored else cells.events, scale.treated(cells.n)
+    return kind(
+        n=n,
+        successes=scale.treated(successes),
+        control_n=scale.controls(cells.n),
+        control_successes=scale.controls(successes),
+        reference=np.broadcast_to(1 - anchor if mirrored else anchor, n.shape),
+        control_sd=keys.control_sd,
+        mirrored=mirrored,
+        seed=seed,
+    )

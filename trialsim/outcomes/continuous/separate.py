@@ -1,0 +1,134 @@
+"""The likelihood of a mean, or of a difference of means, when each cell has its own variance.
+
+Integrating a cell's gamma precision out leaves its mean's error with the variance
+InvGamma(A, B), where A = a + (n - 1) / 2 and B = (b + ss / 2) / n. So with x = θ - estimate,
+
+    one cell:   L = (1 + x² / 2B) ^ -(A + 1/2)
+    two cells:  L = ∫ f^A g^A' (B f + B' g + x² / 2) ^ -(A + A' + 1/2) dy
+
+where e^y is the ratio of the two variances, f = 1 + e^-y and g = 1 + e^y.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trialsim.analysers.data import Curves, at_nodes, data_generator
+from trialsim.analysers.sums.quadrature import lattice_step
+from trialsim.arrays import Floats
+from trialsim.numeric import lanes
+from trialsim.numeric.jit import helper, inner, kernel
+from trialsim.numeric.lanes import WIDTH, Lanes
+from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.scale import Scale
+
+Pair = tuple[float, float, float, float]  # A, B, A', B'
+_STEPS = np.arange(float(WIDTH))
+_NEGLIGIBLE = 1e-8
+
+
+@inner
+def _log_terms(pair: Pair, half_square: float, y: Lanes) -> Lanes:
+    shape, rate, other_shape, other_rate = pair
+    ratio = lanes.precise_exp(y)
+    first, second = 1.0 + 1.0 / ratio, 1.0 + ratio
+    whole = lanes.fast_log(rate * first + other_rate * second + half_square)
+    return (shape + other_shape) * (lanes.fast_log(second) - whole) - shape * y - 0.5 * whole
+
+
+@inner
+def _mode(pair: Pair, half_square: float, share: float) -> float:
+    """Of y, by the EM algorithm from this `share` of x being the first cell's error."""
+    shape, rate, other_shape, other_rate = pair
+    ratio = 1.0
+    for _ in range(40):
+        before, ratio = ratio, (rate + half_square * share**2) * (other_shape + 0.5)
+        ratio /= (other_rate + half_square * (1 - share) ** 2) * (shape + 0.5)
+        share = ratio / (1 + ratio)
+        if abs(ratio / before - 1) < 1e-3:
+            break
+    return math.log(ratio)
+
+
+@helper
+def _log_integral(pair: Pair, half_square: float, step: float) -> float:
+    """Either cell may take the blame for a large x, so walk out from each of two modes."""
+    block = WIDTH * step
+    low = math.floor(_mode(pair, half_square, 0.0) / block)
+    high = math.floor(_mode(pair, half_square, 1.0) / block)
+    total, peak, first, last = 0.0, -math.inf, low, low - 1  # the blocks summed about `low`
+    for start in (low, high):
+        for direction in (1, -1):
+            at = start if direction > 0 else start - 1
+            while abs(at * block) < 600:
+                if first <= at <= last:
+                    at = last + 1 if direction > 0 else first - 1
+                logs = _log_terms(pair, half_square, at * block + step * lanes.load(_STEPS, 0))
+                top = lanes.greatest(logs)
+                if top > peak:
+                    total, peak = total * math.exp(peak - top), top
+                part = lanes.total(lanes.exp(logs - peak))
+                total += part
+                if start == low:
+                    first, last = min(first, at), max(last, at)
+                rising = lanes.total(logs * (lanes.load(_STEPS, 0) - 3.5)) * direction > 0
+                if part < _NEGLIGIBLE * total and not rising:
+                    break
+                at += direction
+        if first < high < last:
+            break
+    return peak + math.log(total)
+
+
+@kernel
+def _two_cells(statistics: Floats, theta: Floats, values: Floats) -> None:
+    for i in range(len(theta)):
+        estimate, n = statistics[i, 0], statistics[i, 1]
+        pair = statistics[i, 2], statistics[i, 3], statistics[i, 4], statistics[i, 5]
+        step = lattice_step(min(pair[0], pair[2]) + 1.5)
+        for j in range(theta.shape[1]):
+            values[i, j] = (
+                _log_integral(pair, 0.5 * (theta[i, j] - estimate) ** 2, step) if n else 0.0
+            )
+
+
+@dataclass(frozen=True)
+class SeparateVariances(Curves):
+    """`n` is 0 if the cell, or its control, is empty."""
+
+    estimate: Floats
+    shape: Floats  # A and B above, with a last axis for the cell and any control
+    rate: Floats
+    seed: int
+
+    def rng(self, row: int) -> np.random.Generator:
+        return data_generator(self.seed, [self.n[row], self.estimate[row]])
+
+    def log_likelihood(self, theta: Floats) -> Floats:
+        if self.shape.shape[-1] == 1:
+            square = (theta - self.estimate[..., None]) ** 2 * (self.n[..., None] > 0)
+            return -(self.shape + 0.5) * np.log1p(square / (2 * self.rate))
+        pairs = [values[..., side] for side in range(2) for values in (self.shape, self.rate)]
+        return at_nodes(_two_cells, [self.estimate, self.n, *pairs], theta)
+
+    def outline(self) -> Floats:
+        width = np.where(self.n > 0, np.sqrt((self.rate / (self.shape + 1.5)).sum(axis=-1)), np.inf)
+        falls = (self.n > 0) & (self.shape.min(axis=-1) >= 1)
+        return np.stack([self.estimate, width, falls], axis=-1)
+
+
+def curves(scale: Scale, gamma: tuple[float, float], seed: int, cells: Cells) -> SeparateVariances:
+    def sides(values: np.ndarray) -> np.ndarray:
+        both = scale.treated(values), scale.controls(values)
+        return np.stack(both[: 1 + (scale.control is not None)], axis=-1)
+
+    n, size = sides(cells.n), np.maximum(sides(cells.n), 1)
+    seen = n.all(axis=-1)
+    return SeparateVariances(
+        n=n[..., 0] * seen,
+        estimate=np.where(seen, scale.standardise(scale.contrast(cells.mean)), 0.0),
+        shape=gamma[0] + (size - 1) / 2,
+        rate=(gamma[1] + sides(cells.ss) / scale.sd**2 / 2) / size,
+        seed=seed,
+    )
