@@ -2,13 +2,16 @@
 
 import sys
 
-from bench import commands, data, rivals, speed, tools
+from bench import commands, curves, data, rivals, speed, tools
 
 SECTIONS = {
     section.__name__: section
     for section in (
         speed.trials,
         speed.fits,
+        curves.baskets,
+        curves.baskets_in_jags,
+        curves.million_baskets,
         rivals.jags,
         rivals.bart,
         speed.scaling,

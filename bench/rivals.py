@@ -30,62 +30,59 @@ _MODEL = """model {
   }
 }"""
 _CHAINS = range(1, 5)
+NO_JAGS = Row("JAGS", "not run: install Debian's `jags` package")
 
 
-def _dump(**values: object) -> str:
+def dump(**values: object) -> str:
     return "".join(
         f"{key} <- c({', '.join(map(str, np.ravel(np.array(v))))})\n" for key, v in values.items()
     )
 
 
-def _error(found: Posterior, exact: Posterior) -> str:
+def error_against(found: Posterior, exact: Posterior) -> str:
     return f"largest error in a probability {np.abs(found.below - exact.below).max():.4f}"
+
+
+def run_jags(
+    model: str, data: str, start: str, burn: int, sweeps: int, thin: int
+) -> tuple[float, np.ndarray]:
+    """The seconds that four chains take, and their draws of `effect` by (draw, 1, subgroup)."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "model.bug").write_text(model)
+        (folder / "cells.R").write_text(data)
+        script = ["model in model.bug", "data in cells.R", f"compile, nchains({len(_CHAINS)})"]
+        for chain in _CHAINS:
+            seeding = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {chain}\n'
+            (folder / f"start{chain}").write_text(seeding + start)
+            script.append(f"parameters in start{chain}, chain({chain})")
+        script += ["initialize", f"update {burn}", f"monitor effect, thin({thin})"]
+        (folder / "script").write_text("\n".join([*script, f"update {sweeps}", "coda *", "exit\n"]))
+        seconds = best(
+            lambda: subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
+        )
+        chains = [np.loadtxt(folder / f"CODAchain{chain}.txt")[:, 1] for chain in _CHAINS]
+    return seconds, np.concatenate([chain.reshape(-1, 1, sweeps // thin).T for chain in chains])
 
 
 def jags() -> Iterator[Row]:
     if not shutil.which("jags"):
-        yield Row("JAGS", "not run: install Debian's `jags` package")
+        yield NO_JAGS
         return
     _, data, query = tools.data_set(tools.THREE_CLUSTERS)
-    size = data.n.size
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "bharp.bug").write_text(_MODEL)
-        given = {key: getattr(data, key) for key in ("n", "estimate", "df", "ss")}
-        (folder / "cells.R").write_text(_dump(K=size, prior=np.arange(1, size + 1) ** 2, **given))
-        script = ["model in bharp.bug", "data in cells.R", f"compile, nchains({len(_CHAINS)})"]
-        for chain in _CHAINS:
-            seeding = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {chain}\n'
-            start = _dump(
-                q=size, label=range(1, size + 1), centre=data.estimate, effect=data.estimate
-            )
-            (folder / f"start{chain}").write_text(seeding + start)
-            script.append(f"parameters in start{chain}, chain({chain})")
-        script += [
-            "initialize",
-            "update 1000",
-            "monitor effect, thin(3)",
-            "update 6000",
-            "coda *",
-            "exit\n",
-        ]
-        (folder / "script").write_text("\n".join(script))
-        seconds = best(
-            lambda: subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
-        )
-        chains = [
-            np.loadtxt(folder / f"CODAchain{c}.txt")[:, 1].reshape(size, 1, -1).T for c in _CHAINS
-        ]
-
+    size, given = data.n.size, {key: getattr(data, key) for key in ("n", "estimate", "df", "ss")}
+    cells = dump(K=size, prior=np.arange(1, size + 1) ** 2, **given)
+    start = dump(q=size, label=range(1, size + 1), centre=data.estimate, effect=data.estimate)
+    seconds, draws = run_jags(_MODEL, cells, start, 1000, 6000, 3)
     engines = {engine: tools.analyser("bharp", engine=engine) for engine in ("exact", "rjmcmc")}
     exact = engines["exact"].fit(data, query)
     yield Row(
         "JAGS, at the paper's chain length",
-        f"{seconds:.2f} s; {_error(summarise(np.concatenate(chains), query), exact)}",
+        f"{seconds:.2f} s; {error_against(summarise(draws, query), exact)}",
     )
     for engine, fitter in engines.items():
         ours = best(lambda fitter=fitter: fitter.fit(data, query))
-        error = f"; {_error(fitter.fit(data, query), exact)}" * (engine != "exact")
+        error = f"; {error_against(fitter.fit(data, query), exact)}" * (engine != "exact")
         yield Row(
             f"Our {engine} engine, on the same data", f"{seconds / ours:,.0f}× JAGS's speed{error}"
         )

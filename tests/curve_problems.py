@@ -111,7 +111,7 @@ def random_problem(seed, makers=(_binary, _binary, _binary, _separate)):
     return trialsim.load_design(design), data, cells
 
 
-def errors(design, data, cells, bins=700):
+def errors(design, data, cells, bins=400):
     """The engine's worst error in a probability, and in a location as a share of the SD."""
     ((model, recipe),) = recipes(design).items()
     marginals, more = plain.posterior(model, recipe.spec.options, cells, bins)
@@ -128,11 +128,9 @@ def errors(design, data, cells, bins=700):
             continue
         location += [(found.mean[0, 0, k] - mean) / sd, found.sd[0, 0, k] / sd - 1]
         for level, quantile in zip(plain.LEVELS, found.quantiles[0, :, 0, k], strict=True):
-            shifts = (0.001, 0.003, 0.01, 0.03, 0.1, 1) if not found.loose[0, 0, k] else ()
-            missed = [
-                s for s in shifts if not cdf(quantile - s * sd) <= level <= cdf(quantile + s * sd)
-            ]
-            location.append(max(missed, default=0) * 1.001)
+            below, above = cdf(quantile - 0.005 * sd), cdf(quantile + 0.005 * sd)
+            if not found.loose[0, 0, k]:
+                location.append(0.01 * (level - (below + above) / 2) / (above - below))
     for name, expected in more.items():
         if getattr(found, name) is not None:
             probability += list(np.ravel(getattr(found, name)[0, 0] - expected))

@@ -28,6 +28,7 @@ EVERY_ANALYSER = {
     "BHM": {},
     "centred": {"model": "bhm", "centre": "estimated"},
     "IND": {},
+    "EXNEX": {},
     "BART": {"trees": 20, "draws": 1000},
 }
 AWKWARD_NAMES = ["=SUM(A1)", "<b>", "$x_1$", "../x", "NA", "[red]", "_under"]

@@ -1,12 +1,13 @@
 """Posteriors on any likelihood by brute force, sharing no code or method with the curve engine.
 
 θ and its mean are cut into many narrow bins, a normal gives each bin its exact probability, and
-every partition is listed. The error is of second order in the bins' width.
+every partition is listed. The error, of second order in the bins' width, is extrapolated away.
 """
 
 import numpy as np
 from enumeration import partition_priors
 from scipy import special, stats
+from scipy.interpolate import CubicSpline
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
@@ -89,12 +90,14 @@ class Controlled(Nuisance):
     def effects(self, edges):
         if not self.difference:
             return super().effects(edges)
-        z = np.linspace(-5, 5, 1200)
-        alpha, sums, _ = self.table(edges.clip(-1e4, 1e4))
-        alpha = np.transpose(
-            [np.interp(special.ndtr(z), s / s[-1], a) for a, s in zip(alpha, sums, strict=True)]
-        )
-        values = special.expit(alpha + edges.clip(-1e4, 1e4)) - special.expit(alpha)
+        z, edges = np.linspace(-5, 5, 300), edges.clip(-1e4, 1e4)
+        some = np.unique(np.append(edges[::8], edges[-1]))
+        alpha, sums, _ = self.table(some)
+        tracks = [
+            np.interp(special.ndtr(z), s / s[-1], a) for a, s in zip(alpha, sums, strict=True)
+        ]
+        alpha = CubicSpline(some, tracks)(edges).T
+        values = special.expit(alpha + edges) - special.expit(alpha)
         return values, stats.norm.pdf(z) / stats.norm.pdf(z).sum()
 
 
@@ -196,34 +199,62 @@ def _masses(model, o, cells, edges):
     return _mixture(o, o.q_weights(size), edges, curves)
 
 
-def posterior(model, o, cells, bins=700):
-    """Each cell's (CDF, mean, SD) of the effect, and whatever else the model gives."""
-    places = [place for cell in cells for place in cell.places] + [(0, 1)]
+def _index(places):
+    """θ as a smooth function of a bin's number, from 0 to 1: fine near each of the places."""
+    (low, high), *places = places
+    points = np.unique([fan(*place, 4000, 1e12 / place[1]) for place in places]).clip(low, high)
+    points = np.unique(points)
+    near = sum(np.arctan((points - c) / (3 * w)) for c, w in places) / len(places)
+    far = sum(np.arcsinh((points - c) / w) for c, w in places) / len(places)
+    index = 0.5 * (near - near[0]) / np.ptp(near) + 0.5 * (far - far[0]) / np.ptp(far)
+    return lambda share: np.interp(share, index, points)
+
+
+def posterior(model, o, cells, bins=400):
+    """Each cell's (CDF, mean, SD) of the effect, and whatever else the model gives.
+
+    Two rough passes find the mass. The answer is extrapolated from bins of two widths.
+    """
+    known = [place for cell in cells for place in cell.places] + [(0, 1)]
     if hasattr(o, "prior_variance"):
-        places.append((o.prior_mean, min(np.sqrt(o.prior_variance), 1)))
-    edges = np.unique([fan(*place, 110, 1e11 / place[1]) for place in places])
-    for count in (bins // 2, bins):  # each pass places the next one's bins
-        mass, _ = _masses(model, o, cells, edges)
-        widths = np.diff(np.arcsinh(edges / 3))
-        wanted = (mass / mass.sum(axis=1, keepdims=True)) ** 0.4 * widths**0.6
-        wanted = (wanted / wanted.sum(axis=1, keepdims=True)).mean(axis=0)
-        wanted = np.convolve(wanted, [0.25, 0.5, 0.25], "same") + 0.2 * widths / widths.sum()
-        steps = np.append(0, wanted.cumsum())
-        edges = 3 * np.sinh(
-            np.interp(np.linspace(0, steps[-1], count), steps, np.arcsinh(edges / 3))
-        )
-    mass, more = _masses(model, o, cells, edges)
-    return [_marginal(cell, edges, m / m.sum()) for cell, m in zip(cells, mass, strict=True)], more
+        known.append((o.prior_mean, min(np.sqrt(o.prior_variance), 1)))
+    places = [(-1e11, 1e11), *known]
+    for _ in range(2):
+        edges = _index(places)(np.linspace(0, 1, bins // 2 + 1))
+        mass = _masses(model, o, cells, edges)[0]
+        mass /= mass.sum(axis=1, keepdims=True)
+        quartiles = [np.interp([0.25, 0.5, 0.75], np.append(0, m.cumsum()), edges) for m in mass]
+        reach = max(10 + np.abs(edges[:-1][(mass * (1 + edges[1:] ** 2)).max(axis=0) > 1e-9]))
+        reach = max(4 * reach, 7 * np.sqrt(getattr(o, "prior_variance", 0)), 100)
+        places = [(-reach, reach), *known, *((b, (c - a) / 1.5) for a, b, c in quartiles)]
+    theta, coarse = _index(places), np.linspace(0, 1, bins // 2 + 1)
+    (one, more), (two, finer) = (
+        _masses(model, o, cells, theta(np.linspace(0, 1, count + 1))) for count in (bins // 2, bins)
+    )
+    one, two = (
+        np.c_[np.zeros(len(x)), x.cumsum(axis=1)] / x.sum(axis=1)[:, None] for x in (one, two)
+    )
+    fine = np.linspace(0, 1, 6 * bins + 1)
+    mass = np.diff(CubicSpline(coarse, (4 * two[:, ::2] - one) / 3, axis=1)(fine))
+    mass *= np.abs(mass) > 1e-17
+    marginals = [_marginal(cell, theta(fine), m) for cell, m in zip(cells, mass, strict=True)]
+    return marginals, {name: (4 * finer[name] - more[name]) / 3 for name in more}
 
 
 def _marginal(cell, edges, mass):
+    used = np.flatnonzero(np.abs(mass) > 1e-10 * getattr(cell, "difference", 0))
+    edges, mass = edges[used[0] : used[-1] + 2], mass[used[0] : used[-1] + 1]
     values, weights = cell.effects(edges)
-    low, high = values[:, :-1], np.maximum(values[:, 1:], values[:, :-1]) + 1e-300
-    mean = weights @ (low + high) @ mass / 2
-    variance = weights @ (((low + high) / 2 - mean) ** 2) @ mass
+    low, high, weights = values[:, :-1], values[:, 1:], weights[:, None] * np.ones(mass.size)
+    if len(values) > 1:  # each bin's tracks are offset, so that a step between tracks averages out
+        offset = np.arange(mass.size) * 0.6180339887 % 1
+        low, high, weights = (x[:-1] + offset * np.diff(x, axis=0) for x in (low, high, weights))
+    high, weights = np.maximum(low, high) + 1e-300, weights * mass
+    mean = (weights * (low + high)).sum() / 2
+    variance = (weights * ((low + high) / 2 - mean) ** 2).sum()
 
     def cdf(x):
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            return weights @ np.nan_to_num((x - low) / (high - low), nan=1).clip(0, 1) @ mass
+            return (weights * np.nan_to_num((x - low) / (high - low), nan=1).clip(0, 1)).sum()
 
     return cdf, mean, np.sqrt(variance)

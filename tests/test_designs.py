@@ -191,7 +191,10 @@ def test_init_writes_working_examples_and_never_overwrites(cli, tmp_path):
     for path in (tmp_path / "new/configs").glob("*.yaml"):
         run = cli("check", path)
         assert run.status == 0 and not run.err
-        assert "actg" in path.name or cli("run", path, "--replicates", 3, "--no-report").status == 0
+        assert (
+            not trialsim.load_design(path).scenarios
+            or cli("run", path, "--replicates", 3, "--no-report").status == 0
+        )
     mine = tmp_path / "new/configs/partner_step_t2d.yaml"
     mine.write_text("mine")
     assert "left as it is" in cli("init", "new").err and mine.read_text() == "mine"

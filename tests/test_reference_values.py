@@ -12,11 +12,20 @@ import trialsim
 CASES = json.loads((REFERENCE / "posteriors.json").read_text())
 
 
-def assert_matches(found, expected):
+CURVE_CASES = json.loads((REFERENCE / "curve_posteriors.json").read_text())
+CURVE_CASES = [c for c in CURVE_CASES if c["design"]["outcome"].get("type") != "survival"]
+
+
+def assert_matches(found, expected, ratio=False):
     for label, answer in expected.items():
         for ours, theirs in zip(found[label]["cells"], answer["cells"], strict=True):
             for key, value in theirs.items():
                 tolerance = 5e-4 if key.startswith("p_") else 0.01 * theirs["sd"]
+                tolerance *= (
+                    value
+                    if ratio and key in ("mean", "lower", "q25", "median", "q75", "upper")
+                    else 1
+                )
                 assert ours[key] == (
                     value if isinstance(value, str) else pytest.approx(value, abs=tolerance)
                 )
@@ -26,10 +35,11 @@ def assert_matches(found, expected):
                 np.testing.assert_allclose(found[label]["arms"][arm][key], table, atol=5e-4)
 
 
-@pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
+@pytest.mark.parametrize("case", CASES + CURVE_CASES, ids=lambda case: case["name"])
 def test_posteriors(case):
     found = trialsim.analyse(case["design"], pd.DataFrame(case["data"]))
-    assert_matches(found.to_dict()["analysers"], case["expected"])
+    ratio = found.design.outcome.scale(found.design).ratio
+    assert_matches(found.to_dict()["analysers"], case["expected"], ratio)
 
 
 def test_the_shipped_actg175_example(cli):

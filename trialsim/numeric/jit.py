@@ -32,3 +32,8 @@ def helper(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """A `helper` for inner loops: inlined, with no reference counts, so it cannot allocate."""
     return cast(Function, _compile(function, no_cpython_wrapper=True, forceinline=True, _nrt=False))
+
+
+def loop(function: Function) -> Function:
+    """A `helper` that allocates nothing, and so is spared the counting of references."""
+    return cast(Function, _compile(function, no_cpython_wrapper=True, _nrt=False))

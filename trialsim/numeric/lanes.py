@@ -8,13 +8,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from trialsim.arrays import WIDTH
-from trialsim.numeric.jit import inner
+from trialsim.arrays import WIDTH, Floats
+from trialsim.numeric.jit import helper, inner
 
 Lanes = Any  # exists only inside compiled code
 
@@ -172,9 +173,31 @@ load, store = _access(WIDTH)
 load_at, store_at = _access(1)
 
 
+@helper
+def empty(count: int) -> Floats:
+    """Floats that start on a cache line. numba's may not, and then each load of lanes is two."""
+    spare = np.empty(count + WIDTH)
+    skip = -np.int64(spare.ctypes.data // np.uint64(8)) % WIDTH
+    return spare[skip : skip + count]
+
+
+@helper
+def zeros(count: int) -> Floats:
+    """`count` is a whole number of rows."""
+    array = empty(count)
+    clear(array)
+    return array
+
+
 @inner
 def add_to(array: Any, row: int, lanes: Lanes) -> None:
     store(array, row, load(array, row) + lanes)
+
+
+@inner
+def clear(array: Any) -> None:
+    for row in range(array.size // WIDTH):
+        store(array, row, spread(0.0))
 
 
 @inner

@@ -11,7 +11,7 @@ from trialsim.errors import warn
 from trialsim.keys.scenario import Scenario
 from trialsim.runner.pool import Pool
 from trialsim.search import conclude, rates, thresholds
-from trialsim.search.nulls import global_null, save_nulls
+from trialsim.search.nulls import global_nulls, save_nulls
 from trialsim.search.rates import FALSE_POSITIVE, Case
 from trialsim.search.request import Request
 from trialsim.search.thresholds import Found, Goal
@@ -121,7 +121,10 @@ def calibrate(
             warn_of_unheld(label, goal, rows)
             changes += thresholds.changes_of_shape(design, label, goal, found)
             chosen[label] = found.thresholds
-            nulls |= {s.name: s for s in (global_null(design, label), *(c.scenario for c in worst))}
+            nulls |= {
+                s.name: s
+                for s in (*global_nulls(design, label).values(), *(c.scenario for c in worst))
+            }
 
     calibrated = conclude.with_thresholds(design, chosen)
     result = Calibration(

@@ -35,6 +35,7 @@ _NEIGHBOURS, _FINALISTS, _ROUNDS = 24, 4, 2
 class _Pattern(NamedTuple):
     states: tuple[int, ...]  # by treated cell
     margin: float  # of the effective cells over x_E, in standard errors of a typical cell
+    setting: str = ""  # one of the outcome's `null_settings`
 
     @staticmethod
     def of(states: np.ndarray, margin: float) -> "_Pattern":
@@ -87,19 +88,29 @@ def _scenario(design: Design, label: str, pattern: _Pattern, name: str) -> Scena
     # Null cells take x_E as typed, so that no rounding can lift them over it.
     digits = 2 - int(np.floor(np.log10(error * judge.scale.sd)))
     moved = judge.scale.restore(efficacy + offset).round(digits)
-    values = outcome.scenario_for(design, np.where(states == _NULL, boundary, moved), None)
+    values = outcome.scenario_for(
+        design,
+        np.where(states == _NULL, boundary, moved),
+        outcome.null_settings(design)[pattern.setting],
+    )
     while name in {scenario.name for scenario in design.scenarios}:
         name += " (made)"
     return outcome.scenario_keys.model_validate({"name": name, **values, **setting})
 
 
-def global_null(design: Design, label: str) -> Scenario:
-    """Every treated cell on this analyser's efficacy boundary."""
-    own = "x_E" in design.analysers[label].rules
-    pattern = _Pattern((_NULL,) * len(design.treated) * len(design.subgroups), 0.0)
-    return _scenario(
-        design, label, pattern, f"{GLOBAL_NULL}, {label[:150]}" if own else GLOBAL_NULL
-    )
+def global_nulls(design: Design, label: str) -> dict[str, Scenario]:
+    """Every treated cell on this analyser's efficacy boundary, under each null setting."""
+    own = [label[:150]] * ("x_E" in design.analysers[label].rules)
+    states = (_NULL,) * len(design.treated) * len(design.subgroups)
+    return {
+        key: _scenario(
+            design,
+            label,
+            _Pattern(states, 0.0, key),
+            ", ".join(filter(None, [GLOBAL_NULL, key, *own])),
+        )
+        for key in design.outcome.null_settings(design)
+    }
 
 
 def _grid(design: Design) -> Iterator[_Pattern]:
@@ -155,10 +166,15 @@ def worst_null(
             max(scores, key=scores.__getitem__), (len(design.treated), len(design.subgroups)), rng
         )
         scores |= score([pattern for pattern in dict.fromkeys(near) if pattern not in scores], few)
+    best = max(scores, key=scores.__getitem__)
+    others = [best._replace(setting=key) for key in design.outcome.null_settings(design) if key]
+    scores |= score(others, few) if others else {}
     leaders = sorted(scores, key=scores.__getitem__, reverse=True)[:_FINALISTS]
     final = score(leaders, max(replicates // 2, few)) if leaders[1:] else scores
     worst = max(final, key=final.__getitem__)
-    return case(worst) if any(worst.states) else Case(global_null(design, label), ignore_futility)
+    if any(worst.states):
+        return case(worst)
+    return Case(global_nulls(design, label)[worst.setting], ignore_futility)
 
 
 def save_nulls(folder: Path, design: Design, scenarios: Sequence[Scenario]) -> None:
@@ -202,7 +218,7 @@ def find_nulls(
     with request.pool(design) as pool:
         for label in design.analysers:
             worst = worst_null(pool, design, label, replicates)
-            cases = rates.union([Case(global_null(design, label))], [worst])
+            cases = rates.union([*map(Case, global_nulls(design, label).values())], [worst])
             scenarios |= {case.scenario.name: case.scenario for case in cases}
             rows += rates.confirm(pool, design, label, cases, replicates, partial(_about, worst))
     nulls = Nulls(tuple(scenarios.values()), pd.DataFrame(rows))

@@ -10,10 +10,11 @@ from trialsim import files
 from trialsim.engine.plan import make_plan
 from trialsim.errors import InputError, suggest
 from trialsim.keys.scenario import Scenario
+from trialsim.keys.words import series
 from trialsim.runner.pool import Pool
 from trialsim.search import conclude, rates, thresholds
 from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of, warn_of_unheld
-from trialsim.search.nulls import global_null, save_nulls
+from trialsim.search.nulls import global_nulls, save_nulls
 from trialsim.search.rates import Case
 from trialsim.search.request import Request
 from trialsim.search.solve import excess, solve
@@ -24,6 +25,7 @@ from trialsim.spec.design import Design, fault
 from trialsim.spec.load import DesignLike
 
 METRICS = ("power_arm", "power_subgroup")
+_TEETH = 6
 _CURVE = (0.5, 0.75, 1.25)  # of the size found: further points for the power curve
 
 
@@ -129,6 +131,30 @@ class _Search:
         held = self.goal is None or self.calibrations[patients].met
         return min(row["value"] for row in self.rows[patients]) if held else 0.0
 
+    def _first_tooth(self, found: int, power: float, least: int, most: int) -> int:
+        """With discrete counts, power is a saw-tooth in the size, and may be reached sooner.
+
+        Go down until several sizes in a row fall short. Then try a few above, for `dips`.
+        """
+        stride = max(len(self.design.arms) * len(self.design.subgroups), round(found / 60))
+        patients, misses = (found - 1) // stride * stride, 0
+        while patients >= least and misses < _TEETH:
+            enough = self.power(patients) >= power
+            found, misses = (patients, 0) if enough else (found, misses + 1)
+            patients -= stride
+        for larger in range(found + stride, min(found + 3 * stride, most) + 1, stride):
+            self.power(larger)
+        return found
+
+    def dips(self, found: int | None, power: float) -> list[str]:
+        short = [n for n in sorted(self.rows) if found and n > found and self.power(n) < power]
+        if not (short and self.design.outcome.discrete):
+            return []
+        return [
+            f"{self.label}: counts are discrete, so power does not rise steadily. It reaches "
+            f"{power:g} with {found:,} patients, but not with {series(f'{n:,}' for n in short)}."
+        ]
+
     def smallest(self, power: float, most: int) -> int | None:
         least = _smallest(self.design)
 
@@ -141,6 +167,8 @@ class _Search:
 
         start = math.sqrt(self.design.looks[-1])
         root, met = solve(surplus, start, 3 / start, (0.0, math.sqrt(2 * most)), snap)
+        if met and self.design.outcome.discrete:
+            root = math.sqrt(self._first_tooth(round(root * root), power, least, most))
         for factor in _CURVE if met else ():
             self.power(round(snap(root * math.sqrt(factor)) ** 2))
         return round(root * root) if met else None
@@ -194,6 +222,7 @@ def size(
     sized = resized(design, patients)
     heading = f"Sized for a {metric} of {power:g} on {replicates:,} replicates."
     changes = _unscaled(design, sized)
+    changes += [dip for s in searches for dip in s.dips(sizes[s.label], power)]
     nulls: dict[str, Scenario] = {}
     if goal:
         found = {s.label: s.calibrations[patients] for s in searches}
@@ -202,7 +231,7 @@ def size(
         for search in searches:
             changes += thresholds.changes_of_shape(design, search.label, goal, found[search.label])
             worst = (case.scenario for case in search.worst[patients])
-            nulls |= {s.name: s for s in (global_null(sized, search.label), *worst)}
+            nulls |= {s.name: s for s in (*global_nulls(sized, search.label).values(), *worst)}
     curve = pd.DataFrame([row for s in searches for n in sorted(s.rows) for row in s.rows[n]])
     conclude.finish(folder, "sized.yaml", sized, heading, problems, changes)
     result = Sizing(

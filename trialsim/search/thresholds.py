@@ -9,7 +9,7 @@ from trialsim.errors import InputError, suggest
 from trialsim.keys.words import series, thresholds_in_words
 from trialsim.runner.pool import Pool
 from trialsim.search import rates
-from trialsim.search.nulls import global_null, worst_null
+from trialsim.search.nulls import global_nulls, worst_null
 from trialsim.search.rates import Case
 from trialsim.search.solve import excess, solve
 from trialsim.spec.design import Design, fault
@@ -47,6 +47,7 @@ class Found:
     design: Design
     cases: tuple[Case, ...]  # in which the rate is held
     met: bool
+    step: tuple[float, float] | None = None  # the rates either side, if it jumps over the target
 
 
 def _typed(design: Design, label: str) -> list[float]:
@@ -79,7 +80,7 @@ def check_shape(design: Design) -> None:
 
 
 def changes_of_shape(design: Design, label: str, goal: Goal, found: Found) -> list[str]:
-    """What calibration did to the rules, beyond moving them all together."""
+    """What calibration did, beyond moving the thresholds together until they meet the target."""
     typed, said = _typed(design, label), []
     if len(set(typed) - {1}) > 1:
         said.append(
@@ -91,6 +92,13 @@ def changes_of_shape(design: Design, label: str, goal: Goal, found: Found) -> li
         said.append(
             f"{label}: at look {series(lost)} this shape puts P_E within 1e-7 of 1, so efficacy "
             "is now off there."
+        )
+    if found.step:
+        held, beyond = found.step
+        said.append(
+            f"{label}: the target of {goal.target:g} falls in a step. Counts are discrete, so the "
+            f"false-positive rate is {held:.4f} at this P_E and {beyond:.4f} just below it. "
+            "Another sample size may come nearer."
         )
     return said
 
@@ -106,7 +114,7 @@ def futility_modes(design: Design, label: str, goal: Goal) -> tuple[bool, ...]:
 
 
 def usual_cases(design: Design, label: str, goal: Goal) -> list[Case]:
-    scenarios = (*design.scenarios, global_null(design, label))
+    scenarios = (*design.scenarios, *global_nulls(design, label).values())
     return [Case(s, ignore) for ignore in futility_modes(design, label, goal) for s in scenarios]
 
 
@@ -133,6 +141,14 @@ def hold(
         near = excess(goal.target, goal.target - spread, count)
         return solve(surplus, guess, 1.1, _CRITICAL_LIMITS, lambda x: round(x, 3), near)
 
+    def step(critical: float) -> tuple[float, float] | None:
+        if not design.outcome.discrete or critical <= _CRITICAL_LIMITS[0]:
+            return None
+        held = max(measure(critical, active, goal.replicates))
+        if held > goal.target - 2 * math.sqrt(goal.target * (1 - goal.target) / goal.replicates):
+            return None
+        return held, max(measure(critical - 0.001, active, goal.replicates))
+
     few = min(goal.replicates, max(goal.replicates // 10, int(LEAST_EVENTS / goal.target)))
     rough = measure(start, cases, few)
     active = [cases[rough.index(max(rough))]]
@@ -143,7 +159,14 @@ def hold(
         found = measure(critical, rest, goal.replicates) if met else []
         if not found or max(found) <= goal.target:
             values = thresholds(design, label, goal.shape, critical)
-            return Found(critical, values, variant(critical), tuple(cases), met)
+            return Found(
+                critical,
+                values,
+                variant(critical),
+                tuple(cases),
+                met,
+                step(critical) if met else None,
+            )
         active.append(rest[found.index(max(found))])
 
 

@@ -49,7 +49,7 @@ def _stencil_start(i: int, count: int) -> int:
 @helper
 def _stencils(nodes: Floats, weights: Floats, count: int) -> Floats:
     """E l(s Z) for each Lagrange polynomial l: its even coefficients, times 1, 1, 3 and 15."""
-    stencils, whole = np.empty((count, 4, WIDTH)), np.empty(WIDTH + 1)
+    stencils, whole = lanes.empty(count * 4 * WIDTH), np.empty(WIDTH + 1)
     for i in range(count):
         first, inverse = _stencil_start(i, count), 1.0 / weights[i]
         whole[0] = 1.0  # the polynomial with a root at every node, highest power first
@@ -83,7 +83,9 @@ def prepare(grid: Floats, log_likelihood: Floats, reach: int) -> Blur:
     nodes, weights = np.empty(count + WIDTH), node_weights(grid)
     for j in range(nodes.size):
         nodes[j] = grid[min(j, count - 1)]
-    curves, log_peak = np.full((blocks, count, WIDTH), -1e3), 0.0
+    curves, log_peak = lanes.empty(blocks * count * WIDTH).reshape(blocks, count, WIDTH), 0.0
+    for j in range(blocks * count):
+        lanes.store(curves, j, lanes.spread(-1e3))
     for k in range(size):
         peak = -math.inf
         for j in range(count):
@@ -91,8 +93,8 @@ def prepare(grid: Floats, log_likelihood: Floats, reach: int) -> Blur:
         for j in range(count):
             curves[k // WIDTH, j, k % WIDTH] = log_likelihood[k, j] - peak
         log_peak += peak
-    doubts, masses = np.zeros(curves.shape), np.empty((blocks, WIDTH))
-    start, stop, least = count, 0, 1e-6 * floor
+    doubts, masses = lanes.zeros(curves.size), np.empty(blocks * WIDTH)
+    start, stop, least = count, 0, 1e-2 * floor
     for block in range(blocks):
         mass, first = lanes.spread(0.0), block * count
         for j in range(count):
@@ -108,7 +110,7 @@ def prepare(grid: Floats, log_likelihood: Floats, reach: int) -> Blur:
             for m in range(9):
                 difference += _EIGHTH_DIFFERENCE[m] * lanes.load(curves, first + j - 4 + m)
             lanes.store(doubts, first + j, 7e-5 * lanes.copysign(difference, 1.0))
-    stencils, row = _stencils(nodes, weights, count), np.empty(count + WIDTH)
+    stencils, row = _stencils(nodes, weights, count), lanes.empty(count + WIDTH)
     return Blur(
         count,
         nodes,

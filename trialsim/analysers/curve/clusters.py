@@ -18,7 +18,7 @@ from trialsim.analysers.curve.prior import Lattice, Prior, lattices
 from trialsim.analysers.sums import partitions
 from trialsim.arrays import Floats, Ints
 from trialsim.numeric import bits, lanes
-from trialsim.numeric.jit import helper, inner, kernel
+from trialsim.numeric.jit import helper, inner, kernel, loop
 from trialsim.numeric.lanes import WIDTH
 
 _MOST_TABLE = 30_000_000
@@ -28,7 +28,7 @@ _FACTORIALS = np.array([float(math.factorial(n)) for n in range(17)])
 
 class Scored(NamedTuple):
     blurred: Floats  # (mu block, s, cell, lane): G over the cell's scale, plus a floor
-    usable: Floats  # like it: 1 / that scale, or 0 where G itself is not above 0
+    usable: Floats  # (cell block, s, mu, lane): 1 / that scale, or 0 where G itself is not above 0
     centres: Floats  # (t, mu): mu's prior weights
     scores: Floats  # (t block, cluster, lane)
     shares: Floats  # like them: the derivative of the log evidence in each
@@ -38,36 +38,48 @@ class Scored(NamedTuple):
 
 
 @helper
+def _table(shape: tuple[int, ...]) -> Floats:
+    count = 1
+    for length in shape:
+        count *= length
+    return lanes.zeros(count).reshape(shape)
+
+
+@inner
+def _entry(blurred: Floats, i: int, m: int, cell: int) -> int:
+    """Where node i, the m'th s and this cell are in the flattened table."""
+    return ((i // WIDTH * blurred.shape[1] + m) * blurred.shape[2] + cell) * WIDTH + i % WIDTH
+
+
+@loop
+def _blur(blur: b.Blur, sds: Floats, scales: Floats, blurred: Floats, usable: Floats) -> None:
+    for block in range(len(blur.curves)):
+        cells = min(blurred.shape[2] - block * WIDTH, WIDTH)
+        inverse = 1.0 / lanes.load(scales, block)
+        for m in range(sds.size):
+            floor, band = blur.floor * b.ceiling(blur, block, sds[m]), (blur.start, blur.start)
+            for i in range(blur.size):
+                first, length, _, band = b.make_row(blur, i, sds[m], band)
+                g = b.gather(blur, block, first, length)
+                lanes.store(usable, (block * sds.size + m) * blur.size + i, b.positive(g) * inverse)
+                lanes.store(blur.row, 0, (lanes.maximum(g, 0.0) + floor) * inverse)
+                at = _entry(blurred, i, m, block * WIDTH)
+                for lane in range(cells):
+                    blurred.flat[np.uint64(at + lane * WIDTH)] = blur.row[np.uint64(lane)]
+
+
+@helper
 def _blurred(blur: b.Blur, spread: Lattice, size: int) -> tuple[Floats, Floats, float]:
     """Also returns the logarithm of the product of the cells' scales."""
-    shape = (blur.size + WIDTH - 1) // WIDTH, spread.sds.size, size, WIDTH
-    blurred, usable, held = np.zeros(shape), np.zeros(shape), np.empty((3, WIDTH))
-    typical, log_scale = spread.sds[spread.log_weights.argmax()], 0.0
-    for block in range(len(blur.curves)):
-        cells = min(size - block * WIDTH, WIDTH)
-        scale = lanes.maximum(b.ceiling(blur, block, typical), 1e-300)
-        lanes.store(held, 2, scale)
-        for lane in range(cells):
-            log_scale += math.log(held[2, lane])
-        inverse = 1.0 / scale
-        for m in range(spread.sds.size):
-            floor, band = (
-                blur.floor * b.ceiling(blur, block, spread.sds[m]),
-                (blur.start, blur.start),
-            )
-            for i in range(blur.size):
-                first, length, _, band = b.make_row(blur, i, spread.sds[m], band)
-                g = b.gather(blur, block, first, length)
-                lanes.store(held, 0, (lanes.maximum(g, 0.0) + floor) * inverse)
-                lanes.store(held, 1, b.positive(g) * inverse)
-                for lane in range(cells):
-                    at = (
-                        np.uint64(i // WIDTH),
-                        np.uint64(m),
-                        np.uint64(block * WIDTH + lane),
-                        np.uint64(i % WIDTH),
-                    )
-                    blurred[at], usable[at] = held[0, lane], held[1, lane]
+    blocks, count = len(blur.curves), spread.sds.size
+    blurred = _table(((blur.size + WIDTH - 1) // WIDTH, count, size, WIDTH))
+    usable, scales = lanes.empty(blocks * count * blur.size * WIDTH), np.empty(blocks * WIDTH)
+    for block in range(blocks):
+        lanes.store(scales, block, lanes.maximum(b.ceiling(blur, block, spread.sds[0]), 1e-300))
+    _blur(blur, spread.sds, scales, blurred, usable)
+    log_scale = 0.0
+    for k in range(size):
+        log_scale += math.log(scales[k])
     return blurred, usable, log_scale
 
 
@@ -85,10 +97,10 @@ def _products(blurred: Floats, first: int, size: int, weight: float, products: F
 def _scores(blurred: Floats, weights: Floats, centres: Floats) -> Floats:
     mu_blocks, sds, size, _ = blurred.shape
     by_mu, t_blocks = np.ascontiguousarray(centres.T), len(centres) // WIDTH
-    scores = np.zeros((t_blocks, 1 << size, WIDTH))
-    products, sums = np.empty((1 << size, WIDTH)), np.empty((1 << size, WIDTH))
+    scores = _table((t_blocks, 1 << size, WIDTH))
+    products, sums = lanes.empty(WIDTH << size), lanes.empty(WIDTH << size)
     for block in range(mu_blocks):
-        sums[:] = 0.0
+        lanes.clear(sums)
         for m in range(sds):
             _products(blurred, (block * sds + m) * size, size, weights[m], products)
             lanes.blend(sums, 1.0, products, 1.0)
@@ -97,7 +109,7 @@ def _scores(blurred: Floats, weights: Floats, centres: Floats) -> Floats:
                 total = lanes.spread(0.0)
                 for lane in range(WIDTH):
                     prior = lanes.load(by_mu, (block * WIDTH + lane) * t_blocks + t)
-                    total += sums[np.uint64(cluster), lane] * prior
+                    total += sums[np.uint64(cluster * WIDTH + lane)] * prior
                 total *= _FACTORIALS[np.uint64(bits.count(cluster))]
                 lanes.add_to(scores, (t << size) + cluster, total)
     return scores
@@ -166,9 +178,9 @@ def _weigh(
 def _derivatives(scored: Scored, weights: Floats) -> Floats:
     """Of the log evidence in each entry of `blurred`."""
     mu_blocks, sds, size, _ = scored.blurred.shape
-    derivatives = np.empty(scored.blurred.shape)
-    products, gains = np.empty((1 << size, WIDTH)), np.empty((1 << size, WIDTH))
-    direct = np.zeros((1 << size, WIDTH))
+    derivatives = _table(scored.blurred.shape)
+    products, gains = lanes.empty(WIDTH << size), lanes.empty(WIDTH << size)
+    direct = lanes.zeros(WIDTH << size)
     for block in range(mu_blocks):
         for cluster in range(1, 1 << size):
             total = lanes.spread(0.0)
@@ -194,46 +206,35 @@ def _derivatives(scored: Scored, weights: Floats) -> Floats:
     return derivatives
 
 
-@helper
-def _unblur(blur: b.Blur, spread: Lattice, scored: Scored, answer: Answer, p: int) -> float:
-    """Fill in the cells' posteriors. Returns the most that any has on the last node for s."""
-    derivatives, size = _derivatives(scored, np.exp(spread.log_weights)), answer.mass.shape[1]
-    cavity, held = np.zeros(blur.curves.shape), np.zeros((3, WIDTH))
-    last = 0.0
+@loop
+def _unblur(
+    blur: b.Blur, sds: Floats, scored: Scored, derivatives: Floats, cavity: Floats, held: Floats
+) -> tuple[float, float]:
+    """Fill `cavity`. Returns the most that a cell has on the last s, and the stencils' error."""
+    last = error = 0.0
     for block in range(len(blur.curves)):
-        cells, doubts = min(size - block * WIDTH, WIDTH), lanes.spread(0.0)
-        held[:] = 0.0
-        for m in range(spread.sds.size):
+        cells = min(derivatives.shape[2] - block * WIDTH, WIDTH)
+        doubts = here = lanes.spread(0.0)
+        for m in range(sds.size):
+            lanes.clear(held)
+            for i in range(blur.size):  # from lanes of nodes to lanes of cells
+                at = _entry(derivatives, i, m, block * WIDTH)
+                for lane in range(cells):
+                    entry, to = np.uint64(at + lane * WIDTH), np.uint64(2 * i * WIDTH + lane)
+                    held[to] = derivatives.flat[entry]
+                    held[to + np.uint64(WIDTH)] = scored.blurred.flat[entry]
             band, here = (blur.start, blur.start), lanes.spread(0.0)
             for i in range(blur.size):
-                for lane in range(cells):
-                    at = (
-                        np.uint64(i // WIDTH),
-                        np.uint64(m),
-                        np.uint64(block * WIDTH + lane),
-                        np.uint64(i % WIDTH),
-                    )
-                    held[0, lane] = derivatives[at] * scored.usable[at]
-                    held[1, lane] = derivatives[at] * scored.blurred[at]
-                here += lanes.load(held, 1)
-                if (
-                    lanes.total(lanes.load(held, 1))
-                    > 1e-16 / (1.0 + spread.sds[m] + abs(blur.nodes[i])) ** 2
-                ):
-                    first, length, doubt, band = b.make_row(blur, i, spread.sds[m], band)
-                    b.scatter(blur, block, first, length, lanes.load(held, 0), cavity)
-                    doubts += (
-                        doubt * lanes.load(held, 0) * lanes.load(blur.doubts, block * blur.size + i)
-                    )
-        lanes.store(held, 1, here)
-        lanes.store(held, 2, doubts)
-        last, answer.doubt[p] = max(last, held[1].max()), max(answer.doubt[p], held[2].max())
-        for lane in range(cells):
-            for j in range(blur.size):
-                answer.mass[p, block * WIDTH + lane, j] = (
-                    blur.curves[block, j, lane] * cavity[block, j, lane]
-                )
-    return last
+                mass = lanes.load(held, 2 * i) * lanes.load(held, 2 * i + 1)
+                here += mass
+                if lanes.total(mass) * (1.0 + sds[m] + abs(blur.nodes[i])) ** 2 > 1e-12:
+                    row = (block * sds.size + m) * blur.size + i
+                    amount = lanes.load(held, 2 * i) * lanes.load(scored.usable, row)
+                    first, length, doubt, band = b.make_row(blur, i, sds[m], band)
+                    b.scatter(blur, block, first, length, amount, cavity)
+                    doubts += doubt * amount * lanes.load(blur.doubts, block * blur.size + i)
+        last, error = max(last, lanes.greatest(here)), max(error, lanes.greatest(doubts))
+    return last, error
 
 
 @helper
@@ -266,7 +267,13 @@ def integrate(prior: Prior, problems: Problems, answer: Answer, kept: Floats) ->
         blur = b.prepare(problems.nodes[p, :count], problems.log_likelihood[p], reach)
         scored = _weigh(blur, spread, between, problems.log_prior[p], rows, answer.clusters[p])
         answer.log_evidence[p] = math.log(scored.evidence) + scored.log_scale + blur.log_peak
-        last = _unblur(blur, spread, scored, answer, p)
+        derivatives = _derivatives(scored, np.exp(spread.log_weights))
+        cavity, held = _table(blur.curves.shape), lanes.empty(2 * WIDTH * count)
+        last, answer.doubt[p] = _unblur(blur, spread.sds, scored, derivatives, cavity, held)
+        for k in range(size):
+            for j in range(count):
+                at = k // WIDTH, j, k % WIDTH
+                answer.mass[p, k, j] = blur.curves[at] * cavity[at]
         normalise(answer, p, count)
         answer.short[p] |= not scored.evidence > _LEAST_EVIDENCE
         check_tail(problems, answer, p, spread, last)

@@ -25,7 +25,8 @@ from trialsim.numeric.lanes import WIDTH
 
 MOST_NODES = 2400
 MOST_MARKS = 6
-_SPACING = 0.6  # of the narrowest posterior that the curves could make, at the first level
+_SPACING = 0.6  # at the first level, in SDs of the narrowest posterior that the curves could make
+_POOLED = 1.25  # more for several cells, since only a part of their posterior is as narrow as that
 _GROWTH = 0.24  # of the spacing from node to node, far from any curve
 _HALO = 4.0  # widths, within which a curve counts as near
 _LEAST_NODES = 3 * WIDTH
@@ -46,7 +47,7 @@ class Effort(NamedTuple):
 
 
 @inner
-def _spacing(anchors: Floats, theta: float) -> float:
+def _spacing(anchors: Floats, closest: float, theta: float) -> float:
     """`anchors` has a row of centres and a row of 1 / width², in whole lanes."""
     blocks = anchors.shape[1] // WIDTH
     near = second = third = lanes.spread(0.0)
@@ -58,7 +59,7 @@ def _spacing(anchors: Floats, theta: float) -> float:
         second += closeness * closeness
         third += closeness * closeness * closeness
     nearest = lanes.total(third) / lanes.total(second)  # a smooth maximum
-    return 1.0 / math.sqrt(lanes.total(near) * _SPACING**-2 + nearest * _GROWTH**-2)
+    return 1.0 / math.sqrt(lanes.total(near) / (closest * closest) + nearest * _GROWTH**-2)
 
 
 @helper
@@ -78,15 +79,19 @@ def _anchors(outline: Floats, marks: Floats, priors: tuple[tuple[float, float], 
 
 
 @helper
-def _walk(anchors: Floats, low: float, high: float, scale: float, nodes: Floats) -> int:
+def _walk(
+    anchors: Floats, closest: float, scale: float, span: tuple[float, float], nodes: Floats
+) -> int:
     """Returns the number of nodes, or 0 if there would be too many."""
-    theta, beyond = low - 2 * scale * _spacing(anchors, low), 0
+    step = scale * _spacing(anchors, closest, span[0])
+    theta, beyond = span[0] - step, 0
     for count in range(1, nodes.size + 1):
         nodes[count - 1] = theta
-        beyond += theta > high
-        if beyond > 2 and count >= _LEAST_NODES:
+        beyond += theta > span[1]
+        if beyond > 1 and count >= _LEAST_NODES:
             return count
-        theta += scale * _spacing(anchors, theta + 0.5 * scale * _spacing(anchors, theta))
+        step = scale * _spacing(anchors, closest, theta + 0.5 * step)
+        theta += step
     return 0
 
 
@@ -96,6 +101,7 @@ def lay_out(
 ) -> None:
     """Fill each problem's row of `nodes`. They cover the curves, and all that the prior allows."""
     own = prior.own_variance if prior.weight.min() < 1 else math.inf
+    closest = _SPACING * min(outline.shape[1] ** 0.25, _POOLED)
     for p in range(len(outline)):
         spread, between = lattices(prior, outline[p], moments, effort.reach[p])
         narrowest = widest = prior.variance
@@ -124,7 +130,7 @@ def lay_out(
             _anchors(outline[p], effort.marks[p], priors),
             0.5 ** (0.5 * effort.level[p]),
         )
-        counts[p] = _walk(anchors, low - margin, high + margin, scale, nodes[p])
+        counts[p] = _walk(anchors, closest, scale, (low - margin, high + margin), nodes[p])
 
 
 @helper

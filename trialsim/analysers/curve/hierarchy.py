@@ -13,22 +13,24 @@ from trialsim.analysers.curve.answer import Answer, Problems, check_tail, normal
 from trialsim.analysers.curve.prior import Prior, lattices
 from trialsim.arrays import Floats
 from trialsim.numeric import lanes
-from trialsim.numeric.jit import helper, kernel
+from trialsim.numeric.jit import helper, kernel, loop
 from trialsim.numeric.lanes import WIDTH
 
 _LEAST_EVIDENCE = 1e-280  # of a slice; below this it may have underflowed
+_NEGLIGIBLE = 2e-9
 # The rows of a table by (row, block, lane).
 _WEIGHT, _OWN, _FLOOR, _INVERSE_CEILING, _G, _H, _ALONE, _DOUBT = range(8)
 
 
-@helper
+@loop
 def _slice(
-    blur: b.Blur, centres: Floats, sd: float, table: Floats, cavity: Floats
+    blur: b.Blur, centres: Floats, sd: float, known: float, table: Floats, cavity: Floats
 ) -> tuple[float, float]:
     """Sum over mu at one s. Returns the evidence, as a number and a logarithm to scale it by.
 
     `cavity` gets what multiplies each curve in its posterior, and the rows _ALONE and _DOUBT get
     what multiplies the own prior's share, and the stencils' error; all on that same scale.
+    Nodes that are negligible beside `known`, the logarithm of the evidence so far, are left out.
     """
     blocks, log_scale = table.shape[1], 0.0
     for block in range(blocks):
@@ -36,12 +38,14 @@ def _slice(
         most = shared + lanes.load(table, _OWN * blocks + block)
         lanes.store(table, _FLOOR * blocks + block, blur.floor * shared)
         lanes.store(table, _INVERSE_CEILING * blocks + block, 1.0 / most)
+        lanes.store(table, _ALONE * blocks + block, lanes.spread(0.0))
+        lanes.store(table, _DOUBT * blocks + block, lanes.spread(0.0))
         log_scale += lanes.total(lanes.log(most))
-    table[_ALONE:] = 0.0
-    cavity[:] = 0.0
+    lanes.clear(cavity)
     evidence, band = _LEAST_EVIDENCE, (blur.start, blur.start)
+    least = math.exp(min(known - log_scale, 0.0)) * _NEGLIGIBLE
     for i in range(blur.size):
-        if centres[i] == 0:
+        if centres[i] <= least:
             continue
         first, length, doubt, band = b.make_row(blur, i, sd, band)
         shares = lanes.spread(1.0)
@@ -56,7 +60,7 @@ def _slice(
             shares *= h * lanes.load(table, _INVERSE_CEILING * blocks + block)
         mass = centres[i] * lanes.product(shares)
         evidence += mass
-        if mass < 1e-16 * evidence:
+        if mass < least + _NEGLIGIBLE * evidence:
             continue
         for block in range(blocks):
             others = mass / lanes.load(table, _H * blocks + block)
@@ -72,7 +76,7 @@ def _slice(
 @helper
 def _table(prior: Prior, blur: b.Blur, own: Floats) -> Floats:
     """Lanes with no cell have H = 1."""
-    table = np.zeros((8, len(blur.curves), WIDTH))
+    table = lanes.zeros(8 * len(blur.curves) * WIDTH).reshape(8, -1, WIDTH)
     table[_OWN] = 1.0
     for k in range(prior.weight.size):
         block, lane = divmod(k, WIDTH)
@@ -95,16 +99,24 @@ def _one(prior: Prior, problems: Problems, answer: Answer, p: int) -> None:
         if prior.weight.min() < 1
         else centres
     )
-    table, cavity = _table(prior, blur, own), np.empty(blur.curves.shape)
-    cavities, extras = np.zeros(cavity.shape), np.zeros(table[_ALONE:].shape)
+    table, cavity = _table(prior, blur, own), lanes.empty(blur.curves.size)
+    cavities, extras = (
+        lanes.zeros(cavity.size).reshape(blur.curves.shape),
+        np.zeros(table[_ALONE:].shape),
+    )
     log_evidence, last = -math.inf, 0.0
     for m in range(spread.sds.size):
-        evidence, log_scale = _slice(blur, centres, spread.sds[m], table, cavity)
+        sd = spread.sds[m]
+        known = log_evidence - spread.log_weights[m] - 2 * problems.moments * math.log(1 + sd)
+        evidence, log_scale = _slice(blur, centres, sd, known, table, cavity)
         log_mass = spread.log_weights[m] + log_scale + math.log(evidence)
         log_evidence = np.logaddexp(log_evidence, log_mass)
         last = math.exp(log_mass - log_evidence)  # so the sums below stay normalised
         lanes.blend(cavities, 1 - last, cavity, last / evidence)
         lanes.blend(extras, 1 - last, table[_ALONE:], last / evidence)
+        # Past three scales a half-normal falls so fast that the rest cannot matter either.
+        if 0 < 3 * prior.spread.scale < spread.sds[m] and last < 1e-6 and reach == 0:
+            break
     for k in range(prior.weight.size):
         block, lane = divmod(k, WIDTH)
         alone = extras[0, block, lane] * (1 - prior.weight[k])

@@ -79,8 +79,8 @@ def _gamma_lattice(
     constant = log_gamma_peak(shape) + math.log(step)
     tail = -math.log(-math.expm1(-shape * step))  # all further weights, as a geometric series
     sds, log_weights = np.empty(MOST_SDS), np.empty(MOST_SDS)
-    total, farthest = 0.0, max(scale, math.exp(-0.5 * (x + log_mean))) * _FARTHEST
-    farthest = farthest if falling or not heavy else farthest * 1e-4
+    total, farthest = 0.0, max(scale, 1.0, math.exp(-0.5 * (x + log_mean))) * _FARTHEST
+    farthest = farthest if falling or not heavy else farthest * 1e-3
     for count in range(1, MOST_SDS + 1):
         sd, log_weight = math.exp(-0.5 * (x + log_mean)), constant + shape * (x - math.expm1(x))
         sds[count - 1], log_weights[count - 1] = sd, log_weight
@@ -99,7 +99,7 @@ def _half_normal_lattice(
     scale: float, terms: int, pull: float, finest: float, drop: float
 ) -> Lattice:
     """The midpoint rule in v, where s = a sinh v. The integrand is even in s, so 0 is no end."""
-    a, step = min(finest, scale), 0.5 * lattice_step(0.5 * terms + pull + 0.5)
+    a, step = min(finest, scale), 0.62 * lattice_step(0.5 * terms + pull + 1.0)
     top = math.asinh(scale * math.sqrt(2 * drop + 3 * pull) / a)
     count = int(top / step + 1.5)
     count = count if count <= MOST_SDS else 0

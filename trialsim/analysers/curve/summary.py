@@ -12,7 +12,7 @@ import numpy as np
 from trialsim.analysers.protocol import QUANTILES
 from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
-from trialsim.numeric.jit import helper, inner, kernel
+from trialsim.numeric.jit import inner, kernel, loop
 from trialsim.numeric.lanes import WIDTH, Lanes
 
 _LEVELS = np.array(list(QUANTILES.values()))
@@ -66,11 +66,12 @@ def _solve(window: Lanes, low: float, start: float, end: float, target: float) -
 def _crossing(values: Floats, count: int, j: int, point: float) -> float:
     """The index, between j and j + 1, at which a track's value is `point`."""
     first = min(max(j - 3, 0), count - WIDTH)
-    window, ratio = lanes.load_at(values, first), values[first + WIDTH - 1] / values[first]
-    if point * values[first] > 0 and ratio > 0 and not 0.02 < ratio < 50:
-        logs = lanes.log(lanes.copysign(window, 1.0))  # an exponential tail, as of a rate
+    window, difference = lanes.load_at(values, first), lanes.load(_SEVENTH_DIFFERENCE, 0)
+    rough = abs(lanes.total(window * difference) / (values[j + 1] - values[j]))
+    if rough > 0.05 and lanes.greatest(0.0 - window * point) < 0:  # all of the point's sign
+        logs = lanes.log(lanes.copysign(window, 1.0))
         start, end = math.log(abs(values[j])), math.log(abs(values[j + 1]))
-        if math.isfinite(lanes.total(logs)):
+        if abs(lanes.total(logs * difference) / (end - start)) < rough:  # as in a rate's tail
             return first + _solve(logs, float(j - first), start, end, math.log(abs(point)))
     return first + _solve(window, float(j - first), values[j], values[j + 1], point)
 
@@ -109,6 +110,7 @@ def _cdf(
     for track in range(len(values)):
         first, last, row = spans[track, 0], spans[track, 1], values[track]
         under, part = row[first] <= point, 0.0
+        last = last if sums[track, 0] > 1e-8 else first  # so light that it may go either way
         for j in range(first, last):
             if (row[np.uint64(j + 1)] <= point) != under:
                 mass = _mass_below(sums[track], _crossing(row, counts[track], j, point))
@@ -118,7 +120,7 @@ def _cdf(
     return total, abs(alternating)
 
 
-@helper
+@loop
 def _quantile(
     values: Floats, sums: Floats, spans: Ints, counts: Ints, level: float, guess: float, sd: float
 ) -> tuple[float, float, float]:
@@ -195,14 +197,17 @@ def summarise(
 
 @kernel
 def mean_and_sd(values: Floats, mass: Floats, moments: Floats) -> None:
-    """Both by (cell, entry). The order of the sums is fixed, so padding changes no bit."""
+    """Both by (cell, entry), in whole lanes. Padding a track with no mass changes no bit."""
     for cell in range(len(mass)):
-        mean = square = 0.0
-        for j in range(mass.shape[1]):
-            mean += mass[cell, j] * values[cell, j]
-        for j in range(mass.shape[1]):
-            square += mass[cell, j] * (values[cell, j] - mean) ** 2
-        moments[cell, 0], moments[cell, 1] = mean, math.sqrt(max(square, 1e-300))
+        rows = range(cell * mass.shape[1] // WIDTH, (cell + 1) * mass.shape[1] // WIDTH)
+        first = second = lanes.spread(0.0)
+        for row in rows:
+            first += lanes.load(mass, row) * lanes.load(values, row)
+        mean = lanes.total(first)
+        for row in rows:
+            gap = lanes.load(values, row) - mean
+            second += lanes.load(mass, row) * gap * gap
+        moments[cell, 0], moments[cell, 1] = mean, math.sqrt(max(lanes.total(second), 1e-300))
 
 
 @kernel

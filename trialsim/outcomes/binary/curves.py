@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from trialsim.analysers.data import Curves, at_nodes, data_generator
 from trialsim.arrays import Floats, Ints, dense
@@ -64,7 +64,8 @@ class Rates(Curves):
         return self._outline(log_odds - logit(self.reference), variance)
 
     def effect(self, theta: Floats) -> Floats:
-        return expit(theta + logit(self.reference)[..., None])
+        odds = np.exp(np.minimum(theta + logit(self.reference)[..., None], 700))
+        return odds / (1 + odds)
 
     def theta(self, effect: Floats) -> Floats:
         return logit(effect.clip(0, 1)) - logit(self.reference)[..., None]
