@@ -13,7 +13,7 @@ from bench import rivals
 from bench.commands import cost_of
 from bench.tools import Row, best, command, per_trial, yardstick
 from trialsim.analysers.sampling.draws import summarise
-from trialsim.engine.plan import make_judge
+from trialsim.engine.judge import make_judge
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.recipes import recipes
 from trialsim.spec.load import to_yaml

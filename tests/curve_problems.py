@@ -4,7 +4,7 @@ import numpy as np
 import plain_curves as plain
 
 import trialsim
-from trialsim.engine.plan import make_judge
+from trialsim.engine.judge import make_judge
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.recipes import recipes

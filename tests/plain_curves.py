@@ -109,18 +109,20 @@ def student(n, mean, ss, a, b):
     )
 
 
-def sd_grid(scale=None, gamma=None, size=1, finest=1.0):
+def sd_grid(scale=None, gamma=None, size=1, finest=1.0, farthest=0.0):
     """SDs and their weights, under a half-normal or a gamma on the precision."""
     if scale:
-        sds = np.exp(np.arange(np.log(min(scale, finest)) - 4, np.log(14 * scale), 0.15))
-        weights = 2 * stats.norm.pdf(sds, scale=scale) * sds * 0.15
+        pull = size * farthest / scale  # data this far out make the posterior of s narrow
+        step, top = min(0.15, 0.6 / np.sqrt(1 + pull)), scale * np.sqrt(200 + 3 * pull)
+        sds = np.exp(np.arange(np.log(min(scale, finest)) - 4, np.log(top), step))
+        weights = 2 * stats.norm.pdf(sds, scale=scale) * sds * step
         weights[0] += 1 - weights.sum()
         return sds, weights
     shape, rate = gamma
     step = min(0.5, 0.9 / np.sqrt(shape + size))
     x = np.arange(np.log((shape + size + 7 * np.sqrt(shape + size) + 15) / rate), -44, -step)
     logs = shape * (x + np.log(rate)) - rate * np.exp(x) - special.gammaln(shape) + np.log(step)
-    kept = logs > logs.max() - (40 if shape < 10 else 250)
+    kept = logs > logs.max() - (40 if shape < 10 else 650)
     weights = np.exp(logs[kept])
     weights[-1] += special.gammainc(shape, rate * np.exp(x[kept][-1] - step / 2))
     return np.exp(-x[kept] / 2), weights
@@ -132,9 +134,9 @@ def bin_chances(edges, centres, sd):
     return np.where(z[:, 1:] * z[:, :-1] > 0, np.abs(np.diff(tail)), 1 - tail[:, 1:] - tail[:, :-1])
 
 
-def _hierarchy(o, model, edges, curves, finest):
+def _hierarchy(o, model, edges, curves, places):
     middle, size = (edges[1:] + edges[:-1]) / 2, len(curves)
-    sds, weights = sd_grid(o.between_sd, size=size, finest=finest)
+    sds, weights = sd_grid(o.between_sd, None, size, places[:, 1].min(), np.abs(places[:, 0]).max())
     if o.has_gamma():
         sds, weights = sd_grid(gamma=(o.a_between, o.b_between), size=size)
     centres = bin_chances(edges, o.prior_mean, np.sqrt(o.prior_variance))[0]
@@ -190,7 +192,7 @@ def _masses(model, o, cells, edges):
     if model == "ind":
         return curves, {}
     if model in ("bhm", "exnex"):
-        return _hierarchy(o, model, edges, curves, min(w for c in cells for _, w in c.places))
+        return _hierarchy(o, model, edges, curves, np.array([c.places[0] for c in cells]))
     size = len(cells)
     if model == "blast":
         return _mixture(

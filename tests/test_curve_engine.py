@@ -13,7 +13,7 @@ from trialsim.analysers.curve import shared_variance
 from trialsim.analysers.curve.prior import Prior, Spread
 from trialsim.analysers.curve.shared_variance import NormalCurves
 from trialsim.arrays import take
-from trialsim.engine.plan import make_judge
+from trialsim.engine.judge import make_judge
 from trialsim.numeric import lanes
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.recipes import recipes

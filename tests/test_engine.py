@@ -10,7 +10,8 @@ from plain_trial import PlainTrial, engine_numbers
 from scipy import stats
 
 import trialsim
-from trialsim.engine.plan import make_judge, make_plan
+from trialsim.engine.judge import make_judge
+from trialsim.engine.plan import make_plan
 from trialsim.engine.rules import DECISIONS, Look, decide
 from trialsim.recipes import recipes
 

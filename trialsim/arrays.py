@@ -1,7 +1,7 @@
 """Names for array types, and row-wise operations on dataclasses or named tuples of arrays."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -18,7 +18,11 @@ def _parts(batch: Any) -> dict[str, Any]:
     """The fields that are arrays, or records of arrays themselves."""
     names = getattr(batch, "_fields", None) or [field.name for field in fields(batch)]
     values = {name: getattr(batch, name) for name in names}
-    return {k: x for k, x in values.items() if isinstance(x, np.ndarray) or hasattr(x, "_fields")}
+    return {
+        k: x
+        for k, x in values.items()
+        if isinstance(x, np.ndarray) or hasattr(x, "_fields") or is_dataclass(x)
+    }
 
 
 def apply(function: Callable[..., NDArray[Any]], batch: Batch, *others: Batch) -> Batch:

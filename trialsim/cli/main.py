@@ -37,7 +37,7 @@ def _options(
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     resumes = " Finished work is kept: repeat the command to resume." * (
-        command in (simulating.run, simulating.paper)
+        command in (simulating.run, simulating.paper) or command.__module__ == searching.__name__
     )
 
     @functools.wraps(command)

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
+import trialsim
+
 
 def _count(text: Any) -> int:
     """A whole number, which may be written as 1e6."""
@@ -41,7 +43,9 @@ Plugins = Annotated[
 Jobs = Annotated[int | None, Option(help="Workers on this machine. Default: one per core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Discard the results stored there.")]
-Shape = Annotated[str, Option(help="Of P_E over the looks: constant or obrien-fleming.")]
+Shape = Annotated[
+    str, Option(help="Of P_E over the looks: constant, obrien-fleming, keep or final.")
+]
 Binding = Annotated[
     bool, Option("--binding/--non-binding", help="Whether futility must be followed.")
 ]
@@ -52,3 +56,17 @@ HoldWorst = Annotated[
 
 def folder(out: Path | None, design: Path, suffix: str = "") -> Path:
     return out or Path("results") / (design.stem + suffix)
+
+
+def with_scenarios(design: Path, entries: list[str]) -> tuple["trialsim.Design", list[str]]:
+    """The design, with any entries that are files as its scenarios; and the other entries."""
+    loaded = trialsim.load_design(design)
+    known = {scenario.name for scenario in loaded.scenarios}
+    paths = [
+        x
+        for x in entries
+        if x not in known
+        and (x.lower().endswith((".yaml", ".yml")) or "*" in x or Path(x).is_file())
+    ]
+    loaded = trialsim.load_design(design, scenarios=paths) if paths else loaded
+    return loaded, [entry for entry in entries if entry not in paths]

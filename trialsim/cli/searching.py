@@ -59,7 +59,7 @@ def nulls(
 @with_options_of(_search)
 def calibrate(
     design: o.DesignFile,
-    target: Annotated[float, Option(help="The false-positive rate to hold.")] = 0.05,
+    target: Annotated[float, Option(help="The one-sided false-positive rate to hold.")] = 0.05,
     shape: o.Shape = "constant",
     binding: o.Binding = True,
     hold_worst: o.HoldWorst = False,
@@ -89,7 +89,10 @@ def calibrate(
 def size(
     design: o.DesignFile,
     power: Annotated[float, Option(help="The power to reach.")] = 0.8,
-    metric: Annotated[str, Option(help="power_subgroup or power_arm.")] = "power_subgroup",
+    metric: Annotated[
+        str | None,
+        Option(help="power_subgroup, power_arm, or power_any (the default with populations)."),
+    ] = None,
     target: Annotated[
         float | None, Option(help="Recalibrate to this false-positive rate at each size.")
     ] = None,
@@ -98,18 +101,25 @@ def size(
     hold_worst: o.HoldWorst = False,
     max_size: Annotated[int | None, o.count_option("Default: 20 times the design's size.")] = None,
     replicates: o.SearchReplicates = 10_000,
-    scenario: o.Scenarios = None,
+    scenario: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME|FILE",
+            help="Need the power in this one; or read it from a file. Repeatable.",
+        ),
+    ] = None,
     **options: Any,
 ) -> None:
     """Find the smallest trial that reaches a power."""
     from trialsim.cli import show
 
-    loaded = trialsim.load_design(design, scenarios=scenario)
+    loaded, names = o.with_scenarios(design, scenario or [])
     with _search(design, "size", **options) as (folder, shared):
         found = trialsim.size(
             loaded,
             power,
             metric=metric,
+            scenarios=names,
             target=target,
             shape=shape,
             binding=binding,
@@ -153,5 +163,5 @@ def sweep(
     grid = _grid(vary)
     with _search(design, "sweep", **options) as (folder, shared):
         found = trialsim.sweep(loaded, grid, replicates=replicates, **shared)
-    show.sweep(found, list(grid))
+    show.sweep(loaded, found, list(grid))
     console.note(f"Wrote {folder / 'sweep.csv'} and sweep.png")

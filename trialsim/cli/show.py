@@ -7,13 +7,15 @@ import pandas as pd
 
 import trialsim
 from trialsim.cli.console import table
-from trialsim.keys.words import fixed, series, thresholds_in_words
+from trialsim.keys.words import fixed, series
 from trialsim.metrics.summary import overall_rows
 from trialsim.report import tables
 from trialsim.search.nulls import CAVEAT, WORST_NULL
+from trialsim.spec import schedule
+from trialsim.spec.describe_rules import claims_in_words
 
 _INTERVALS = "Brackets hold 95% Monte Carlo intervals."
-_MAIN = (*tables.RATES, "sample_size")
+_MAIN = (*tables.RATES, "sample_size", "duration", "p_short")
 
 
 def results(run: "trialsim.Results") -> None:
@@ -22,32 +24,46 @@ def results(run: "trialsim.Results") -> None:
     digits = design.outcome.digits()
     overall = overall_rows(design, run.summary)
     for name, rows in run.summary.groupby("scenario", sort=False):
-        wide = tables.headline(overall[overall.scenario == name], ["analyser"]).set_index(
-            "analyser"
-        )
+        wide = tables.headline(
+            overall[overall.scenario == name], ["analyser"], tables.shown_metrics(design)
+        ).set_index("analyser")
         by_arm = rows[(rows.metric == "sample_size") & (rows.arm != "") & (rows.subgroup == "")]
         for arm, own in by_arm.groupby("arm", sort=False) if design.arms[1:] else ():
             wide[f"Mean patients in {arm}"] = [
                 tables.with_interval(row) for row in own.itertuples()
             ]
+        claims = rows[rows.metric == "p_claim"]
+        for (arm, title), own in claims.groupby(["arm", "level"], sort=False):
+            heading = f"Claimed: {title}" + f" in {arm}" * bool(design.treated[1:])
+            wide[heading] = own.set_index("analyser").value.map("{:.3f}".format)
+        cells = rows[rows.subgroup != ""]
         for metric, title, places in (("rmse", "RMSE", digits), ("coverage", "Coverage", 3)):
-            means = rows[rows.metric == metric].groupby("analyser", sort=False).value.mean()
+            means = cells[cells.metric == metric].groupby("analyser", sort=False).value.mean()
             title += " of the log ratio" * (metric == "rmse" and design.outcome.scale(design).ratio)
             wide[f"{title}, mean of cells"] = [fixed(value, places) for value in means]
         for start in range(0, len(wide), 3):
             table(
                 wide[start : start + 3].T.reset_index(names=""), f"Scenario: {name}" * (start == 0)
             )
+    if run.comparison is not None:
+        level = run.manifest["comparison"]["level"]
+        title = f"Beside a fixed design: all comers, one analysis, one-sided level {level:g}"
+        table(tables.headline(run.comparison, ["scenario", "analyser"], separator="\n"), title, 2)
 
 
-def _by_scenario(rows: pd.DataFrame, title: str) -> None:
+def _by_scenario(design: "trialsim.Design", rows: pd.DataFrame, title: str) -> None:
     names = rows.scenario.where(~rows.scenario.str.startswith(WORST_NULL), WORST_NULL)
     if "worst" in rows:
         names = names.where(~rows.worst | (names == WORST_NULL), names + " (worst found)")
     if "held" in rows:
         names += rows.held.map({True: "", False: " (not held)"})
         names += rows.futility.map({"ignored": ",\n  futility ignored", "followed": ""})
-    table(tables.headline(rows.assign(scenario=names), ["scenario"], _MAIN, "\n"), title)
+    table(
+        tables.headline(
+            rows.assign(scenario=names), ["scenario"], tables.shown_metrics(design, _MAIN), "\n"
+        ),
+        title,
+    )
 
 
 def _worst_nulls(design: "trialsim.Design", scenarios: Sequence[Any]) -> None:
@@ -58,22 +74,25 @@ def _worst_nulls(design: "trialsim.Design", scenarios: Sequence[Any]) -> None:
             rows.map("{:.6g}".format).reset_index(names="", allow_duplicates=True),
             f"{caption} in the {scenario.name}",
         )
-    print(f"{_INTERVALS}\n{CAVEAT}")
+    print(f"{_INTERVALS} False-positive rates are one-sided.\n{CAVEAT}")
 
 
 def nulls(design: "trialsim.Design", found: "trialsim.Nulls") -> None:
     for label, rows in found.table.groupby("analyser", sort=False):
-        _by_scenario(rows, f"{label}, on {rows.replicates.iloc[0]:,} fresh trials of each scenario")
+        _by_scenario(
+            design, rows, f"{label}, on {rows.replicates.iloc[0]:,} fresh trials of each scenario"
+        )
     _worst_nulls(design, found.scenarios)
 
 
 def calibration(found: "trialsim.Calibration") -> None:
     for label, own in found.table.groupby("analyser", sort=False):
-        print(f"{label}: P_E = {thresholds_in_words(found.thresholds[label])}\n")
+        print(f"{label}: P_E = {claims_in_words(found.design, str(label))}\n")
         stages = [rows for _, rows in own.groupby("calibrated_on", sort=False)]
         for rows in stages:
             first = rows.iloc[0]
             _by_scenario(
+                found.design,
                 rows,
                 f"Calibrated on the {first.calibrated_on} (final P_E {first.final_P_E:.5f}); "
                 f"{first.replicates:,} fresh trials",
@@ -85,10 +104,13 @@ def calibration(found: "trialsim.Calibration") -> None:
                 .dropna(subset="value_x")
             )
             for row in both[
-                both.held_x & both.metric.str.startswith("power") & (both.futility == "followed")
+                both.held_x
+                & both.metric.isin(tables.shown_metrics(found.design, tables.RATES[1:]))
+                & (both.futility == "followed")
             ].itertuples():
                 print(
-                    f"Holding the worst null takes {row.metric} in '{row.scenario}' from "
+                    f"Holding the worst null takes '{tables.TITLES[row.metric].lower()}' in "
+                    f"'{row.scenario}' from "
                     f"{row.value_x:.3f} to {row.value_y:.3f}."
                 )
             print()
@@ -96,27 +118,33 @@ def calibration(found: "trialsim.Calibration") -> None:
 
 
 def sizing(found: "trialsim.Sizing") -> None:
+    design, unit = found.design, schedule.unit(found.design)
     sizes = [(label, f"{n:,}" if n else "not reached") for label, n in found.sizes.items()]
-    table(
-        pd.DataFrame(sizes, columns=["analyser", "patients"]),
-        f"Smallest trial with a {found.metric} of {found.power:g}",
+    title = (
+        f"Smallest trial with a power of {found.power:g} ({tables.TITLES[found.metric].lower()})"
     )
+    table(pd.DataFrame(sizes, columns=["analyser", unit]), title)
+    looks = series(map(str, schedule.totals(design)))
+    looks += " patients in all" if design.counting == "cell" else f" {unit}"
+    if design.recruitment.max_total:
+        looks += f", up to {design.recruitment.max_total:,} patients,"
     for label, rows in found.table.groupby("analyser", sort=False):
-        rules = found.design.rules_for(label)
+        thresholds = claims_in_words(design, str(label))
         _by_scenario(
-            rows,
-            f"{label} with looks at {series(map(str, found.design.looks))} patients and P_E = "
-            f"{thresholds_in_words(rules and rules.P_E)}, on fresh trials",
+            design, rows, f"{label} with looks at {looks} and P_E = {thresholds}, on fresh trials"
         )
+        print(found.limits[str(label)], end="\n\n")
     if found.nulls:
         _worst_nulls(found.design, found.nulls)
     else:
         print(f"{_INTERVALS} No false-positive rate was held: add --target for that.")
 
 
-def sweep(found: pd.DataFrame, settings: list[str]) -> None:
+def sweep(design: "trialsim.Design", found: pd.DataFrame, settings: list[str]) -> None:
     names = found.analyser.where(found.versus == "", found.analyser + " less " + found.versus)
     for scenario, rows in found.assign(analyser=names).groupby("scenario", sort=False):
-        wide = tables.headline(rows, [*settings, "analyser"], _MAIN, "\n")
+        wide = tables.headline(
+            rows, [*settings, "analyser"], tables.shown_metrics(design, _MAIN), "\n"
+        )
         table(wide, f"Scenario: {scenario}", labels=len(settings) + 1)
     print(f"{_INTERVALS} Those of differences are paired.")

@@ -10,7 +10,14 @@ import trialsim
 from trialsim.cli.console import say, table
 from trialsim.keys.words import fixed, plural
 from trialsim.report.tables import probability
-from trialsim.spec.describe import rules_at
+from trialsim.spec.describe_rules import rules_in_words
+
+_PROBABILITIES = {
+    "p_efficacy": "P(efficacy)",
+    "p_futility": "P(futility)",
+    "pp_as_randomised": "PP\n(as randomised)",
+    "pp_at_end": "PP\n(at the end)",
+}
 
 
 def _reading(account: dict[str, Any]) -> None:
@@ -28,32 +35,51 @@ def _reading(account: dict[str, Any]) -> None:
     )
 
 
-def _cells(
-    design: "trialsim.Design", label: str, look: int, cells: pd.DataFrame, title: str
+def _estimates(design: "trialsim.Design", rows: pd.DataFrame) -> dict[str, Any]:
+    digits, ends = design.outcome.digits(), zip(rows.lower, rows.upper, strict=True)
+    return {
+        "posterior\nmedian": [fixed(value, digits) for value in rows["median"]],
+        "95% interval": [
+            f"{fixed(low, digits)} to {fixed(high, digits)}" * pd.notna(low) for low, high in ends
+        ],
+    }
+
+
+def _decisions(rows: pd.DataFrame, kind: str) -> None:
+    shown = {key: rows[key] for key in ("arm", kind)}
+    for key, title in _PROBABILITIES.items():
+        if key in rows and rows[key].notna().any():
+            shown[title] = ["" if pd.isna(value) else probability(value) for value in rows[key]]
+    earlier, empty = (rows.get(key, [False] * len(rows)) for key in ("closed_earlier", "empty"))
+    flags = zip(rows.decision, earlier, empty, strict=True)
+    shown["decision"] = [
+        word + " (earlier)" * closed + " (no data)" * none for word, closed, none in flags
+    ]
+    reasons = [textwrap.fill(reason, 56) for reason in rows.reason]
+    table(pd.DataFrame(shown | {"reason": reasons}), labels=2, prose=2)
+
+
+def _look(
+    design: "trialsim.Design",
+    label: str,
+    look: int,
+    cells: pd.DataFrame,
+    populations: pd.DataFrame,
+    title: str,
 ) -> None:
-    digits = design.outcome.digits()
-    names = {key: cells[key] for key in ("arm", "subgroup")}
-    shown = names | {key: cells[key] for key in ("randomised",) if key in cells}
-    shown |= design.outcome.observed_text(design, cells)
-    shown["posterior\nmedian"] = [fixed(value, digits) for value in cells["median"]]
-    ends = zip(cells.lower, cells.upper, strict=True)
-    shown["95% interval"] = [f"{fixed(low, digits)} to {fixed(high, digits)}" for low, high in ends]
+    shown = {key: cells[key] for key in ("arm", "subgroup", "randomised") if key in cells}
+    shown |= design.outcome.observed_text(design, cells) | _estimates(design, cells)
     if "p_exchangeable" in cells and cells.p_exchangeable.notna().all():
         shown["P(exchangeable)"] = [probability(value) for value in cells.p_exchangeable]
     table(pd.DataFrame(shown), title, labels=2)
-    if cells.decision.isna().all():
-        return
-    say(*rules_at(design, label, look), separator="\n")
-    shown = dict(names)
-    for key in ("p_efficacy", "p_futility"):
-        if cells[key].notna().any():
-            shown[f"P({key[2:]})"] = [probability(value) for value in cells[key]]
-    earlier = cells.get("closed_earlier", [False] * len(cells))
-    flags = zip(cells.decision, earlier, cells["empty"], strict=True)
-    shown["decision"] = [
-        word + " (earlier)" * closed + " (no data)" * empty for word, closed, empty in flags
-    ]
-    table(pd.DataFrame(shown | {"reason": cells.reason}), labels=2, prose=2)
+    if len(populations):
+        shown = {key: populations[key] for key in ("arm", "population", "subgroups", "n")}
+        table(pd.DataFrame(shown | _estimates(design, populations)), labels=3)
+    if cells.decision.notna().any():
+        say(*rules_in_words(design, label, look), separator="\n")
+        _decisions(cells, "subgroup")
+        if len(populations):
+            _decisions(populations, "population")
 
 
 def _braces(partition: Sequence[Sequence[str]]) -> str:
@@ -69,7 +95,8 @@ def analysis(
     print(design.outcome.describe(design)[0], end="\n\n")
     _reading(found.reading)
     for label in design.analysers:
-        _cells(design, label, found.look, found.cells[found.cells.analyser == label], label)
+        cells, populations = (x[x.analyser == label] for x in (found.cells, found.populations))
+        _look(design, label, found.look, cells, populations, label)
         arms = found.arms[found.arms.analyser == label]
         shown = arms.assign(q=arms.chosen_q.map("{:.0f}".format, "ignore"))[
             ["arm", "decision", "q"]
@@ -110,4 +137,9 @@ def trace(found: "trialsim.Trace") -> None:
             f"{look.analysed} analysed"
         )
         cells = found.cells[found.cells.look == look.look]
-        _cells(found.design, found.analyser, look.look, cells, title)
+        populations = (
+            found.populations.query(f"look == {look.look}")
+            if len(found.populations)
+            else found.populations
+        )
+        _look(found.design, found.analyser, look.look, cells, populations, title)

@@ -39,6 +39,10 @@ def run(
     plugin: o.Plugins = None,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
+    compare_fixed: Annotated[
+        bool, Option("--compare-fixed", help="Set a plain all-comers design beside it.")
+    ] = False,
+    fixed_level: Annotated[float, Option(help="That design's one-sided level.")] = 0.025,
     no_report: Annotated[bool, Option("--no-report", help="Do not write report.html.")] = False,
     overwrite: o.Overwrite = False,
     out: o.Out = None,
@@ -53,6 +57,8 @@ def run(
             seed=seed,
             analysers=analyser,
             overwrite=overwrite,
+            compare_fixed=compare_fixed,
+            fixed_level=fixed_level,
             **workers,
         )
     from trialsim.cli import show

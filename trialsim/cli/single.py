@@ -11,7 +11,7 @@ import trialsim
 from trialsim import files
 from trialsim.cli import console
 from trialsim.cli import options as o
-from trialsim.errors import InputError
+from trialsim.errors import InputError, listing
 
 
 class Format(StrEnum):
@@ -37,6 +37,14 @@ def _subgroups(design: "trialsim.Design", text: str) -> list[str]:
     return names
 
 
+def _pending(entries: list[str]) -> Any:
+    parts = [entry.rpartition("=") for entry in entries]
+    counts = {cell.strip(): int(count) for cell, _, count in parts if count.strip().isdecimal()}
+    if len(counts) < len(entries) or ("" in counts and entries[1:]):
+        raise InputError("--pending takes one number in all, or ARM:SUBGROUP=N once for each cell")
+    return counts.get("", counts or None)
+
+
 def analyse(
     design: o.DesignFile,
     data: Annotated[
@@ -53,6 +61,16 @@ def analyse(
     effective: Annotated[
         list[str] | None,
         Option(metavar="ARM[:SUBGROUP]", help="Closed earlier for efficacy. Repeatable."),
+    ] = None,
+    stopped: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ARM[:SUBGROUP]", help="Stopped recruiting earlier, for follow-up. Repeatable."
+        ),
+    ] = None,
+    pending: Annotated[
+        list[str] | None,
+        Option(metavar="[ARM:SUBGROUP=]N", help="Patients still in follow-up. Repeatable by cell."),
     ] = None,
     partitions: Annotated[int, Option(metavar="N", help="Most probable partitions to list.")] = 3,
     cluster: Annotated[
@@ -79,6 +97,12 @@ def analyse(
     mean_column: Annotated[str | None, _column("Of cell means.")] = None,
     sd_column: Annotated[str | None, _column("Of cell SDs.")] = None,
     events_column: Annotated[str | None, _column("Of cells' counts of events.")] = None,
+    time_column: Annotated[str | None, _column("Of times to the event or to censoring.")] = None,
+    event_column: Annotated[str | None, _column("Of 1 for an event, and 0 if censored.")] = None,
+    censor_column: Annotated[str | None, _column("Of 0 for an event, as CDISC's CNSR.")] = None,
+    exposure_column: Annotated[str | None, _column("Of cells' total times at risk.")] = None,
+    pending_column: Annotated[str | None, _column("Of who is still in follow-up.")] = None,
+    time_unit: Annotated[str | None, _column("days, weeks, months or years.", "UNIT")] = None,
     event_value: Annotated[
         list[str] | None, _column("A value that counts as the event. Repeatable.", "VALUE")
     ] = None,
@@ -105,6 +129,11 @@ def analyse(
         "mean": mean_column,
         "sd": sd_column,
         "events": events_column,
+        "time": time_column,
+        "event": event_column,
+        "censor": censor_column,
+        "exposure": exposure_column,
+        "pending": pending_column,
     }
     folder = out and files.output_folder(out)
     found = trialsim.analyse(
@@ -118,13 +147,18 @@ def analyse(
         where=where or (),
         missing=missing or (),
         event_values=event_value or (),
+        time_unit=time_unit,
+        stopped=stopped or (),
+        pending=_pending(pending or []),
         hidden_rows=hidden_rows,
         decimal=decimal,
         sheet=sheet,
         plugins=plugin or (),
     )
-    if folder and (folder / "analysis.csv").resolve() == data.resolve():
-        raise InputError(f"--out would write analysis.csv over {data}; choose another folder")
+    if folder and data.resolve() in [
+        (folder / f"{x}.csv").resolve() for x in ("analysis", "populations")
+    ]:
+        raise InputError(f"--out would write over {data}; choose another folder")
     clusters = [_subgroups(found.design, text) for text in cluster or ()]
     # Ask first, so that a bad question is refused before anything is written.
     if format == Format.json:
@@ -141,6 +175,10 @@ def analyse(
             files.write_csv(folder / "analysis.csv", found.cells),
             save(found.plot_forest(), folder / "forest.png"),
         ]
+        if len(found.populations):
+            written.append(files.write_csv(folder / "populations.csv", found.populations))
+        if found.survival is not None:
+            written.append(save(found.plot_survival(), folder / "survival.png"))
         if len(found.coclustering()):
             written.append(save(found.plot_coclustering(), folder / "coclustering.png"))
         console.note(f"Wrote {', '.join(map(str, written))}")
@@ -170,10 +208,16 @@ def trace(
     """Replay one simulated trial, look by look."""
     from trialsim.cli import show_trial
 
-    loaded, folder = trialsim.load_design(design), out and files.output_folder(out)
-    known = {entry.name for entry in loaded.scenarios}
-    if scenario and scenario not in known and scenario.lower().endswith((".yaml", ".yml")):
-        loaded, scenario = trialsim.load_design(design, scenarios=[scenario]), None
+    (loaded, names), folder = (
+        o.with_scenarios(design, [scenario] if scenario else []),
+        out and files.output_folder(out),
+    )
+    if not scenario and loaded.scenarios[1:]:
+        first, *others = (entry.name for entry in loaded.scenarios)
+        console.note(
+            f"Tracing the first scenario, '{first}'. --scenario chooses {listing(others)}."
+        )
+    scenario = names[0] if names else None
     found = trialsim.trace(
         loaded, replicate, scenario=scenario, analyser=analyser, seed=seed, plugins=plugin or ()
     )
@@ -185,5 +229,12 @@ def trace(
             files.write_csv(folder / "trace.csv", found.cells),
             files.write_csv(folder / "trace_patients.csv", found.patients),
         ]
+        if len(found.populations):
+            written.append(files.write_csv(folder / "trace_populations.csv", found.populations))
+        if found.design.outcome.timed or found.design.recruitment.delay:
+            written += [
+                files.write_csv(folder / f"trace_look{k}.csv", found.data(k))
+                for k in found.looks.look
+            ]
         console.note(f"Wrote {', '.join(map(str, written))}")
     show_trial.trace(found)

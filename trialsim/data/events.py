@@ -10,8 +10,8 @@ from trialsim.data.records import Records
 from trialsim.data.table import fold
 from trialsim.errors import warn
 
-_MEANINGS = dict.fromkeys(("1", "1.0", "1,0", "1.00", "yes", "y", "true"), 1.0)
-_MEANINGS |= dict.fromkeys(("0", "0.0", "0,0", "0.00", "no", "n", "false"), 0.0)
+MEANINGS = dict.fromkeys(("1", "1.0", "1,0", "1.00", "yes", "y", "true"), 1.0)
+MEANINGS |= dict.fromkeys(("0", "0.0", "0,0", "0.00", "no", "n", "false"), 0.0)
 
 
 def happened(records: Records, role: str) -> Floats:
@@ -24,7 +24,7 @@ def happened(records: Records, role: str) -> Floats:
         note = (
             f"Counted as events: {', '.join(values)}. As non-events: {others.listed(30) or 'none'}."
         )
-        records.account["notes"].append(note)
+        records.note(note)
         for value in values:
             if not column.test(is_among(column, [value])).any():
                 warn(f"{records.name}: no row has {column.title} = '{value}'. {note}")
@@ -34,8 +34,8 @@ def happened(records: Records, role: str) -> Floats:
         if field is None:
             return np.nan
         for name in map(fold, column.names(field)):  # a label, such as 1 = No, comes first
-            if name in _MEANINGS:
-                return _MEANINGS[name]
+            if name in MEANINGS:
+                return MEANINGS[name]
         raise ValueError(
             f"'{column.names(field)[0][:60]}' is not 0 or 1, yes or no, or true or false. The "
             f"column holds {column.listed()}; say which is the event with --event-value"
@@ -43,7 +43,5 @@ def happened(records: Records, role: str) -> Floats:
 
     found = records.convert(role, meaning)
     if column.labels:
-        records.account["notes"].append(
-            f"Counted as events: {column.take(found == 1).listed() or 'none'}."
-        )
+        records.note(f"Counted as events: {column.take(found == 1).listed() or 'none'}.")
     return found

@@ -1,5 +1,6 @@
 """From a user's file to its records, with an account of every row that was left out."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -9,12 +10,13 @@ import numpy as np
 
 from trialsim.arrays import Bools, Ints
 from trialsim.data import numbers, repeats
+from trialsim.data.events import MEANINGS
 from trialsim.data.formats import open_table
 from trialsim.data.names import Unmatched, is_among, match_names
 from trialsim.data.records import Records
 from trialsim.data.request import LABELS, Filter, Layout, Names, Request
 from trialsim.data.roles import Roles, assign, position, wanted_by
-from trialsim.data.table import Body, Column, Table
+from trialsim.data.table import Body, Column, Table, fold
 from trialsim.errors import InputError, warn
 
 
@@ -67,10 +69,7 @@ class _Sieve:
                 "out, and were kept. Choose with --hidden-rows skip or --hidden-rows keep."
             )
 
-    def drop_missing(self, layout: Layout, values: list[Column], counted: Any) -> None:
-        """A patient needs every value. A summary with none at all is a cell with no data."""
-        blanks = [column.test(lambda x: x is None) for column in values]
-        lacking = (np.any if layout.patients else np.all)(blanks, axis=0) & self.kept & ~counted
+    def drop_missing(self, layout: Layout, lacking: Bools) -> None:
         if lacking.any() and layout.patients:
             warn(
                 f"{self.table.name}: {lacking.sum():,} of {self.kept.sum():,} outcomes are missing "
@@ -85,16 +84,53 @@ def _without_missing(column: Column, codes: tuple[str, ...]) -> Column:
     return replace(column, fields=fields)
 
 
-def _in_the_trial(design: Names, sieve: _Sieve, roles: Roles) -> Bools:
-    """The rows that name one of the design's cells, as a screen failure's does not."""
-    known = sieve.kept.copy()
+def _known_cells(design: Names, sieve: _Sieve, roles: Roles, rows: Bools) -> Ints:
+    """By row: the cell that each of these names, or else -1, as for a screen failure."""
+    cells = np.where(rows, 0, -1)
     for role, names in (("arm", design.arms), ("subgroup", design.subgroups)):
-        with suppress(Unmatched):  # which `_cells` will report
-            if role in roles:
-                known[sieve.kept] &= (
-                    match_names(sieve.columns(roles[role]), names, role, False) >= 0
-                )
-    return known
+        found = np.zeros(rows.sum(), np.int64)
+        if role in roles and rows.any():
+            columns = [sieve.body.columns[i].take(rows) for i in roles[role]]
+            found -= 1
+            with suppress(Unmatched):  # a code at odds with its label, which `_cells` reports
+                found = match_names(columns, names, role, strict=False)
+        cells[rows] = np.where(
+            (found < 0) | (cells[rows] < 0), -1, cells[rows] * len(names) + found
+        )
+    return cells
+
+
+def _pending(design: Names, sieve: _Sieve, layout: Layout, roles: Roles) -> Ints | None:
+    """By cell. Patient rows that are marked as in follow-up are left out."""
+    if "pending" not in roles:
+        return None
+    column, rows = sieve.body.columns[roles["pending"][0]], sieve.body.rows
+
+    def count(field: Any) -> float:
+        text = "0" if numbers.is_missing(field) else fold(field)
+        return (
+            MEANINGS.get(text, math.nan)
+            if layout.patients
+            else float(text)
+            if text.isdigit()
+            else math.nan
+        )
+
+    counts = np.array([*map(count, column.fields)])[column.codes]
+    if (bad := np.isnan(counts) & sieve.kept).any():
+        expected = "0 or 1, or yes or no" if layout.patients else "a number of patients"
+        raise InputError(
+            f"{sieve.table.name}, row {rows[bad.argmax()]}: {column.title} must be {expected}"
+        )
+    waiting = sieve.kept & (counts > 0)
+    cells = (
+        _cells(design, replace(sieve, kept=waiting), roles) if waiting.any() else np.zeros(0, int)
+    )
+    if layout.patients:
+        sieve.drop(waiting, "in follow-up")
+    return np.bincount(cells, counts[waiting], len(design.arms) * len(design.subgroups)).astype(
+        np.int64
+    )
 
 
 def _cells(design: Names, sieve: _Sieve, roles: Roles) -> Ints:
@@ -151,8 +187,14 @@ def read_records(design: Names, data: Any, request: Request) -> Records:
         for role, found in roles.items()
         if role not in LABELS
     }
-    counted = _in_the_trial(design, sieve, roles) if layout.keeps_missing else np.False_
-    sieve.drop_missing(layout, list(values.values()), counted)
+    pending = _pending(design, sieve, layout, roles)
+    blanks = [column.test(lambda x: x is None) for column in values.values()]
+    # A patient needs every value. A summary with none at all is a cell with no data.
+    lacking = (np.any if layout.patients else np.all)(blanks, axis=0) & sieve.kept
+    known = _known_cells(design, sieve, roles, lacking & layout.patients)
+    if layout.keeps_missing:
+        lacking, known = lacking & (known < 0), known[:0]
+    sieve.drop_missing(layout, lacking)
     if not sieve.kept.any():
         raise InputError(f"{table.name}: there are no outcomes to analyse")
 
@@ -171,6 +213,8 @@ def read_records(design: Names, data: Any, request: Request) -> Records:
         request.decimal,
         request.settings,
         _account(design, request, sieve, layout, roles),
+        np.bincount(known[known >= 0], minlength=len(design.arms) * len(design.subgroups)),
+        pending,
     )
     if not layout.patients:
         repeated = np.ones(cells.size, bool)

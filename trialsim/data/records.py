@@ -25,6 +25,12 @@ class Records:
     decimal: str | None
     settings: dict[str, Any]  # the user's, for the layout
     account: dict[str, Any]  # what was read and left out: `Analysis.reading`
+    blank: Ints  # by cell: the patients who were left out for want of an outcome
+    pending: Ints | None  # by cell: those in follow-up, if the file says
+
+    def note(self, text: str) -> None:
+        if text not in self.account["notes"]:
+            self.account["notes"].append(text)
 
     def refuse(self, bad: Bools, cause: str) -> None:
         if bad.any():
@@ -35,6 +41,15 @@ class Records:
         self.refuse(~whole, "n must be a whole number from 0 to 1e9")
         if not n.any():
             raise InputError(f"{self.name}: there are no outcomes to analyse")
+
+    def counts_among(self, n: Floats, events: Floats) -> Floats:
+        """The events, checked against the cells' sizes."""
+        self.refuse_sizes(n)
+        events = np.where((n == 0) & np.isnan(events), 0, events)
+        whole = (events >= 0) & (events == np.round(events))
+        self.refuse(~whole, "events must be a whole number, 0 or more")
+        self.refuse(events > n, "there are more events than patients")
+        return events
 
     def by_cell(self, values: Floats, shape: tuple[int, ...]) -> Floats:
         """Their sums."""

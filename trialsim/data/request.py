@@ -10,7 +10,7 @@ from trialsim.errors import InputError, suggest
 
 Columns = Mapping[str, str | Sequence[str]]
 Where = Mapping[str, Any] | Sequence[str] | str
-LABELS = ("id", "arm", "subgroup")  # the roles that any layout may have
+LABELS = ("id", "arm", "subgroup", "pending")  # the roles that any layout may have
 HIDDEN_ROWS = ("keep", "skip")
 
 
@@ -80,6 +80,7 @@ class Request:
     decimal: str | None = None
     sheet: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    follows_up: bool = False  # whether a column called "pending" is read without being named
 
     @staticmethod
     def of(
@@ -98,7 +99,7 @@ class Request:
             if role not in roles:
                 cause = f"'{role}' is not a column that trialsim reads for this design"
                 raise InputError(f"{cause}; {suggest(role, roles)}")
-            if titles[1:] and role not in LABELS:
+            if titles[1:] and role not in ("id", "arm", "subgroup"):
                 raise InputError(f"name one column for '{role}', not {len(titles)}")
         if decimal not in (None, ".", ","):
             raise InputError(f"the decimal mark must be '.' or ',', not '{decimal}'")

@@ -51,14 +51,17 @@ def _layout(table: Table, request: Request) -> Layout:
     present = [
         layout
         for layout in request.layouts
-        if all(_titles_for(table, layout, role) for role in layout.required[:2])
+        if all(
+            role in request.named or _titles_for(table, layout, role)
+            for role in layout.required[:2]
+        )
     ]
     whole = [layout for layout in named if request.named.keys() <= {*LABELS, *layout.roles}]
     fitting = [layout for layout in whole if layout in present] or whole or named or present
     if fitting[1:]:
         options = " or ".join(f"--{layout.required[:2][-1]}-column" for layout in fitting)
         raise InputError(
-            f"{table.header_place}: there are columns for both patients and summaries; choose "
+            f"{table.header_place}: these columns could be read in more than one way; choose "
             f"with {options}"
         )
     return (fitting or request.layouts)[0]
@@ -104,7 +107,8 @@ def assign(design: Names, table: Table, request: Request) -> tuple[Layout, Roles
     for key in sorted(request.settings.keys() - set(layout.settings)):
         flag = key.replace("_", "-").removesuffix("s")
         raise InputError(f"{table.name}: --{flag} does not apply to these data under this design")
-    titles = {"id": [], "arm": ["arm"]} | request.named
+    pending = ["pending"] * (request.follows_up and "pending" in table.header)
+    titles = {"id": [], "arm": ["arm"], "pending": pending} | request.named
     for role in set(layout.required) - request.named.keys():
         titles[role] = _titles_for(table, layout, role) or [role]
         if titles[role][1:]:

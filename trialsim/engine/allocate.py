@@ -6,7 +6,9 @@ import numpy as np
 
 from trialsim.analysers.protocol import Posterior
 from trialsim.arrays import Bools, Floats, dense
+from trialsim.engine.judge import probabilities
 from trialsim.engine.plan import Plan
+from trialsim.engine.rules import Look
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import kernel
 
@@ -32,15 +34,15 @@ def _chance_best(mean: Floats, sd: Floats, is_open: Bools, chance: Floats) -> No
                 chance[row, arm, k] = lanes.total(total) / _STRATA.size
 
 
-def _appeal(plan: Plan, posterior: Posterior, is_open: Bools) -> Floats:
+def _appeal(plan: Plan, look: Look, posterior: Posterior, is_open: Bools) -> Floats:
     if plan.adaptive == "thompson":
         chance = np.empty(is_open.shape)
         _chance_best(dense(posterior.mean), dense(posterior.sd.clip(1e-12, 1e12)), is_open, chance)
         return chance
-    return np.nansum([p * (1 - p) for p in plan.judge.probabilities(posterior)], axis=0)
+    return np.nansum([p * (1 - p) for p in probabilities(look.cells, posterior)], axis=0)
 
 
-def allocate(plan: Plan, posterior: Posterior, is_open: Bools) -> Floats:
+def allocate(plan: Plan, look: Look, posterior: Posterior, is_open: Bools) -> Floats:
     """Weights by (trial, arm, subgroup), given which treated cells are open.
 
     Adaptive allocation redistributes only the treated arms' total within each subgroup, so the
@@ -53,7 +55,7 @@ def allocate(plan: Plan, posterior: Posterior, is_open: Bools) -> Floats:
         control = 0.0 if scale.control is None else plan.ratio[scale.control]
         floor = np.minimum(plan.floor * (treated + control), treated / np.maximum(count, 1))
         # The small constant restores the fixed ratio when no cell has any appeal.
-        appeal = np.where(is_open, shares * (_appeal(plan, posterior, is_open) + 1e-6), 0.0)
+        appeal = np.where(is_open, shares * (_appeal(plan, look, posterior, is_open) + 1e-6), 0.0)
         appeal /= np.maximum(appeal.sum(axis=1, keepdims=True), 1e-300)
         shares = is_open * (floor + (treated - count * floor) * appeal)
     if scale.control is not None:

@@ -1,4 +1,4 @@
-"""Who is randomised to which cell, and when.
+"""Who is randomised to which cell, and when, in a design that needs no calendar.
 
 A look happens when its number of patients have finished follow-up. Recruitment goes on meanwhile,
 under the last look's shares, until the trial is full.
@@ -18,28 +18,22 @@ from trialsim.numeric.philox import uniforms
 def recruit(plan: Plan, trials: Trials, look: int) -> None:
     """Randomise patients up to the moment of this look."""
     intake = trials.intake
+    intake.final[:] = plan.judge.looks[look].final
     if plan.cell_sizes is not None:
         intake.randomised[:] = intake.due[:, 0] = plan.cell_sizes
         intake.screened[:] = plan.cell_sizes.sum()
         return
-    flat = {
-        name: (array := getattr(intake, name)).reshape(*array.shape[:-2], -1)
-        for name in ("shares", "randomised", "due")
-    }
-    _recruit(plan.arrivals, look, trials.replicate, intake._replace(**flat))
+    _recruit(plan.arrivals, plan.targets.astype(np.int64), look, trials.replicate, intake.flat())
 
 
 @kernel
-def _recruit(arrivals: Arrivals, look: int, replicate: Ints, intake: Intake) -> None:
-    """Here the cells are on one axis."""
-    shares, randomised, due, look_time, clock, screened = intake
+def _recruit(arrivals: Arrivals, looks: Ints, look: int, replicate: Ints, intake: Intake) -> None:
+    shares, randomised, due, look_time, clock, screened = intake[1:7]
     for row in range(replicate.size):
         counts = randomised[row]
         total = counts.sum()
-        for later in range(
-            look, arrivals.looks.size if arrivals.delay and arrivals.rate else look + 1
-        ):
-            wanted = arrivals.looks[later] - total
+        for later in range(look, looks.size if arrivals.delay and arrivals.ramp.size else look + 1):
+            wanted = looks[later] - total
             if wanted <= 0:
                 continue
             deadline = math.inf if later == look else look_time[row, look]
@@ -58,7 +52,7 @@ def _recruit(arrivals: Arrivals, look: int, replicate: Ints, intake: Intake) -> 
 
 
 @inner
-def _choose(weights: Floats, first: int, stride: int, count: int, uniform: float) -> int:
+def choose(weights: Floats, first: int, stride: int, count: int, uniform: float) -> int:
     """One of `count` evenly spaced entries, in proportion to its weight. -1 if all are 0."""
     total = 0.0
     for i in range(count):
@@ -82,21 +76,21 @@ def _arrive(
     screened: int,
 ) -> tuple[int, float, int]:
     """Admit patients until enough have come or time is up. Under quotas, only count them."""
-    size = arrivals.prevalence.size
-    if size == 0 and arrivals.rate == 0:
+    size, rate = arrivals.prevalence.size, arrivals.ramp[1, 0] if arrivals.ramp.size else 0.0
+    if size == 0 and rate == 0:
         return wanted, clock, screened + wanted
     added = 0
     while added < wanted:
         wait, for_subgroup, for_arm, _ = uniforms(arrivals.key, screened, 0, replicate, ARRIVAL)
-        if arrivals.rate:
-            time = clock - math.log(wait) / arrivals.rate
+        if rate:
+            time = clock - math.log(wait) / rate
             if time > deadline:
                 break
             clock = time
         screened += 1
         if size:
-            subgroup = _choose(arrivals.prevalence, 0, 1, size, for_subgroup)
-            cell = _choose(shares, subgroup, size, shares.size // size, for_arm)
+            subgroup = choose(arrivals.prevalence, 0, 1, size, for_subgroup)
+            cell = choose(shares, subgroup, size, shares.size // size, for_arm)
             if cell < 0:
                 continue
             counts[cell] += 1

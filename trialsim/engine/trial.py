@@ -4,15 +4,22 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from trialsim.analysers.protocol import Analyser, Posterior, Query
-from trialsim.arrays import Ints, join, take
+from trialsim.arrays import Floats, Ints, join, take
+from trialsim.engine import calendar, recruit
 from trialsim.engine.allocate import allocate
+from trialsim.engine.judge import estimates, probabilities
 from trialsim.engine.plan import Plan
-from trialsim.engine.recruit import recruit
-from trialsim.engine.rules import CONTINUE, Look, decide
-from trialsim.engine.state import Replicates, Trials
+from trialsim.engine.predict import Enrolment
+from trialsim.engine.rules import CONTINUE, EFFICACY, FOLLOW_UP, Bars, Look, Signals, is_open
+from trialsim.engine.state import Claims, Replicates, Trials
 from trialsim.errors import AnalysisError
+from trialsim.outcomes.base import Followed
+
+# Sees the trials and the month, before they are judged.
+Watch = Callable[[Look, Trials, Floats], None]
 
 
 def run_trials(
@@ -20,46 +27,61 @@ def run_trials(
     analyser: Analyser,
     replicates: Ints,
     estimates: bool = True,
-    watch: Callable[[Look, Trials], None] | None = None,
+    watch: Watch | None = None,
 ) -> Replicates:
     """Run these replicates to their ends. Without `estimates`, record only their decisions."""
-    trials, finished = Trials.start(plan, replicates), []
+    trials, finished, final = Trials.start(plan, replicates), [], plan.judge.looks[-1]
     for look in plan.judge.looks:
-        recruit(plan, trials, look.index)
+        (calendar if plan.calendar else recruit).recruit(plan, trials, look.index)
         _observe(plan, trials, look.index)
-        posterior = fit(plan, analyser, trials, full=estimates and look.final)
-        _decide(plan, trials, posterior, look)
-        if watch:
-            watch(look, trials)
+        if (ending := trials.intake.final).any():
+            ended, trials = take(trials, ending), take(trials, ~ending)
+            posterior = _analyse(plan, analyser, ended, (final, look.index), estimates, watch)
+            finished.append(
+                _record(plan, ended, (final, look.index), posterior if estimates else None)
+            )
+        if not trials.replicate.size:
+            break
 
-        is_open = trials.decision == CONTINUE
-        going = is_open.any(axis=(1, 2))
+        posterior = _analyse(plan, analyser, trials, (look, look.index), False, watch)
+        going = is_open(trials.standing.cells).any(axis=(1, 2))
         if not going.all():
             ended = take(trials, ~going)
-            finished.append(_record(plan, ended, look))
-            if estimates:
-                last = posterior if look.final else fit(plan, analyser, ended, full=True)
-                finished[-1] = _with_estimates(plan, finished[-1], last)
+            last = fit(plan, analyser, ended, look.cells.points, True) if estimates else None
+            finished.append(_record(plan, ended, (look, look.index), last))
         if not going.any():
             break
-        trials.intake.shares[:] = allocate(plan, posterior, is_open)
+        trials.intake.shares[:] = allocate(plan, look, posterior, trials.standing.cells == CONTINUE)
         trials = take(trials, going)
     records = join(finished)
     return take(records, np.argsort(records.replicate))
 
 
+def history(plan: Plan, analyser: Analyser, replicate: int) -> list[tuple[Look, Trials, float]]:
+    """One trial as it stood at each analysis, before the decisions; with the month, or NaN."""
+    moments = []
+
+    def watch(look: Look, trials: Trials, month: Floats) -> None:
+        moments.append((look, take(trials, [0]), float(month[0]) if plan.has_time else np.nan))
+
+    run_trials(plan, analyser, np.array([replicate]), False, watch)
+    return moments
+
+
 def _observe(plan: Plan, trials: Trials, look: int) -> None:
-    """Add the outcomes that have come in since the last look."""
-    due = trials.intake.due[:, look].copy()
-    plan.patients.observe(trials.replicate, trials.followed, due, trials.cells)
-    trials.followed = due
+    """Take in the outcomes that have come since the last look."""
+    intake, due = trials.intake, trials.intake.due[:, look].copy()
+    followed = Followed(
+        trials.replicate, trials.followed, due, intake.look_time[:, look], intake.size,
+        intake.entry, intake.cell, intake.wait,
+    )  # fmt: skip
+    trials.cells, trials.followed = plan.patients.observe(followed, trials.cells), due
 
 
-def fit(plan: Plan, analyser: Analyser, trials: Trials, full: bool) -> Posterior:
-    arms = None if full else (trials.decision == CONTINUE).any(axis=2)
-    data = plan.judge.evidence(trials.cells)
+def fit(plan: Plan, analyser: Analyser, trials: Trials, points: Floats, full: bool) -> Posterior:
+    arms = None if full else np.any(is_open(trials.standing.cells), axis=2)
     try:
-        return analyser.fit(data, Query(plan.judge.points, full, arms))
+        return analyser.fit(plan.judge.evidence(trials.cells), Query(points, full, arms))
     except AnalysisError as error:
         where = "replicates {} to {}".format(*trials.replicate[[0, -1]])
         if error.row is not None:
@@ -67,46 +89,107 @@ def fit(plan: Plan, analyser: Analyser, trials: Trials, full: bool) -> Posterior
         raise AnalysisError(f"{where}: {error}") from error
 
 
-def _decide(plan: Plan, trials: Trials, posterior: Posterior, look: Look) -> None:
-    n = plan.judge.scale.treated(trials.cells.n)
-    after = decide(trials.decision, *plan.judge.probabilities(posterior), n, look)
-    trials.closed_at[after != trials.decision] = look.index + 1
-    trials.decision = after
+def enrolment(trials: Trials) -> Enrolment:
+    return Enrolment(trials.intake.randomised, trials.intake.randomised - trials.followed)
+
+
+def _analyse(
+    plan: Plan,
+    analyser: Analyser,
+    trials: Trials,
+    when: tuple[Look, int],
+    full: bool,
+    watch: Watch | None,
+) -> Posterior:
+    """Fit and decide. `when` is the look whose rules apply, and the position of this analysis."""
+    look, before = when[0], trials.standing
+    if watch:
+        watch(look, trials, trials.intake.look_time[:, when[1]])
+    posterior = fit(plan, analyser, trials, look.cells.points, full)
+    own, ruling = plan.judge.rule(
+        look, before, (trials.cells, enrolment(trials)), posterior,
+        lambda points: fit(plan, analyser, trials, points, False),
+    )  # fmt: skip
+    parts = zip(
+        before, ruling.after, trials.closed_at, trials.promised, ruling.succeeds, strict=True
+    )
+    for was, now, closed_at, promised, succeeds in parts:
+        closed_at[(was == CONTINUE) & (now != CONTINUE)] = look.index + 1
+        promised[succeeds & (now == FOLLOW_UP)] = 1
+    if not full:
+        _narrow(trials.leeway[:, look.index], look.cells, own, before.cells)
+        _narrow(
+            trials.leeway[:, look.index], look.populations, ruling.populations, before.populations
+        )
+    trials.standing = ruling.after
     if posterior.rhat is not None:
         trials.rhat = np.fmax(trials.rhat, posterior.rhat)
     if posterior.ess is not None:
         trials.ess = np.fmin(trials.ess, posterior.ess)
+    return posterior
 
 
-def _record(plan: Plan, trials: Trials, look: Look) -> Replicates:
-    count = len(trials.replicate)
-    return Replicates(
+def _narrow(leeway: Floats, bars: Bars, signals: Signals, before: np.ndarray) -> None:
+    """To the nearest probabilities on either side of their thresholds."""
+    if not (on := bars.efficacy < 1).any():
+        return
+    lead = ndtri(signals.efficacy.clip(0, 1)) - ndtri(np.where(on, bars.efficacy, 0.5))
+    lead = np.where(on & is_open(before), lead, np.nan).reshape(len(lead), -1)
+    for side, gaps in enumerate((-lead, lead)):
+        leeway[:, side] = np.minimum(leeway[:, side], np.where(gaps >= 0, gaps, np.inf).min(axis=1))
+
+
+def _record(
+    plan: Plan, trials: Trials, when: tuple[Look, int], posterior: Posterior | None
+) -> Replicates:
+    """A trial's last look is that which closed its last cell, or stopped its recruitment."""
+    intake, standing, judge = trials.intake, trials.standing, plan.judge
+    closed_at = [x.astype(np.int64) for x in trials.closed_at]
+    broken = [(x > 0) & (y != EFFICACY) for x, y in zip(trials.promised, standing, strict=True)]
+    record = Replicates(
         replicate=trials.replicate,
-        last_look=np.full(count, look.index + 1),
-        duration=trials.intake.look_time[:, look.index]
-        if plan.arrivals.rate
-        else np.full(count, np.nan),
-        screened=trials.intake.screened,
+        last_look=closed_at[0].max(axis=(1, 2)),
+        duration=intake.look_time[:, when[1]] * (1.0 if plan.has_time else np.nan),
+        screened=intake.screened,
         rhat=trials.rhat,
         ess=trials.ess,
-        randomised=trials.intake.randomised,
+        randomised=intake.randomised,
         analysed=trials.cells.n,
-        decision=trials.decision,
-        closed_at=trials.closed_at,
+        decision=standing.cells,
+        closed_at=closed_at[0],
+        populations=Claims(standing.populations, closed_at[1]) if judge.pooling else None,
+        events=trials.cells.events if plan.timed else None,
+        short=intake.short if plan.can_fall_short else None,
+        reversed=np.any(np.dstack(broken), axis=(1, 2)) if judge.policy.follow_up else None,
+        leeway=trials.leeway,
+    )
+    return (
+        record if posterior is None else _with_estimates(plan, record, trials, when[0], posterior)
     )
 
 
-def _with_estimates(plan: Plan, record: Replicates, posterior: Posterior) -> Replicates:
-    modes = None
+def _with_estimates(
+    plan: Plan, record: Replicates, trials: Trials, look: Look, posterior: Posterior
+) -> Replicates:
+    judge, claims, modes, pairs = plan.judge, record.populations, None, posterior.coclustering
     if posterior.q is not None and posterior.clusters is not None:
         # Rounding sends exact ties, as under a flat prior with no data, to the smallest count.
         modes = np.stack([posterior.q, posterior.clusters], axis=1).round(9).argmax(axis=3) + 1
-    pairs = posterior.coclustering
+    if claims and judge.pooling:
+        members = judge.policy.membership(record.decision)
+        pooled = judge.pool(trials.cells, members, look.populations.points, True)
+        claims = claims._replace(
+            probabilities=np.stack(probabilities(look.populations, pooled), axis=1).astype(
+                np.float32
+            ),
+            estimates=estimates(judge.pooling.scale, pooled),
+        )
     return replace(
         record,
-        probabilities=np.stack(plan.judge.probabilities(posterior), axis=1).astype(np.float32),
-        estimates=plan.judge.estimates(posterior),
+        probabilities=np.stack(probabilities(look.cells, posterior), axis=1).astype(np.float32),
+        estimates=estimates(judge.scale, posterior),
         modes=modes,
-        exchangeable=posterior.exchangeable,
         coclustering=None if pairs is None else pairs.astype(np.float32),
+        exchangeable=posterior.exchangeable,
+        populations=claims,
     )

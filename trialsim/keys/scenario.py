@@ -11,7 +11,7 @@ from trialsim.keys.values import (
     Name,
     Number,
     PerCell,
-    Positive,
+    Rate,
     Section,
     Weights,
 )
@@ -25,8 +25,8 @@ class Scenario(Section):
     sd: PerCell = Field(None, description="True SD. The default is the planning SD.")
     cell_sizes: PerCell = Field(None, description="Makes this a fixed-size study.")
     prevalence: Weights = None
-    rate: Positive | None = None
-    dropout: Dropout | None = None
+    rate: Rate = None
+    dropout: Dropout = None
     distribution: Annotated[Literal["normal", "t", "lognormal"], Keyword] = "normal"
     df: Annotated[Number, Field(gt=2)] = Field(4.0, description="For distribution: t.")
     skewness: Annotated[Number, Field(ge=-100, le=100)] = Field(

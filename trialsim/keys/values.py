@@ -81,27 +81,52 @@ def distinct(names: Sequence[str]) -> Sequence[str]:
     return names
 
 
-def _numbers(value: Any, depth: int, *location: str | int) -> Any:
+def numbers_in(value: Any, depth: int, *location: str | int) -> Any:
     """A number, a list of numbers, or up to `depth` levels of mappings above them."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping) and depth:
-        return {name(k): _numbers(v, depth - 1, *location, name(k)) for k, v in value.items()}
+        return {name(k): numbers_in(v, depth - 1, *location, name(k)) for k, v in value.items()}
     if isinstance(value, list | tuple):
         return [number(item, *location, position) for position, item in enumerate(value)]
     return number(value, *location)
 
 
-def _thresholds(value: Any) -> Any:
-    value = _numbers(value, 0)
-    for item in value if isinstance(value, list) else [value]:
-        if not 0 < item <= 1:
-            hint = f"; did you mean {item / 100:g}?" if 1 < item < 100 else ""
-            raise Invalid(f"a probability must be above 0 and at most 1, not {item:g}{hint}")
+def _dropout(value: Any) -> Any:
+    def check(part: Any) -> None:
+        if isinstance(part, dict | list):
+            for item in part.values() if isinstance(part, dict) else part:
+                check(item)
+        elif not 0 <= part < 1:
+            hint = f"; did you mean {part / 100:g}?" if 1 < part < 100 else ""
+            raise Invalid(f"must be at least 0 and below 1, not {part:g}{hint}")
+
+    check(value := numbers_in(value, 2))
     return value
 
 
+def _rate(value: Any) -> Any:
+    """A number, or rates by the month in which each starts."""
+    if not isinstance(value, Mapping):
+        if (rate := number(value)) < 1e-12:
+            raise Invalid(f"must be at least 1e-12, not {rate:g}")
+        return rate
+    steps = [(number(month, str(month)), number(rate, str(month))) for month, rate in value.items()]
+    months, rates = [month for month, _ in steps], [rate for _, rate in steps]
+    if months[:1] != [0] or months != sorted(set(months)):
+        raise Invalid("a ramp's months must start at 0 and increase, as in {0: 5, 6: 20}")
+    if min(rates) < 0 or max(rates) < 1e-12:
+        raise Invalid("a ramp's rates must be 0 or more, and not all 0")
+    return {f"{month:.12g}": rate for month, rate in steps}
+
+
+def _flag(value: Any) -> bool:
+    if (word := str(value).strip().lower()) not in ("true", "false", "yes", "no"):
+        raise Invalid(f"expected true or false but found {shown(value)}")
+    return word in ("true", "yes")
+
+
 def _weights(value: Any) -> Any:
-    return _numbers(value.split(":") if isinstance(value, str) else value, 1)
+    return numbers_in(value.split(":") if isinstance(value, str) else value, 1)
 
 
 def _schema(depth: int) -> dict[str, Any]:
@@ -116,11 +141,12 @@ Name = Annotated[str, BeforeValidator(name), WithJsonSchema(NAME_SCHEMA)]
 Number = Annotated[float, BeforeValidator(number)]
 Whole = Annotated[int, BeforeValidator(whole)]
 Positive = Annotated[float, Field(ge=1e-12), BeforeValidator(number)]
-Dropout = Annotated[Number, Field(ge=0, lt=1)]
+Dropout = Annotated[Any, PlainValidator(_dropout), WithJsonSchema(_schema(2))]
+Rate = Annotated[Any, PlainValidator(_rate), WithJsonSchema({"type": ["number", "object"]})]
+Flag = Annotated[bool, BeforeValidator(_flag)]
 Keyword = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-PerCell = Annotated[Any, PlainValidator(lambda v: _numbers(v, 2)), WithJsonSchema(_schema(2))]
-BySubgroup = Annotated[Any, PlainValidator(lambda v: _numbers(v, 1)), WithJsonSchema(_schema(1))]
-PerLook = Annotated[Any, PlainValidator(_thresholds), WithJsonSchema(_schema(0))]
+PerCell = Annotated[Any, PlainValidator(lambda v: numbers_in(v, 2)), WithJsonSchema(_schema(2))]
+BySubgroup = Annotated[Any, PlainValidator(lambda v: numbers_in(v, 1)), WithJsonSchema(_schema(1))]
 Weights = Annotated[
     Any, PlainValidator(_weights), WithJsonSchema({"anyOf": [_schema(1), {"type": "string"}]})
 ]
@@ -154,7 +180,7 @@ class Section(BaseModel):
             raise Invalid(cause, key)
 
 
-def _entries(value: Any, names: Sequence[str], kind: str, location: tuple[Any, ...]) -> list[Any]:
+def entries(value: Any, names: Sequence[str], kind: str, location: tuple[Any, ...]) -> list[Any]:
     for key in value:
         if key not in names:
             cause = f"'{key}' is not one of the {kind}s here, which are {listing(names)}"
@@ -167,7 +193,7 @@ def _entries(value: Any, names: Sequence[str], kind: str, location: tuple[Any, .
 def by_name(value: Any, names: Sequence[str], kind: str, *location: str | int) -> list[float]:
     """One number for each name, from a number, a list in order or a mapping."""
     if isinstance(value, Mapping):
-        return [number(item, *location) for item in _entries(value, names, kind, location)]
+        return [number(item, *location) for item in entries(value, names, kind, location)]
     if not isinstance(value, list):
         return [value] * len(names)
     if len(value) != len(names):
@@ -182,5 +208,5 @@ def by_cell(
     """A per-cell value as rows by arm."""
     if not isinstance(value, Mapping):
         return [by_name(value, subgroups, "subgroup", *location)] * len(arms)
-    rows = zip(arms, _entries(value, arms, "arm", location), strict=True)
+    rows = zip(arms, entries(value, arms, "arm", location), strict=True)
     return [by_name(row, subgroups, "subgroup", *location, arm) for arm, row in rows]

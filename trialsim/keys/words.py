@@ -60,9 +60,3 @@ def per_look(texts: Sequence[str]) -> str:
 
 def is_number(text: str) -> bool:
     return " " not in text and text != "off"
-
-
-def thresholds_in_words(thresholds: Any) -> str:
-    """One threshold, or one for each look. At 1 the rule is off."""
-    values = thresholds if isinstance(thresholds, list) else [thresholds]
-    return per_look(["off" if p == 1 else literal(p) for p in values])

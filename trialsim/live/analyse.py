@@ -9,29 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialsim.analysers.protocol import Posterior, Query, unmixed
+from trialsim.analysers.protocol import Posterior, unmixed
 from trialsim.data.read import read_records
 from trialsim.data.request import Columns, Names, Request, Where, several
-from trialsim.engine.plan import make_judge
-from trialsim.engine.rules import (
-    CONTINUE,
-    DECISIONS,
-    EFFICACY,
-    FUTILITY,
-    Decisions,
-    decide,
-    overall,
-)
-from trialsim.errors import AnalysisError, InputError, listing, recording, suggest, warn
+from trialsim.engine.judge import make_judge
+from trialsim.engine.predict import Enrolment
+from trialsim.engine.rules import DECISIONS, EFFICACY, FOLLOW_UP, FUTILITY, overall
+from trialsim.errors import AnalysisError, InputError, listing, recording, warn
 from trialsim.keys.options import BartOptions
-from trialsim.live.cells import cell_table, working
+from trialsim.live import earlier
+from trialsim.live.cells import Verdict, judge_look
+from trialsim.live.earlier import Cell, Pending
 from trialsim.live.result import Analysis
-from trialsim.outcomes.base import Cells
-from trialsim.recipes import Recipe, recipes
+from trialsim.outcomes.base import Cells, dropout
+from trialsim.recipes import recipes
+from trialsim.spec import schedule
 from trialsim.spec.design import Design, factors, with_analysers
 from trialsim.spec.load import DesignLike, load_design
 
-Cell = str | tuple[str, str]  # "arm", "arm:subgroup" or (arm, subgroup)
 _DIAGNOSTICS = ["analyser", "rhat", "ess", "accept_up", "accept_down"]
 
 
@@ -43,10 +38,13 @@ def analyse(
     analysers: Sequence[str] | None = None,
     futile: Sequence[Cell] = (),
     effective: Sequence[Cell] = (),
+    stopped: Sequence[Cell] = (),
+    pending: Pending = None,
     columns: Columns | None = None,
     where: Where = (),
     missing: Sequence[str | float] | str | float = (),
     event_values: Sequence[str | float] | str | float = (),
+    time_unit: str | None = None,
     hidden_rows: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -54,127 +52,130 @@ def analyse(
 ) -> Analysis:
     """Analyse patient rows or cell summaries under the rules of a look, by default the last.
 
-    `futile` and `effective` are the cells, or whole arms, that closed at earlier looks. `columns`
-    maps a role, such as id, arm, subgroup, outcome or n, to the data's own column name.
+    `futile` and `effective` are the cells, populations or whole arms that closed at earlier looks,
+    and `stopped` those whose recruitment stopped for follow-up. `pending` is the patients still in
+    follow-up: in all, or by cell.
+
+    `columns` maps a role, such as id, arm, subgroup, outcome or time, to the data's name for it.
     `where` keeps some rows: {"AVISIT": "Week 12"}, or texts such as "DTYPE!=LOCF". `missing` holds
-    codes for a missing value, and `event_values` the values that are events.
-    `hidden_rows` is "keep" or "skip", for a workbook.
+    codes for a missing value, and `event_values` the values that are events. `time_unit` is days,
+    weeks, months or years. `hidden_rows` is "keep" or "skip", for a workbook.
     """
     design = with_analysers(load_design(design), analysers)
     last = max(len(design.looks), 1)
     look = last if look is None else look
     if not 1 <= look <= last:
         raise InputError(f"there is no look {look}: this design's looks run from 1 to {last}")
-    before = _closed(design, futile, effective)
-    models = recipes(design, plugins)
-    layouts = design.outcome.layouts(design)
-    names = Names(design.arms, design.subgroups, factors(design))
+    judges = {label: make_judge(design, label) for label in design.analysers}
+    closed = {FUTILITY: futile, EFFICACY: effective, FOLLOW_UP: stopped}
+    before = {label: earlier.standing(design, judge, closed) for label, judge in judges.items()}
+    models, outcome = recipes(design, plugins), design.outcome
+    settings = {"event_values": several(event_values), "time_unit": time_unit}
     request = Request.of(
-        layouts,
-        columns,
-        where,
-        missing,
-        hidden_rows,
-        decimal,
-        sheet,
-        event_values=several(event_values),
+        outcome.layouts(design), columns, where, missing, hidden_rows, decimal, sheet, **settings
     )
+    follows_up = not outcome.timed and (
+        any(x.horizon for x in judges.values()) or not outcome.loses_dropouts
+    )
+    names = Names(design.arms, design.subgroups, factors(design))
     with recording() as said:
-        records = read_records(names, data, request)
-        cells = design.outcome.reduce(design, records)
-        found = _judge(design, models, cells, before, look)
-    return replace(found, reading=records.account, warnings=tuple(said))
-
-
-def _judge(
-    design: Design, models: dict[str, Recipe], cells: Cells, before: Decisions, look: int
-) -> Analysis:
-    _warn_about_data(design, cells, make_judge(design, next(iter(models))).evidence(cells), look)
-    tables, arms, diagnostics, posteriors = [], [], [], {}
-    for label, recipe in models.items():
-        judge = make_judge(design, label)
-        try:
-            posterior = posteriors[label] = recipe.build().fit(
-                judge.evidence(cells), Query(judge.points, partitions=True)
-            )
-        except AnalysisError as error:
-            raise AnalysisError(f"the analyser '{label}' failed: {error}") from error
-        n = judge.scale.treated(cells.n)
-        after = decide(before, *judge.probabilities(posterior), n, judge.looks[look - 1])
-        table = cell_table(design, judge, cells, posterior, after)
-        table.insert(0, "analyser", label)
-        rules = judge.looks[look - 1]
-        shown = working(design, label, judge, rules, cells, posterior, (before, after))
-        tables.append(table.assign(closed_earlier=before.ravel() != CONTINUE, **shown))
-        chosen = np.full(len(design.treated), np.nan)
-        if recipe.spec.model == "blast" and posterior.q is not None:
-            chosen = posterior.q[0].argmax(axis=1) + 1.0
-        for arm, code, q in zip(design.treated, overall(after)[0], chosen, strict=True):
-            arms.append((label, arm, DECISIONS[code] if judge.has_rules else None, q))
-        diagnostics += _diagnose(label, posterior)
+        records = read_records(names, data, replace(request, follows_up=follows_up))
+        cells, verdicts, diagnostics = outcome.reduce(design, records), {}, []
+        _warn_about_cells(design, next(iter(judges.values())).evidence(cells))
+        _warn_about_size(design, cells, look)
+        for label, judge in judges.items():
+            enrolment = Enrolment(cells.n, 0 * cells.n)
+            if judge.horizon and look < last and not outcome.timed:
+                enrolment = earlier.enrolment(
+                    design, judge, records, cells.n, pending, before[label]
+                )
+            fitter, rules = (judge, models[label].build()), judge.looks[look - 1]
+            try:
+                verdicts[label] = judge_look(
+                    design, label, fitter, rules, before[label], (cells, enrolment)
+                )
+            except AnalysisError as error:
+                raise AnalysisError(f"the analyser '{label}' failed: {error}") from error
+            diagnostics += _diagnose(label, verdicts[label].posterior)
+        curves = outcome.over_time(design, records)
     return Analysis(
         design,
         look,
-        pd.concat(tables, ignore_index=True),
-        pd.DataFrame(arms, columns=["analyser", "arm", "decision", "chosen_q"]),
+        _stacked({label: verdict.cells for label, verdict in verdicts.items()}),
+        _stacked({label: _arms(design, label, verdict) for label, verdict in verdicts.items()}),
         pd.DataFrame(diagnostics, columns=_DIAGNOSTICS),
-        posteriors,
+        {label: verdict.posterior for label, verdict in verdicts.items()},
+        records.account,
+        tuple(said),
+        _stacked({label: verdict.populations for label, verdict in verdicts.items()}),
+        curves,
     )
 
 
-def _closed(design: Design, futile: Sequence[Cell], effective: Sequence[Cell]) -> Decisions:
-    """A whole arm stands for those of its cells that are not named one by one."""
-    places: dict[Any, Any] = {}
-    for (a, arm), (k, subgroup) in product(enumerate(design.treated), enumerate(design.subgroups)):
-        places |= {
-            arm: (0, a, slice(None)),
-            (arm, subgroup): (0, a, k),
-            f"{arm}:{subgroup}": (0, a, k),
-        }
-    given: dict[Cell, int] = {}
-    for entries, decision in ((futile, FUTILITY), (effective, EFFICACY)):
-        for entry in [entries] if isinstance(entries, str) else entries:
-            if entry not in places:
-                hint = suggest(str(entry), [key for key in places if isinstance(key, str)])
-                raise InputError(f"'{entry}' is not a treated arm or an ARM:SUBGROUP cell; {hint}")
-            if given.setdefault(entry, decision) != decision:
-                raise InputError(f"'{entry}' cannot have closed as both futile and effective")
-    decisions = np.zeros((1, len(design.treated), len(design.subgroups)), np.int8)
-    for entry in sorted(given, key=lambda entry: entry not in design.treated):
-        decisions[places[entry]] = given[entry]
-    return decisions
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["analyser"]).reset_index(level=0).reset_index(drop=True)
 
 
-def _warn_about_data(design: Design, cells: Cells, effects: Any, look: int) -> None:
-    names = np.array(
-        [f"{arm}:{subgroup}" for arm, subgroup in product(design.treated, design.subgroups)]
+def _arms(design: Design, label: str, verdict: Verdict) -> pd.DataFrame:
+    chosen, q = np.full(len(design.treated), np.nan), verdict.posterior.q
+    if design.analysers[label].model == "blast" and q is not None:
+        chosen = q[0].argmax(axis=1) + 1.0
+    words = [
+        DECISIONS[x] if design.decides(label) else None for x in overall(verdict.after.cells)[0]
+    ]
+    return pd.DataFrame({"arm": design.treated, "decision": words, "chosen_q": chosen})
+
+
+def _warn_about_size(design: Design, cells: Cells, look: int) -> None:
+    """Only the count that sets the looks can say which one this is."""
+    if not design.looks:
+        return
+    if cells.n.sum() > (most := schedule.most_patients(design, spare=4)):
+        warn(
+            f"There are {cells.n.sum():,} outcomes, but the design ends at {most:,.0f} patients. "
+            "Unless the trial ran over, check that each patient is counted once."
+        )
+    limited = (
+        design.recruitment.max_per_cell
+        or design.recruitment.max_total
+        or design.recruitment.max_months
     )
-    n = effects.n.ravel()
-    if not n.all():
+    if design.counting == "events" and look < len(design.looks):
+        count, noun, lost = cells.events.sum(), "events", 0.0
+        if count >= design.looks[look - 1]:  # closed cells' events do not count toward a look
+            return
+    elif (
+        design.counting == "completed"
+        and not limited
+        and not getattr(design.rules, "follow_up", False)
+    ):
+        count, noun = cells.n.sum(), "outcomes"
+        lost = dropout(design, None).mean() * design.outcome.loses_dropouts
+    else:
+        return
+    expected = np.array(design.looks) * (1 - lost)
+    gaps = np.abs(expected - count)
+    if (nearest := int(gaps.argmin()) + 1) != look and gaps[look - 1] > 3 * np.sqrt(
+        expected[look - 1] * lost
+    ):
+        warn(
+            f"These {count:,} {noun} are nearer the size of look {nearest} than of look {look}, "
+            "whose rules were applied. Choose with --look."
+        )
+
+
+def _warn_about_cells(design: Design, evidence: Any) -> None:
+    names = np.array([":".join(cell) for cell in product(design.treated, design.subgroups)])
+    if not (n := evidence.n.ravel()).all():
         lacking = "no data, or no control data" if design.control else "no data"
         warn(
             f"These cells have {lacking}, so they rest on the priors and any borrowing: "
             f"{listing(names[n == 0])}."
         )
-    if design.looks and cells.n.sum() > design.looks[-1]:
-        warn(
-            f"There are {cells.n.sum():,} outcomes, but the design ends at {design.looks[-1]:,} "
-            "patients. Unless the trial ran over, check that each patient is counted once."
-        )
-    if design.looks[1:]:
-        expected = np.array(design.looks) * (1 - design.recruitment.dropout)
-        gaps = np.abs(expected - cells.n.sum())
-        nearest = int(gaps.argmin()) + 1
-        by_chance = 3 * np.sqrt(expected[look - 1] * design.recruitment.dropout)
-        if nearest != look and gaps[look - 1] > by_chance:
-            warn(
-                f"These {cells.n.sum():,} outcomes are nearer the size of look {nearest} than of "
-                f"look {look}, whose rules were applied. Choose with --look."
-            )
     for label, spec in design.analysers.items():
         if (
             isinstance(spec.options, BartOptions)
-            and (small := effects.patients.ravel() < spec.options.min_leaf).any()
+            and (small := evidence.patients.ravel() < spec.options.min_leaf).any()
         ):
             warn(
                 f"{label} cannot tell a cell of under {spec.options.min_leaf} patients from the "

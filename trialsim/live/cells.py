@@ -1,62 +1,119 @@
-"""One look at one trial, as a table of cells."""
+"""One look at one trial, as tables of cells and of populations."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from trialsim.analysers.protocol import Posterior
-from trialsim.engine.plan import ESTIMATES, Judge
-from trialsim.engine.rules import DECISIONS, Decisions, Look
-from trialsim.keys.values import by_cell
-from trialsim.live.reasons import reasons
+from trialsim.analysers.protocol import Analyser, Posterior, Query
+from trialsim.arrays import Floats
+from trialsim.engine.judge import ESTIMATES, Judge, estimates, probabilities
+from trialsim.engine.predict import Enrolment
+from trialsim.engine.rules import DECISIONS, Bars, Look, Signals, Standing, is_open
+from trialsim.live import reasons
 from trialsim.outcomes.base import Cells
+from trialsim.outcomes.scale import Scale
 from trialsim.spec.design import Design
+from trialsim.spec.sections import Criteria
 
 
-def cell_table(
-    design: Design, judge: Judge, cells: Cells, posterior: Posterior, decisions: Decisions
-) -> pd.DataFrame:
-    """A row for each treated cell. The arrays hold a batch of one."""
-    scale, size = judge.scale, len(design.subgroups)
+@dataclass(frozen=True)
+class Verdict:
+    posterior: Posterior
+    after: Standing
+    cells: pd.DataFrame
+    populations: pd.DataFrame
+
+
+def _posterior(scale: Scale, bars: Bars, posterior: Posterior) -> dict[str, Any]:
+    found = dict(zip(ESTIMATES, estimates(scale, posterior)[0], strict=True))
     columns = {
-        "arm": np.repeat(design.treated, size),
-        "subgroup": np.tile(design.subgroups, len(design.treated)),
-        "n": scale.treated(cells.n).ravel(),
+        name: found[name] for name in ("mean", "sd", "median", "q25", "q75", "lower", "upper")
     }
-    if scale.control is not None:
-        columns["n_control"] = np.tile(cells.n[0, scale.control], len(design.treated))
-    estimates = dict(zip(ESTIMATES, judge.estimates(posterior)[0], strict=True))
-    for name in ("mean", "sd", "median", "q25", "q75", "lower", "upper"):
-        columns[name] = estimates[name].ravel()
-    columns["p_efficacy"], columns["p_futility"] = (
-        p.ravel() for p in judge.probabilities(posterior)
+    return columns | dict(
+        zip(("p_efficacy", "p_futility"), probabilities(bars, posterior), strict=True)
     )
-    words = [DECISIONS[code] if judge.has_rules else None for code in decisions.ravel()]
-    return pd.DataFrame(columns).assign(decision=words, empty=judge.evidence(cells).n.ravel() == 0)
 
 
-def working(
+def _rules(
+    design: Design, columns: Sequence[Criteria | None], look: int, signals: Signals, width: int
+) -> dict[str, Any]:
+    """The boundaries and thresholds in force, and any predictive probabilities."""
+
+    def values(key: str) -> Floats:
+        found = [design.bars(criteria, key) if criteria else None for criteria in columns]
+        absent = np.full((len(design.treated), width), np.nan)
+        return np.hstack([absent if x is None else x[look] for x in found])
+
+    found = {key: values(key) for key in ("x_E", "P_E", "x_F", "P_F")}
+    for name, key, p in (
+        ("pp_as_randomised", "PP_E", signals.as_randomised),
+        ("pp_at_end", "PP_F", signals.at_end),
+    ):
+        if any(getattr(criteria, key, None) is not None for criteria in columns):
+            found |= {name: p, key: np.where(np.isnan(p[0]), np.nan, values(key))}
+    return found
+
+
+def _frame(
+    design: Design, kind: str, names: Sequence[str], columns: dict[str, Any]
+) -> pd.DataFrame:
+    labels = {
+        "arm": np.repeat(design.treated, len(names)),
+        kind: np.tile(names, len(design.treated)),
+    }
+    return pd.DataFrame(labels | {k: x if x is None else np.ravel(x) for k, x in columns.items()})
+
+
+def judge_look(
     design: Design,
     label: str,
-    judge: Judge,
+    fitter: tuple[Judge, Analyser],
     look: Look,
-    cells: Cells,
-    posterior: Posterior,
-    change: tuple[Decisions, Decisions],
-) -> dict[str, Any]:
-    """The data, the rules in force and the reason for each decision, as further columns."""
-    rules = design.rules_for(label)
-    columns: dict[str, Any] = {
-        k: x.ravel() for k, x in design.outcome.observed(design, cells).items()
-    }
-    for boundary, name, threshold in (("x_E", "P_E", look.efficacy), ("x_F", "P_F", look.futility)):
-        value = getattr(rules, boundary, None)
-        by_arm = by_cell(np.nan if value is None else value, design.treated, design.subgroups)
-        columns |= {boundary: np.ravel(by_arm), name: np.nan if value is None else threshold}
-    efficacy, futility = (p[0] for p in judge.probabilities(posterior))
-    n = judge.scale.treated(cells.n)[0]
-    words = reasons(change[0][0], change[1][0], (efficacy, futility), n, look)
+    before: Standing,
+    data: tuple[Cells, Enrolment],
+) -> Verdict:
+    """The arrays hold a batch of one."""
+    (judge, analyser), cells = fitter, data[0]
+    scale, evidence, policy = judge.scale, judge.evidence(cells), judge.policy
+    posterior = analyser.fit(evidence, Query(look.cells.points, partitions=True))
+    own, ruling = judge.rule(
+        look, before, data, posterior, lambda x: analyser.fit(evidence, Query(x, False))
+    )
+    position, words = -1 if look.final else look.index, np.array(DECISIONS, object)
+
+    def said(texts: Any) -> Any:
+        return texts if judge.has_rules else None
+
+    columns: dict[str, Any] = {"n": own.n}
+    if scale.control is not None:
+        columns["n_control"] = scale.controls(cells.n)
+    columns |= _posterior(scale, look.cells, posterior)
+    columns |= {"decision": said(words[ruling.after.cells]), "empty": evidence.n == 0}
+    columns |= {"closed_earlier": ~is_open(before.cells)} | design.outcome.observed(design, cells)
+    columns |= _rules(design, [design.rules_for(label)], position, own, len(design.subgroups))
     if posterior.exchangeable is not None:
-        columns["p_exchangeable"] = posterior.exchangeable.ravel()
-    return columns | {"reason": words if rules else None}
+        columns["p_exchangeable"] = posterior.exchangeable
+    columns["reason"] = said(reasons.for_cells(policy, look, before, own, ruling))
+    table = _frame(design, "subgroup", design.subgroups, columns)
+    if judge.pooling is None:
+        return Verdict(posterior, ruling.after, table, pd.DataFrame(columns=["arm", "population"]))
+
+    members, names = policy.membership(ruling.after.cells), np.array(design.subgroups)
+    pooled = judge.pool(cells, members, look.populations.points, True)
+    listed = [" + ".join(names[inside]) or "none" for inside in members.reshape(-1, names.size)]
+    columns = {"subgroups": listed, "n": ruling.populations.n}
+    if scale.control is not None:
+        columns["n_control"] = (members * scale.controls(cells.n)[:, :, None]).sum(axis=-1)
+    columns |= _posterior(judge.pooling.scale, look.populations, pooled)
+    columns["decision"] = said(words[ruling.after.populations])
+    columns["closed_earlier"] = ~is_open(before.populations)
+    columns |= _rules(
+        design, [*design.populations_for(label).values()], position, ruling.populations, 1
+    )
+    columns["reason"] = said(reasons.for_populations(policy, look, before, ruling))
+    return Verdict(
+        posterior, ruling.after, table, _frame(design, "population", [*design.populations], columns)
+    )

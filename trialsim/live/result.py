@@ -42,6 +42,8 @@ class Analysis:
     _posteriors: dict[str, Posterior] = field(repr=False)
     reading: dict[str, Any] = field(default_factory=dict, repr=False)  # what was read and left out
     warnings: tuple[str, ...] = field(default=(), repr=False)  # about the data and the fits
+    populations: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    survival: pd.DataFrame | None = field(default=None, repr=False)  # Kaplan-Meier estimates
 
     def _partitions(self) -> list[tuple[str, str, Partitions]]:
         return [
@@ -102,7 +104,14 @@ class Analysis:
     def plot_forest(self) -> "Figure":
         from trialsim.report import trial_plots
 
-        return trial_plots.forest(self.design, self.cells, self.look)
+        return trial_plots.forest(self.design, self.cells, self.populations, self.look)
+
+    def plot_survival(self) -> "Figure":
+        from trialsim.report import survival_plot
+
+        if self.survival is None:
+            raise InputError("Kaplan-Meier curves need patient rows with times to an event")
+        return survival_plot.kaplan_meier(self.design, self.survival)
 
     def plot_coclustering(self) -> "Figure":
         from trialsim.report import trial_plots
@@ -137,5 +146,7 @@ class Analysis:
                 "arm_decisions": {row["arm"]: row["decision"] for row in decisions},
                 "diagnostics": next(iter(_records(self.diagnostics, label)), None),
             }
+            if self.design.populations:
+                analysers[label]["populations"] = _records(self.populations, label)
         about = {"look": self.look, "reading": self.reading, "warnings": list(self.warnings)}
         return about | {"analysers": analysers}

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from trialsim.arrays import take
 from trialsim.engine.plan import Plan, make_plan
 from trialsim.engine.state import Trials
-from trialsim.engine.trial import fit, run_trials
-from trialsim.errors import InputError, suggest
-from trialsim.live.cells import cell_table, working
+from trialsim.engine.trial import enrolment, history
+from trialsim.errors import InputError, listing, suggest
+from trialsim.live.cells import judge_look
 from trialsim.recipes import recipes
 from trialsim.runner.simulate import prepare
 from trialsim.spec.design import MOST_REPLICATES, Design, with_analysers
@@ -35,6 +34,17 @@ class Trace:
     cells: pd.DataFrame = field(repr=False)  # as in an Analysis, with look, randomised and truth
     patients: pd.DataFrame = field(repr=False)  # arm, subgroup, outcome, look
 
+    populations: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # likewise
+    _data: dict[int, pd.DataFrame] = field(default_factory=dict, repr=False)
+
+    def data(self, look: int) -> pd.DataFrame:
+        """The patients as they stood at one of the trial's looks, for `analyse`."""
+        if look not in self._data:
+            raise InputError(
+                f"this trial had the looks {listing(map(str, self._data))}, not {look}"
+            )
+        return self._data[look]
+
     def plot(self) -> "Figure":
         from trialsim.report import trial_plots
 
@@ -42,7 +52,7 @@ class Trace:
             f"{self.design.name}: replicate {self.replicate} of '{self.scenario}' under "
             f"{self.analyser}"
         )
-        return trial_plots.trace(self.design, self.analyser, self.cells, title)
+        return trial_plots.trace(self.design, self.cells, self.populations, title)
 
 
 def trace(
@@ -69,30 +79,30 @@ def trace(
     model = recipes(with_analysers(design, [label]), plugins)[label].build()
     plan = make_plan(design, scenarios[name], label)
 
-    states: list[Trials] = []
-    run_trials(
-        plan, model, np.array([replicate]), False, lambda _, now: states.append(take(now, [0]))
-    )
-    looks, cells = [], []
-    for look, state in enumerate(states, start=1):
-        month = state.intake.look_time[0, look - 1] if plan.arrivals.rate else np.nan
+    moments = history(plan, model, replicate)
+    looks, cells, populations, data = [], [], [], {}
+    for look, state, month in moments:
+        number, intake = look.index + 1, state.intake
         looks.append(
-            (
-                look,
-                month,
-                state.intake.screened[0],
-                state.intake.randomised.sum(),
-                state.cells.n.sum(),
-            )
+            (number, month, intake.screened[0], intake.randomised.sum(), state.cells.n.sum())
         )
-        posterior = fit(plan, model, state, True)
-        table = cell_table(design, plan.judge, state.cells, posterior, state.decision)
-        table.insert(0, "look", look)
-        table.insert(3, "randomised", plan.judge.scale.treated(state.intake.randomised).ravel())
-        change = state.decision * (state.closed_at < look), state.decision
-        rules = plan.judge.looks[look - 1]
-        shown = working(design, label, plan.judge, rules, state.cells, posterior, change)
-        cells.append(table.assign(truth=plan.truth.ravel(), **shown))
+        verdict = judge_look(
+            design,
+            label,
+            (plan.judge, model),
+            look,
+            state.standing,
+            (state.cells, enrolment(state)),
+        )
+        table = verdict.cells.drop(columns="closed_earlier")
+        table.insert(0, "look", number)
+        table.insert(3, "randomised", plan.judge.scale.treated(intake.randomised).ravel())
+        table.insert(list(table).index("empty") + 1, "truth", plan.truth.effects.ravel())
+        cells.append(table)
+        if plan.judge.pooling:
+            truth = plan.truth.of_populations(plan.judge.policy.membership(verdict.after.cells))[0]
+            populations.append(verdict.populations.assign(look=number, truth=truth.ravel()))
+        data[number] = _patients(design, plan, state, month)
     return Trace(
         design,
         name,
@@ -100,21 +110,37 @@ def trace(
         replicate,
         pd.DataFrame(looks, columns=["look", "month", "screened", "randomised", "analysed"]),
         pd.concat(cells, ignore_index=True),
-        _patients(design, plan, replicate, states),
+        data[max(data)] if plan.timed else _with_looks(data),
+        pd.concat(populations, ignore_index=True) if populations else pd.DataFrame(),
+        data,
     )
 
 
-def _patients(design: Design, plan: Plan, replicate: int, states: list[Trials]) -> pd.DataFrame:
-    """`look` is when follow-up ended. Those never followed up have no look or outcome."""
-    tables = []
-    for (a, k), count in np.ndenumerate(states[-1].intake.randomised[0]):
-        followed = [state.followed[0, a, k] for state in states]
-        look = pd.Series(
-            np.searchsorted(followed, np.arange(count), side="right") + 1, dtype="Int64"
-        )
-        ended = (look <= len(states)).to_numpy(bool)
-        values = plan.patients.columns(replicate, a * len(design.subgroups) + k, int(count))
+def _patients(design: Design, plan: Plan, state: Trials, month: float) -> pd.DataFrame:
+    """Cell by cell, in order of entry."""
+    tables, intake = [], state.intake
+    for cell, ((a, k), count) in enumerate(np.ndenumerate(intake.randomised[0])):
         columns: dict[str, Any] = {"arm": design.arms[a], "subgroup": design.subgroups[k]}
-        columns |= {name: np.where(ended, x, np.nan) for name, x in values.items()}
-        tables.append(pd.DataFrame(columns | {"look": look.where(ended)}))
-    return pd.concat(tables).sort_values("look", kind="stable", ignore_index=True)
+        if plan.timed:
+            entry = intake.entry[0, : intake.size[0]][intake.cell[0, : intake.size[0]] == cell]
+            values = plan.patients.columns(state.replicate[0], cell, month - entry)
+            columns |= {"entry": entry, **values, "event": values["event"].astype(int)}
+        else:
+            pending = np.arange(count) >= state.followed[0, a, k]
+            values = plan.patients.columns(state.replicate[0], cell, np.zeros(count))
+            columns |= {name: np.where(pending, np.nan, x) for name, x in values.items()}
+            columns["pending"] = pending.astype(int)
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _with_looks(data: dict[int, pd.DataFrame]) -> pd.DataFrame:
+    """`look` is when follow-up ended. Those never followed up have no look or outcome."""
+    last = data[max(data)]
+    rank, look = last.groupby(["arm", "subgroup"]).cumcount(), pd.Series(pd.NA, last.index, "Int64")
+    cell = pd.MultiIndex.from_frame(last[["arm", "subgroup"]])
+    for number, then in reversed(data.items()):
+        finished = (1 - then.pending).groupby([then.arm, then.subgroup]).sum().reindex(cell)
+        look[rank.to_numpy() < finished.fillna(0).to_numpy()] = number
+    table = last.drop(columns="pending").assign(look=look)
+    return table.sort_values("look", kind="stable", ignore_index=True)

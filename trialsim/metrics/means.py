@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Floats, join, take
+from trialsim.arrays import Bools, Floats, join, take
 from trialsim.engine.state import Replicates
 
 Z95 = 1.959963984540054
@@ -27,7 +27,7 @@ def in_blocks(chunks: Iterable[Replicates]) -> Iterator[Replicates]:
         yield join(waiting)
 
 
-def wilson(share: Any, count: int) -> tuple[Any, Any]:
+def wilson(share: Any, count: Any) -> tuple[Any, Any]:
     """A 95% interval for a proportion that stays sensible at 0 and 1."""
     weight = Z95**2 / count
     middle = (share + weight / 2) / (1 + weight)
@@ -40,28 +40,40 @@ class Mean:
 
     def __init__(self) -> None:
         self.count = 0
+        self.counted: Any = 0  # of each entry, if only some replicates count toward it
         self.total: Any = 0.0
         self.squares: Any = 0.0  # about the mean
         self.proportion = False
 
-    def add(self, values: np.ndarray) -> "Mean":
-        self.proportion = values.dtype == bool
+    def add(self, values: np.ndarray, given: Bools | None = None) -> "Mean":
+        self.proportion, self.count = values.dtype == bool, self.count + len(values)
         values = np.ascontiguousarray(values, float).reshape(len(values), -1)
-        count, total = len(values), values.sum(axis=0)
-        self.squares = self.squares + ((values - total / count) ** 2).sum(axis=0)
-        if self.count:
-            gap = total / count - self.total / self.count
-            self.squares += gap**2 * count * self.count / (count + self.count)
-        self.count, self.total = self.count + count, self.total + total
+        count: Any = len(values)
+        if given is not None:
+            given = given.reshape(values.shape)
+            values, count = np.where(given, values, 0.0), given.sum(axis=0)
+        total, before = values.sum(axis=0), self.counted
+        gaps = values - total / np.maximum(count, 1)
+        self.squares = self.squares + ((gaps if given is None else gaps * given) ** 2).sum(axis=0)
+        gap = total / np.maximum(count, 1) - self.total / np.maximum(before, 1)
+        self.squares += gap**2 * count * before / np.maximum(count + before, 1)
+        self.counted, self.total = before + count, self.total + total
         return self
+
+    @staticmethod
+    def of_count(events: int, count: int) -> "Mean":
+        mean = Mean()
+        mean.counted, mean.total, mean.proportion = count, np.array([events], float), True
+        return mean
 
     def result(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The mean, its standard error, and the ends of a 95% interval."""
-        mean = self.total / self.count
+        count = np.where(self.counted > 0, self.counted, np.nan)
+        mean = self.total / count
         if self.proportion:
-            lower, upper = wilson(mean, self.count)
-            error = np.sqrt(mean * (1 - mean) / self.count)
+            lower, upper = wilson(mean, count)
+            error = np.sqrt(mean * (1 - mean) / count)
             # At 0 or 1 the usual formula claims certainty, so take the error from the interval.
             return mean, np.where(error > 0, error, (upper - lower) / Z95), lower, upper
-        error = np.sqrt(self.squares / (self.count * (self.count - 1) or np.nan))
+        error = np.sqrt(self.squares / np.where(count > 1, count * (count - 1), np.nan))
         return mean, error, mean - Z95 * error, mean + Z95 * error

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.analysers.protocol import unmixed
-from trialsim.engine.plan import ESTIMATES, Plan
-from trialsim.engine.rules import DECISIONS, EFFICACY, FUTILITY, INCONCLUSIVE, overall
+from trialsim.engine.judge import ESTIMATES
+from trialsim.engine.plan import Plan
+from trialsim.engine.rules import COVERED, DECISIONS, EFFICACY, FUTILITY, INCONCLUSIVE, overall
 from trialsim.engine.state import Replicates
 from trialsim.spec.design import Design
 
@@ -19,27 +20,46 @@ class Measure(NamedTuple):
     arms: tuple[str, ...] = ("",)
     subgroups: tuple[str, ...] = ("",)
     levels: tuple[str, ...] = ("",)
+    given: np.ndarray | None = None  # like `values`: the replicates that count, if not all
 
     def labels(self) -> Iterator[tuple[str, str, str]]:
         return product(self.arms, self.subgroups, self.levels)
 
 
+def _claims(plan: Plan, trials: Replicates) -> dict[str, np.ndarray]:
+    truth, declared = plan.truth, trials.decision == EFFICACY
+    undefined, owed = np.full(len(declared), np.nan), truth.owed
+    false, found = (
+        (declared & ~truth.effective).any(axis=(1, 2)),
+        (declared & owed).any(axis=(1, 2)),
+    )
+    if trials.populations:
+        _, true, due = truth.of_populations(plan.judge.policy.membership(trials.decision))
+        claimed = trials.populations.decision == EFFICACY
+        false, found = (
+            false | (claimed & ~true).any(axis=(1, 2)),
+            found | (claimed & due).any(axis=(1, 2)),
+        )
+    metrics = {"false_positive_rate": false}
+    for metric, within in (("power_arm", -1), ("power_subgroup", -2)) if truth.claims_cells else ():
+        met = (declared & owed).any(axis=within) | ~owed.any(axis=within)
+        metrics[metric] = met.all(axis=1) if owed.any() else undefined
+    return metrics | {"power_any": found if truth.any_owed else undefined}
+
+
 def headline(plan: Plan, trials: Replicates) -> dict[str, np.ndarray]:
     """The whole-trial metrics that apply to this plan, by replicate."""
-    found: dict[str, np.ndarray] = {}
-    if plan.judge.has_rules:
-        declared, effective = trials.decision == EFFICACY, plan.effective
-        found["false_positive_rate"] = (declared & ~effective).any(axis=(1, 2))
-        for metric, within in (("power_arm", -1), ("power_subgroup", -2)):
-            met = (declared & effective).any(axis=within) | ~effective.any(axis=within)
-            found[metric] = met.all(axis=1) if effective.any() else np.full(len(met), np.nan)
+    found = _claims(plan, trials) if plan.judge.has_rules else {}
     found["sample_size"] = trials.randomised.sum(axis=(1, 2))
     found["analysed"] = trials.analysed.sum(axis=(1, 2))
-    if plan.arrivals.prevalence.size or plan.arrivals.rate:
+    if plan.arrivals.prevalence.size or plan.has_time:
         found["screened"] = trials.screened
-    if plan.arrivals.rate:
+    if plan.has_time:
         found["duration"] = trials.duration
-    return found
+    if trials.events is not None:
+        found["events"] = trials.events.sum(axis=(1, 2))
+    flags = {"p_short": trials.short, "p_reversed": trials.reversed}
+    return found | {metric: values for metric, values in flags.items() if values is not None}
 
 
 def _numbers(count: int) -> tuple[str, ...]:
@@ -58,11 +78,43 @@ def _decisions(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measu
     for decision in (EFFICACY, FUTILITY, INCONCLUSIVE):
         made = trials.decision == decision
         yield Measure(f"p_{DECISIONS[decision]}", made, design.treated, design.subgroups)
+    if looks[1:]:
+        closed = trials.closed_at[..., None] == np.arange(1, len(looks) + 1)
+        yield Measure("p_closed", closed, design.treated, design.subgroups, looks)
+    if trials.populations:
+        covered = np.isin(trials.decision, (EFFICACY, COVERED))
+        yield Measure("p_covered", covered, design.treated, design.subgroups)
+        yield Measure(
+            "p_claim",
+            trials.populations.decision == EFFICACY,
+            design.treated,
+            levels=(*design.populations,),
+        )
+
+
+def _populations(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure]:
+    """Over the trials in which a population has any subgroup left."""
+    assert trials.populations and trials.populations.estimates is not None
+    estimate = dict(zip(ESTIMATES, trials.populations.estimates.swapaxes(0, 1), strict=True))
+    truth, linear = (
+        plan.truth.of_populations(plan.judge.policy.membership(trials.decision))[0],
+        plan.judge.scale.linear,
+    )
+    error, left = linear(estimate["median"]) - linear(truth), ~np.isnan(truth)
+    for metric, values, given in (
+        ("bias", error, left),
+        ("coverage", (estimate["lower"] <= truth) & (truth <= estimate["upper"]), left),
+        ("bias_given_success", error, trials.populations.decision == EFFICACY),
+    ):
+        yield Measure(metric, values, design.treated, levels=(*design.populations,), given=given)
 
 
 def _estimation(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure]:
     assert trials.estimates is not None
-    estimate, truth = dict(zip(ESTIMATES, trials.estimates.swapaxes(0, 1), strict=True)), plan.truth
+    estimate, truth = (
+        dict(zip(ESTIMATES, trials.estimates.swapaxes(0, 1), strict=True)),
+        plan.truth.effects,
+    )
     linear = plan.judge.scale.linear
     error = linear(estimate["median"]) - linear(truth)
     for metric, values in {
@@ -73,17 +125,27 @@ def _estimation(design: Design, plan: Plan, trials: Replicates) -> Iterator[Meas
         "coverage": (estimate["lower"] <= truth) & (truth <= estimate["upper"]),
     }.items():
         yield Measure(metric, values, design.treated, design.subgroups)
+    if plan.truth.claims_cells:
+        declared = trials.decision == EFFICACY
+        yield Measure("bias_given_success", error, design.treated, design.subgroups, given=declared)
 
 
 def measures(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure]:
     """In the order of summary.csv."""
     arms, subgroups = design.arms, design.subgroups
     yield from (Measure(*entry) for entry in headline(plan, trials).items())
-    for metric, counts in (("sample_size", trials.randomised), ("analysed", trials.analysed)):
+    tallies = {
+        "sample_size": trials.randomised,
+        "analysed": trials.analysed,
+        "events": trials.events,
+    }
+    for metric, counts in ((key, x) for key, x in tallies.items() if x is not None):
         yield Measure(metric, counts.sum(axis=2), arms)
         yield Measure(metric, counts, arms, subgroups)
     yield from _decisions(design, plan, trials)
     yield from _estimation(design, plan, trials)
+    if trials.populations:
+        yield from _populations(design, plan, trials)
     if trials.modes is not None:
         counts = np.arange(1, len(subgroups) + 1)
         for metric, modes in zip(

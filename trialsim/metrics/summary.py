@@ -13,6 +13,7 @@ from trialsim.errors import warn
 from trialsim.keys.scenario import Scenario
 from trialsim.metrics.means import Mean, in_blocks
 from trialsim.metrics.measures import measures
+from trialsim.metrics.tallies import Tallies
 from trialsim.spec.design import Design
 
 KEYS = ["scenario", "analyser", "metric", "arm", "subgroup", "level"]
@@ -25,10 +26,12 @@ def summarise(
     """One scenario under one analyser, from its replicates in order. Memory use is constant."""
     plan = make_plan(design, scenario, label)
     means: defaultdict[int, Mean] = defaultdict(Mean)
+    tallies = Tallies(design, plan)
     for block in in_blocks(chunks):
+        tallies.add(block)
         latest = list(measures(design, plan, block))
         for position, measure in enumerate(latest):
-            means[position].add(measure.values)
+            means[position].add(measure.values, measure.given)
 
     rows = []
     for measure, mean in zip(latest, means.values(), strict=True):
@@ -36,8 +39,12 @@ def summarise(
         if measure.metric == "rmse":
             value, lower, upper = np.sqrt(np.maximum([value, lower, upper], 0.0))
             error = error / np.maximum(2 * value, 1e-300)
-        for labels, *numbers in zip(measure.labels(), value, error, lower, upper, strict=True):
-            rows.append((scenario.name, label, measure.metric, *labels, *numbers, mean.count))
+        counts = np.broadcast_to(mean.counted, value.shape).tolist()
+        for labels, *numbers in zip(
+            measure.labels(), value, error, lower, upper, counts, strict=True
+        ):
+            rows.append((scenario.name, label, measure.metric, *labels, *numbers))
+    rows += [(scenario.name, label, *row, tallies.count) for row in tallies.rows()]
     return pd.DataFrame(rows, columns=[*KEYS, *NUMBERS, "replicates"])
 
 
@@ -45,7 +52,7 @@ def overall_rows(design: Design, summary: pd.DataFrame) -> pd.DataFrame:
     """The metrics of the whole trial, with `null_cells` as in the tables of searches."""
     rows = summary[(summary[["arm", "subgroup", "level"]] == "").all(axis=1)]
     counts = {
-        (scenario.name, label): make_plan(design, scenario, label).null_cells
+        (scenario.name, label): make_plan(design, scenario, label).truth.nulls
         for scenario in design.scenarios
         for label in design.analysers
     }

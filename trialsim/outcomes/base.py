@@ -8,15 +8,15 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Protocol
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
 
-from trialsim.arrays import Floats, Ints
+from trialsim.arrays import Bools, Floats, Ints
 from trialsim.keys.options import MOST_EXACT_SUBGROUPS, MixtureOptions, Options
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.values import Invalid, Keyword, Positive, Section, by_cell
+from trialsim.keys.values import Invalid, Keyword, PerCell, Positive, Section, by_cell, optional
 from trialsim.outcomes.scale import Scale
 
 if TYPE_CHECKING:
@@ -33,17 +33,46 @@ Cells = Any  # a named tuple of statistics by (row, arm, subgroup, ...), with th
 Evidence = Callable[[Cells], Any]  # to what analysers are given: Effects, or Curves
 
 
+class Followed(NamedTuple):
+    """A batch of trials at one look, by trial first."""
+
+    replicate: Ints
+    # For outcomes at a fixed delay, by cell: who had finished follow-up before, and who has now.
+    start: Ints
+    stop: Ints
+    # For timed outcomes:
+    now: Floats
+    patients: Ints  # how many there are
+    entry: Floats  # by patient, in order of entry
+    cell: Ints
+    wait: Floats  # from `draw_waits`
+
+
 class Patients(Protocol):
     """One scenario's patients. Patient j of a cell is the same however the trial is run."""
 
     def empty(self, shape: tuple[int, ...]) -> Cells:
         """The statistics of no patients, by (trial, arm, subgroup)."""
 
-    def observe(self, replicate: Ints, start: Ints, stop: Ints, cells: Cells) -> None:
-        """Add each cell's patients from `start` up to `stop`."""
+    def observe(self, followed: Followed, cells: Cells) -> Cells:
+        """The statistics at this look. `cells` are the last look's, and may be reused."""
 
-    def columns(self, replicate: int, cell: int, count: int) -> dict[str, Floats]:
-        """A cell's first patients, as `analyse` would read them. NaN is never seen."""
+    def columns(self, replicate: int, cell: int, months: Floats) -> dict[str, Floats]:
+        """A cell's first patients after so much follow-up, as `analyse` would read them."""
+
+
+class TimedPatients(Patients, Protocol):
+    def draw_waits(
+        self, replicate: Ints, cell: Ints, start: Ints, stop: Ints, wait: Floats
+    ) -> None:
+        """From `start` to `stop` in each trial: months to the event, or minus those to a loss."""
+
+
+class Pooling(NamedTuple):
+    """For populations: the evidence about one effect that some subgroups have in common."""
+
+    scale: Scale
+    data: Callable[[Cells, int, Bools], Any]  # of a treated arm, with members by (row, subgroup)
 
 
 def cell_values(design: Design, value: Any) -> Floats:
@@ -87,9 +116,18 @@ class Outcome(Section):
     meaningful_difference: Positive | None = Field(
         None, description="The least difference between subgroups that matters clinically."
     )
+    relevant_effect: PerCell = optional(None, "Effects short of this are owed no claim.")
 
     scenario_keys: ClassVar[type[Scenario]] = Scenario
     discrete: ClassVar[bool] = False  # whether error rates move in steps
+    timed: ClassVar[bool] = (
+        False  # whether it comes at a patient's own time, and is counted in `events`
+    )
+
+    @property
+    def loses_dropouts(self) -> bool:
+        """Whether a patient who drops out is missing from the analysis."""
+        return True
 
     @property
     @abstractmethod
@@ -153,8 +191,18 @@ class Outcome(Section):
         """For an analyser with these options."""
 
     @abstractmethod
+    def pooling(self, design: Design) -> Pooling: ...
+
+    @abstractmethod
     def test_data(self, design: Design, n: Ints, rng: np.random.Generator) -> Any:
         """Made-up evidence to try a plug-in on, with `n` by (row, treated arm, subgroup)."""
+
+    @abstractmethod
+    def typical_cells(self, design: Design, effects: Floats, n: Floats) -> Cells:
+        """Data as planned, which show just these effects, by (row, treated arm, subgroup).
+
+        `n` is by (arm, subgroup): outcomes, or for a timed outcome, events with no effect.
+        """
 
     # Users' data.
 
@@ -172,6 +220,10 @@ class Outcome(Section):
     @abstractmethod
     def observed_text(self, design: Design, table: pd.DataFrame) -> dict[str, list[str]]:
         """Those columns as a reader should see them, by heading."""
+
+    def over_time(self, design: Design, records: Records) -> pd.DataFrame | None:
+        """The share of each cell with no event yet, for a timed outcome."""
+        return None
 
     # Words.
 
@@ -198,6 +250,9 @@ class Outcome(Section):
     @abstractmethod
     def gap(self, design: Design, theta: float) -> tuple[float, str]:
         """A difference on the priors' scale as one between effects, with any words to add."""
+
+    @abstractmethod
+    def prior_units(self) -> str: ...
 
     def likelihood_words(self, options: Any) -> str:
         """Any prior that an analyser's options put on the likelihood itself."""

@@ -9,8 +9,9 @@ from trialsim.keys.values import Invalid, name
 from trialsim.outcomes.base import Outcome
 from trialsim.outcomes.binary import Binary
 from trialsim.outcomes.continuous import Continuous
+from trialsim.outcomes.survival import Survival
 
-KINDS: dict[str, type[Outcome]] = {"continuous": Continuous, "binary": Binary}
+KINDS: dict[str, type[Outcome]] = {"continuous": Continuous, "binary": Binary, "survival": Survival}
 DEFAULT = "continuous"
 
 

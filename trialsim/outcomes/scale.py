@@ -1,10 +1,11 @@
 """The map between effects as they are reported, and as analysers see them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Floats
+from trialsim.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,20 @@ class Scale:
         if self.control is None:
             return np.zeros_like(by_arm)
         return np.repeat(by_arm[..., [self.control], :], by_arm.shape[-2] - 1, axis=-2)
+
+    def with_controls(self, treated: Bools, value: bool | None = None) -> Bools:
+        """With the control arm put back: true where any treated cell is, unless given a value."""
+        if self.control is None:
+            return treated
+        return np.insert(
+            treated, self.control, treated.any(axis=-2) if value is None else value, axis=-2
+        )
+
+    def beside(self, treated: Floats, control: Any) -> Floats:
+        """By (..., arm, subgroup), with these values for the control if there is one."""
+        return (
+            treated if self.control is None else np.insert(treated, self.control, control, axis=-2)
+        )
 
     def contrast(self, means: Floats) -> Floats:
         """The treated cells' values, less the control's if there is one."""

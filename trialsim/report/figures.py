@@ -6,7 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
 import numpy as np
@@ -17,6 +17,7 @@ from trialsim import files
 from trialsim.errors import InputError
 
 Arguments = ParamSpec("Arguments")
+Drawn = TypeVar("Drawn")
 
 # Okabe and Ito's palette. Markers repeat the distinction, for print in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
@@ -26,6 +27,8 @@ DECISION_STYLES = {
     "futility": ("#D55E00", "v"),
     "continue": ("#444444", "o"),
     "inconclusive": ("#777777", "s"),
+    "covered": ("#56B4E9", "D"),
+    "follow-up": ("#009E73", "P"),
 }
 FORMATS = (".png", ".svg", ".pdf")
 _STYLE: Any = {
@@ -43,9 +46,9 @@ _STYLE: Any = {
 }
 
 
-def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
     @functools.wraps(draw)
-    def inside_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+    def inside_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
         with matplotlib.rc_context(_STYLE):
             return draw(*args, **kwargs)
 
@@ -91,7 +94,7 @@ def legend(figure: Figure, entries: dict[str, Any], columns: int = 4) -> None:
         text.set_text(short(label, 48))
 
 
-def ratio_axis(axes: Axes, low: float, high: float) -> None:
+def ratio_axis(axes: Axes, low: float, high: float, which: str = "x") -> None:
     """Logarithmic, with plain numbers. It takes in 1, and stops short of absurd ratios."""
     low, high = min(max(low, 1e-4), 1.0) / 1.3, max(min(high, 1e4), 1.0) * 1.3
     steps = (1, 1.5, 2, 3, 5, 7) if high / low < 8 else (1, 2, 5) if high / low < 150 else (1,)
@@ -99,10 +102,11 @@ def ratio_axis(axes: Axes, low: float, high: float) -> None:
         x for power in range(-4, 5) for step in steps if low <= (x := step * 10.0**power) <= high
     ]
     ticks = ticks[ticks.index(1) % 2 :: 2] if len(ticks) > 6 else ticks
-    axes.set_xscale("log")
-    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    axes.set_xticks([], minor=True)
-    axes.set_xlim(low, high)
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_ticks([], minor=True)
+    axes.set(**{f"{which}lim": (low, high)})
 
 
 def heat_map(axes: Axes, matrix: np.ndarray, names: Sequence[str]) -> Any:

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from trialsim.arrays import Floats
 from trialsim.keys.scenario import Scenario
+from trialsim.keys.words import fixed
+from trialsim.spec import schedule
 from trialsim.spec.design import Design
 
 MOST_MATRIX_SUBGROUPS = 20
@@ -100,7 +103,7 @@ class Details:
             ]
             return [*shares, Entry(f"{self.get(label, 'sample_size', *cell):.0f}")]
 
-        if any(self.design.rules_for(label) for label in self.design.analysers):
+        if any(map(self.design.decides, self.design.analysers)):
             caption = (
                 "Decisions by cell: % effective (E), futile (F) and inconclusive (I), and mean "
                 "patients (n)"
@@ -126,6 +129,28 @@ class Details:
         if self.design.outcome.scale(self.design).ratio:
             caption += ". Bias and RMSE are of the ratio's logarithm"
         yield from self._by_cell(caption, ("Bias", "RMSE", "Cov."), entries)
+
+    def populations(self) -> Iterator[Grid]:
+        design, rows = self.design, []
+        for label, arm, title in product(design.analysers, design.treated, design.populations):
+            claimed, bias, coverage = (
+                self.get(label, key, arm, "", title) for key in ("p_claim", "bias", "coverage")
+            )
+            entries = (
+                _percent(claimed),
+                Entry(fixed(bias, design.outcome.digits())),
+                Entry(_percent(coverage).text),
+            )
+            rows.append([*_names(label, arm, title), *entries])
+        if rows:
+            bias_of = " (log)" * design.outcome.scale(design).ratio
+            yield Grid(
+                "Populations",
+                [],
+                ["Analyser", "Arm", "Population", "% claimed", f"Bias{bias_of}", "% coverage"],
+                rows,
+                3,
+            )
 
     def exchangeable(self) -> Iterator[Grid]:
         design = self.design
@@ -161,7 +186,9 @@ class Details:
                     _names(label * (reason == "any"), reason)
                     + [_percent(share, tone) for share in shares]
                 )
-        columns = [f"Look {number} ({n})" for number, n in enumerate(design.looks, start=1)]
+        columns = [
+            f"Look {number} ({n})" for number, n in enumerate(schedule.totals(design), start=1)
+        ]
         yield Grid(
             "Stopping: % of trials that end at each look",
             [],
@@ -198,19 +225,16 @@ class Details:
                 yield Grid(f"{label}: {arm}", [], ["", *numbers], rows, 1)
 
 
-def examples(design: Design, trials: pd.DataFrame) -> Grid:
-    """`trials` is a few replicates of one scenario under one analyser."""
-    digits, groups, columns = design.outcome.digits() - 1, [("", 2)], ["Arm", "Subgroup"]
-    rows = [_names(*cell) for cell in product(design.treated, design.subgroups)]
-    for replicate, trial in trials[trials.arm != design.control].groupby("replicate"):
-        groups.append((f"Replicate {replicate}, ended at look {trial.last_look.iloc[0]}", 3))
-        columns += ["n", "Median", "Decision (look)"]
-        for row, cell in zip(rows, trial.itertuples(), strict=True):
-            tone = {"efficacy": "blue", "futility": "orange"}.get(cell.decision, "grey")
-            decision = (
-                Entry("")
-                if pd.isna(cell.decision)
-                else Entry(f"{cell.decision} ({cell.closed_at:.0f})", 0.35, tone)
-            )
-            row += [*_names(str(cell.analysed), f"{cell.median:z.{max(digits, 0)}f}"), decision]
-    return Grid("", groups, columns, rows, 2)
+def boundaries(design: Design, effects: Floats) -> Grid:
+    """`effects` are by (rule, look, treated arm, subgroup)."""
+    looks = [f"Look {number}" for number in range(1, effects.shape[1] + 1)]
+    rows = [
+        _names(
+            arm, subgroup, *(fixed(x, design.outcome.digits()) for x in effects[:, :, a, k].ravel())
+        )
+        for (a, arm), (k, subgroup) in product(
+            enumerate(design.treated), enumerate(design.subgroups)
+        )
+    ]
+    groups = [("", 2), ("Efficacy", len(looks)), ("Futility", len(looks))]
+    return Grid("", groups, ["Arm", "Subgroup", *looks, *looks], rows, 2)

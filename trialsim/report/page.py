@@ -11,99 +11,144 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from trialsim import files
-from trialsim.engine.plan import Plan, make_plan
 from trialsim.metrics.summary import overall_rows
-from trialsim.report import figures, grids, run_plots, tables
-from trialsim.runner.results import Results, load_results
+from trialsim.report import answer, figures, grids, run_plots, tables
+from trialsim.report.boundaries import boundaries
+from trialsim.report.examples import examples
+from trialsim.report.pictures import picture
+from trialsim.runner.results import Results, load_results, summarise_folder
 from trialsim.runner.store import REPORT
 from trialsim.spec.concerns import concerns
-from trialsim.spec.describe import describe, scenario_settings
+from trialsim.spec.describe import describe, plainly, scenario_settings
 from trialsim.spec.design import Design
 
-EXAMPLE_TRIALS = 3
 MOST_DETAIL_ROWS = 150_000  # of the summary; past this, the page would be unusable
+MOST_OPEN_ROWS = 60  # of pictures or of a table, before the rest is folded away
 
 
-def _image(figure: Figure) -> str:
+def _image(figure: Figure | None) -> str | None:
+    if figure is None:
+        return None
     return "data:image/svg+xml;base64," + base64.b64encode(figures.render(figure, "svg")).decode()
 
 
 def _extremes(design: Design, overall: pd.DataFrame) -> pd.DataFrame:
     """Each analyser's least favourable result over the scenarios."""
-    worst = {
-        "false_positive_rate": "Highest",
-        "power_arm": "Lowest",
-        "power_subgroup": "Lowest",
-        "sample_size": "Largest",
-        "duration": "Longest",
-    }
     found: dict[str, dict[str, str]] = {label: {"Analyser": label} for label in design.analysers}
-    for metric, extreme in worst.items():
+    for metric in tables.shown_metrics(design, (*tables.RATES, "sample_size", "duration")):
+        lowest = metric.startswith("power")
         for label, rows in overall[overall.metric == metric].groupby("analyser"):
-            row = rows.sort_values("value", ascending=extreme == "Lowest", kind="stable").iloc[0]
+            row = rows.sort_values("value", ascending=lowest, kind="stable").iloc[0]
             title, text = tables.TITLES[metric], tables.with_interval(row, "\n")
             if design.scenarios[1:]:
-                title, text = (
-                    f"{extreme} {title[0].lower()}{title[1:]}",
-                    text + f"\n‘{row.scenario}’" * (text != tables.UNDEFINED),
-                )
-            found[label][title] = text
+                title += ", lowest" if lowest else ", highest"
+                text += f"\n‘{row.scenario}’" * (text != tables.UNDEFINED)
+            found[str(label)][title] = text
     return pd.DataFrame(list(found.values())).fillna(tables.UNDEFINED)
 
 
-def _has_boundary_null(design: Design) -> bool:
-    """Whether every analyser with rules meets a cell on its own efficacy boundary."""
-
-    def on_boundary(plan: Plan) -> bool:
-        return bool(
-            (abs(plan.judge.scale.standardise(plan.truth) - plan.judge.points[0]) < 1e-9).any()
+def _pictures(
+    design: Design, summary: pd.DataFrame, details: list[grids.Details]
+) -> dict[str, list[Any]]:
+    """By analyser, the lead first."""
+    parts = dict(
+        iter(
+            summary[summary.metric.isin(["p_selected", "p_claim"])].groupby(
+                ["scenario", "analyser"]
+            )
         )
-
-    return all(
-        any(on_boundary(make_plan(design, scenario, label)) for scenario in design.scenarios)
-        for label in design.analysers
-        if design.rules_for(label)
     )
+    labels = [
+        label
+        for label in dict.fromkeys([answer.lead(design), *design.analysers])
+        if design.decides(label)
+    ]
+    return {
+        label: [
+            picture(design, d, d.scenario, label, parts.get((d.scenario.name, label), summary[:0]))
+            for d in details
+        ]
+        for label in labels
+    }
 
 
 def _context(results: Results) -> dict[str, Any]:
-    design, summary = results.design, results.summary
-    overall, label = tables.for_display(overall_rows(design, summary)), next(iter(design.analysers))
+    design, summary, comparison = results.design, results.summary, results.comparison
+    if "sample_size_quantile" not in set(summary.metric):  # stored with fewer metrics
+        summary = summarise_folder(design, results.folder)
+    overall, metrics = (
+        tables.for_display(overall_rows(design, summary)),
+        tables.shown_metrics(design),
+    )
     detailed = design.scenarios[: max(1, len(design.scenarios) * MOST_DETAIL_ROWS // len(summary))]
-    first = design.scenarios[0].name
-    plugins = [word for name in results.manifest["plugins"] for word in ("--plugin", name)]
+    details = [grids.Details(design, scenario, summary) for scenario in detailed]
+    words = [word for name in results.manifest["plugins"] for word in ("--plugin", name)]
+    level = results.manifest.get("comparison", {}).get("level")
+    words += ["--compare-fixed", "--fixed-level", str(level)] if level else []
     unmixed = summary[(summary.metric == "p_unmixed") & (summary.value > 0)]
+    (calibrated, stale), edges, (label, trials) = (
+        answer.calibration(design),
+        boundaries(design),
+        examples(results),
+    )
+    said = answer.sentences(design, overall, summary)
     return {
         "design": design,
-        "has_rules": any(design.rules_for(name) for name in design.analysers),
-        "has_boundary_null": _has_boundary_null(design),
+        "has_rules": any(map(design.decides, design.analysers)),
+        "sentences": said
+        + ([] if comparison is None else answer.against_fixed(design, comparison)),
+        "calibrated": calibrated,
+        "lacks_boundary_null": answer.lacks_boundary_null(design),
+        "cautions": [*stale, *concerns(design)],
+        "unmixed": unmixed.groupby("analyser", sort=False).value.max().to_dict(),
         "extremes": _extremes(design, overall),
-        "headline": tables.headline(overall, ["scenario", "analyser"], separator="\n"),
-        "headline_image": _image(run_plots.headline(design, overall)),
+        "headline": tables.headline(overall, ["scenario", "analyser"], metrics, "\n"),
+        "headline_image": _image(run_plots.headline(design, overall, metrics)),
+        "comparison": None
+        if comparison is None
+        else tables.headline(comparison, ["scenario", "analyser"], separator="\n"),
+        "fixed_level": level,
+        "pictures": _pictures(design, summary, details),
+        "open_pictures": max(
+            MOST_OPEN_ROWS // (len(design.treated) * len(design.subgroups) + 6), 1
+        ),
+        "open_rows": MOST_OPEN_ROWS // 3,
+        "spread_image": _image(run_plots.spread(design, summary)),
+        "boundaries": edges
+        and (
+            edges.label,
+            _image(run_plots.boundaries(design, edges.effects)),
+            grids.boundaries(design, edges.effects),
+        ),
+        "bias_image": _image(run_plots.bias(design, summary)),
+        "examples": (label, _image(run_plots.examples(design, trials))) if trials else None,
         "timeline_image": _image(run_plots.timeline(design)) if design.looks else None,
         "words": describe(design),
+        "plainly": {name: plainly(spec) for name, spec in design.analysers.items()},
         "scenarios": [
             (s.name, scenario_settings(design, s), grids.truth(design, s)) for s in design.scenarios
         ],
-        "details": [grids.Details(design, scenario, summary) for scenario in detailed],
+        "details": details,
         "matrix_limit": grids.MOST_MATRIX_SUBGROUPS,
-        "examples": grids.examples(design, results.replicates(first, label, first=EXAMPLE_TRIALS)),
-        "example_of": (first, label),
-        "concerns": concerns(design),
-        "unmixed": unmixed.groupby("analyser", sort=False).value.max().to_dict(),
+        "limitations": answer.limitations(design),
+        "ratio": design.outcome.scale(design).ratio,
         "share_error": 50 / design.replicates**0.5,
         "versions": results.manifest["versions"],
-        "command": shlex.join(["trialsim", "run", "manifest.json", *plugins, "--out", "repeat"]),
+        "command": shlex.join(["trialsim", "run", "manifest.json", *words, "--out", "repeat"]),
     }
 
 
 def write_report(results: Results | str | Path, path: str | Path | None = None) -> Path:
     """Write the report of a run, by default as report.html in its folder."""
     results = results if isinstance(results, Results) else load_results(results)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
     here = resources.files("trialsim.report")
-    template = environment.from_string((here / "report.html").read_text("utf-8"))
-    page = template.render(_context(results), style=(here / "report.css").read_text("utf-8"))
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (here / name).read_text("utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    style = (here / "report.css").read_text("utf-8")
+    page = environment.get_template("report.html").render(_context(results), style=style)
     return files.write(results.folder / REPORT if path is None else Path(path), page)

@@ -1,16 +1,20 @@
 """Figures of searches: the power curve and the sweep."""
 
+from itertools import product
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from trialsim.report import figures
 from trialsim.report.figures import short, styled
 from trialsim.report.tables import TITLES, for_display
+from trialsim.spec.design import Design
 
-MOST_SWEEP_ROWS = 24
+MOST_SCENARIOS = 5
+_STYLES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
 
 
 def _line(axes: Axes, x: Any, rows: pd.DataFrame, position: int) -> Any:
@@ -21,7 +25,7 @@ def _line(axes: Axes, x: Any, rows: pd.DataFrame, position: int) -> Any:
 
 @styled
 def power_curve(
-    curve: pd.DataFrame, metric: str, power: float, sizes: dict[str, int | None]
+    curve: pd.DataFrame, metric: str, power: float, sizes: dict[str, int | None], unit: str
 ) -> Figure:
     scenarios = curve.groupby("scenario", sort=False)
     figure, grid = figures.panels(
@@ -32,7 +36,7 @@ def power_curve(
         for position, (label, patients) in enumerate(sizes.items()):
             own = rows[rows.analyser == label]
             key = f"{label}: {patients:,}" if patients else f"{label}: not reached"
-            entries[key] = _line(axes, own.patients, own, position)
+            entries[key] = _line(axes, own["size"], own, position)
             if patients:
                 axes.vlines(patients, 0, power, entries[key].get_color(), ":", linewidth=1)
         entries[f"target {power:g}"] = axes.axhline(
@@ -40,7 +44,7 @@ def power_curve(
         )
         axes.set(
             title=figures.wrapped(str(scenario)),
-            xlabel="Patients at the final look",
+            xlabel=f"{unit.capitalize()} at the final look",
             ylim=(0, 1.02),
         )
     figure.supylabel(f"{TITLES[metric]}, with 95% interval", size=9)
@@ -49,47 +53,57 @@ def power_curve(
 
 
 @styled
-def sweep(table: pd.DataFrame, settings: list[str]) -> Figure:
-    """The first setting runs along x. Each scenario and combination of the others has a row."""
+def sweep(design: Design, table: pd.DataFrame, settings: list[str]) -> Figure:
+    """A row for each headline metric, a column for each scenario, and the first setting along x.
+
+    Analysers differ in colour, and combinations of any other settings in the style of line.
+    """
     table = for_display(table)
-    table = table[(table.versus == "") & table.value.notna()]
-    wanted = ("false_positive_rate", "power_arm", "power_subgroup", "sample_size", "duration")
-    metrics = [metric for metric in wanted if metric in set(table.metric)]
-    groups = list(table.groupby(["scenario", *settings[1:]], sort=False))
-    shown, along = groups[:MOST_SWEEP_ROWS], settings[0]
-    numeric = pd.api.types.is_numeric_dtype(table[along])
-    values, labels = list(table[along].unique()), list(table.analyser.unique())
-    figure, grid = figures.panels(len(shown) * len(metrics), len(metrics), (2.6, 2.4), 0.3)
-    entries, remaining = {}, iter(grid)
-    for (scenario, *others), rows in shown:
-        fixed = [
-            f"{short(key, 22)} = {short(value, 14)}"
-            for key, value in zip(settings[1:], others, strict=True)
-        ]
-        for metric, axes in zip(metrics, remaining, strict=False):
-            for position, label in enumerate(labels):
-                own = rows[(rows.analyser == label) & (rows.metric == metric)]
-                own = own.sort_values(along) if numeric else own
-                x = own[along] if numeric else [values.index(value) for value in own[along]]
-                entries[label] = _line(axes, x, own, position)
-            if not numeric:
-                axes.set_xticks(
-                    range(len(values)),
-                    [short(value, 20) for value in values],
-                    rotation=25,
-                    ha="right",
-                )
-            if metric.startswith("power"):
-                axes.set_ylim(0, 1.04)
-            if metric not in set(rows.metric):
-                axes.set(xticks=[], yticks=[])
-                axes.text(0.5, 0.5, "not defined", ha="center", transform=axes.transAxes)
-            axes.set(
-                title="\n".join([short(scenario), *fixed]),
-                xlabel=short(along),
-                ylabel=TITLES[metric],
+    table, along = table[(table.versus == "") & table.value.notna()], settings[0]
+    power = "power_any" if design.populations else "power_subgroup"
+    metrics = [
+        m
+        for m in ("false_positive_rate", power, "sample_size", "duration")
+        if m in set(table.metric)
+    ]
+    names, values, labels = (list(table[key].unique()) for key in ("scenario", along, "analyser"))
+    others = table[settings[1:]].apply(
+        lambda row: ", ".join(f"{short(k, 22)} = {short(x, 14)}" for k, x in row.items()), axis=1
+    )
+    table = table.assign(others=others if settings[1:] else "")
+    combinations, shown = list(table.others.unique()), names[:MOST_SCENARIOS]
+    numeric, entries = pd.api.types.is_numeric_dtype(table[along]), {}
+    figure, grid = figures.panels(
+        len(metrics) * len(shown), len(shown), (2.6, 1.8), sharex=True, sharey="row"
+    )
+    for axes, (metric, name) in zip(grid, product(metrics, shown), strict=True):
+        rows = table[(table.metric == metric) & (table.scenario == name)]
+        for (position, label), (combination, style) in product(
+            enumerate(labels), zip(combinations, _STYLES, strict=False)
+        ):
+            own = rows[(rows.analyser == label) & (rows.others == combination)]
+            own = own.sort_values(along) if numeric else own
+            x = own[along] if numeric else [values.index(value) for value in own[along]]
+            _line(axes, x, own, position).set_linestyle(style)
+            entries[label] = Line2D([], [], **figures.series(position))
+        if rows.empty:
+            axes.text(0.5, 0.5, "n/a", ha="center", transform=axes.transAxes)
+        if not numeric:
+            axes.set_xticks(
+                range(len(values)), [short(x, 20) for x in values], rotation=25, ha="right"
             )
-    cut = f" (the first {len(shown)} of {len(groups)} rows)" * (len(groups) > len(shown))
-    figure.suptitle(f"Operating characteristics with 95% intervals{cut}", size=10)
-    figures.legend(figure, entries)
+        axes.set(
+            title=figures.wrapped(name, 28) * (metric == metrics[0]),
+            xlabel=short(along) * (metric == metrics[-1]),
+            ylabel=figures.wrapped(TITLES[metric], 18) * (name == shown[0]),
+        )
+    for axes, metric in zip(grid[:: len(shown)], metrics, strict=True):
+        axes.set_ylim(0, 1.04 if metric == power else None)
+    for combination, style in zip(combinations if settings[1:] else (), _STYLES, strict=False):
+        entries[combination] = Line2D([], [], color="#555555", linestyle=style)
+    cut = len(names) > len(shown) or len(combinations) > len(_STYLES)
+    figure.suptitle(
+        "Operating characteristics with 95% intervals" + "; sweep.csv has more" * cut, size=10
+    )
+    figures.legend(figure, entries, min(len(shown) + 1, 4))
     return figure

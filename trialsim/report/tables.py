@@ -6,17 +6,31 @@ from typing import Any
 
 import pandas as pd
 
+from trialsim.spec.design import Design
+
 TITLES = {
     "false_positive_rate": "False-positive rate",
-    "power_arm": "Power by arm",
-    "power_subgroup": "Power by subgroup",
+    "power_any": "Some true claim made",
+    "power_arm": "All effective arms found",
+    "power_subgroup": "All effective subgroups found",
+    "covered_benefit": "Patients covered who benefit",
+    "covered_no_benefit": "Patients covered who do not benefit",
     "sample_size": "Mean patients randomised",
     "analysed": "Mean patients analysed",
     "screened": "Mean patients screened",
     "duration": "Mean duration (months)",
+    "events": "Mean events",
+    "p_short": "Ends short of its size",
+    "p_reversed": "Early success reversed",
 }
-RATES = ("false_positive_rate", "power_arm", "power_subgroup")
+RATES = ("false_positive_rate", "power_any", "power_arm", "power_subgroup")
+_SHARES = (*RATES, "covered_benefit", "covered_no_benefit", "p_short", "p_reversed")
 UNDEFINED = "n/a"
+
+
+def shown_metrics(design: Design, metrics: Sequence[str] = tuple(TITLES)) -> list[str]:
+    """`power_any` is the headline only where populations make claims."""
+    return [metric for metric in metrics if metric != "power_any" or design.populations]
 
 
 def probability(value: float) -> str:
@@ -35,7 +49,7 @@ def with_interval(row: Any, separator: str = " ") -> str:
     if math.isnan(row.value):
         return UNDEFINED
     digits = 1 if row.metric == "duration" else 0
-    if row.metric in RATES:
+    if row.metric in _SHARES:
         digits = 4 if row.replicates >= 5000 and abs(row.value) < 0.1 else 3
     elif row.metric != "duration" and abs(row.value) < 100 and row.mc_se > 0:
         digits = 1

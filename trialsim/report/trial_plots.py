@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from trialsim.keys.values import by_cell
 from trialsim.report import figures
 from trialsim.report.figures import DECISION_STYLES, short, styled
 from trialsim.spec.design import Design
@@ -18,29 +17,28 @@ def effect_label(design: Design) -> str:
     return f"{design.outcome.effect_name(design)}\n({design.outcome.better} is better)"
 
 
-def _observed(design: Design, cells: pd.DataFrame) -> list[str]:
-    """A heading, and each cell's data in a few characters."""
-    columns = list(design.outcome.observed_text(design, cells).items())[:2]
-    return [
-        " v ".join(row) for row in zip(*([title, *texts] for title, texts in columns), strict=True)
-    ]
+def _rows(design: Design, cells: pd.DataFrame, populations: pd.DataFrame) -> pd.DataFrame:
+    """Each arm's cells and then its populations, with the data of each in a few characters."""
+    columns = list(design.outcome.observed_text(design, cells).items())[: 1 + bool(design.control)]
+    heading, *texts = (" v ".join(row) for row in zip(*([k, *x] for k, x in columns), strict=True))
+    parts = [cells.assign(text=texts)]
+    if len(populations):
+        names, sizes = "[" + populations.population + "]", populations.n.map("n = {}".format)
+        parts.append(populations.assign(subgroup=names, text=sizes))
+    rows = pd.concat(parts, ignore_index=True).assign(heading=heading)
+    return rows.sort_values("arm", key=lambda arms: arms.map(design.treated.index), kind="stable")
 
 
-def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict[str, Any]:
-    """Draw one column of cells, and return its legend entries."""
-    size, entries = len(design.subgroups), {}
-    rows = np.arange(len(cells)) + 0.7 * (np.arange(len(cells)) // size)
-    for key, name, style in (("x_E", "efficacy boundary", "--"), ("x_F", "futility boundary", ":")):
-        if (boundary := getattr(design.rules_for(label), key, None)) is not None:
-            for values, span in zip(
-                by_cell(boundary, design.treated, design.subgroups),
-                rows.reshape(-1, size),
-                strict=True,
-            ):
-                steps = np.repeat(values, 2), np.repeat(span, 2) + np.tile([-0.5, 0.5], size)
-                entries[name] = axes.plot(*steps, color="#555555", linestyle=style, linewidth=0.9)[
-                    0
-                ]
+def _forest(axes: Axes, design: Design, cells: pd.DataFrame) -> dict[str, Any]:
+    """Draw one column of `_rows`, and return its legend entries."""
+    entries = {}
+    rows = np.arange(len(cells)) + 0.7 * cells.arm.map(design.treated.index).to_numpy()
+    styles: dict[str, Any] = {"x_E": "--", "x_F": ":"}
+    for key, name in (("x_E", "efficacy boundary"), ("x_F", "futility boundary")):
+        style = styles[key]
+        if cells[key].notna().any():
+            axes.vlines(cells[key], rows - 0.5, rows + 0.5, "#555555", style, linewidth=0.9)
+            entries[name] = Line2D([], [], color="#555555", linestyle=style, linewidth=0.9)
     decisions = cells.decision.fillna("continue")
     for decision, (colour, marker) in DECISION_STYLES.items():
         if (chosen := (decisions == decision).to_numpy()).any():
@@ -70,7 +68,7 @@ def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict
     if "truth" in cells:
         entries["true effect"] = axes.plot(cells.truth, rows, "x", color="black", markersize=4)[0]
     place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "size": 7, "color": "#555555"}
-    for row, text in zip([-1.0, *rows], _observed(design, cells), strict=True):
+    for row, text in zip([-1.0, *rows], [cells.heading.iloc[0], *cells.text], strict=True):
         axes.text(1.02, row, text, va="center" if row >= 0 else "bottom", **place)
     axes.set_yticks(
         rows,
@@ -83,14 +81,14 @@ def _forest(axes: Axes, design: Design, label: str, cells: pd.DataFrame) -> dict
     return entries
 
 
-def _forests(design: Design, columns: list[tuple[str, str, pd.DataFrame]], title: str) -> Figure:
-    width = 2.4 + 0.055 * max(map(len, _observed(design, columns[-1][2])))
-    height = 0.24 * len(columns[0][2]) + 0.14 * len(design.treated) + 1.0
+def _forests(design: Design, columns: list[tuple[str, pd.DataFrame]], title: str) -> Figure:
+    width = 2.4 + 0.055 * max(map(len, [*columns[-1][1].text, *columns[-1][1].heading]))
+    height = 0.24 * len(columns[0][1]) + 0.14 * len(design.treated) + 1.0
     figure, grid = figures.panels(len(columns), 3, (width, height), 1.6, sharex=True, sharey=True)
     figure.set_figwidth(max(figure.get_figwidth(), 6.5))
     entries: dict[str, Any] = {}
-    for axes, (heading, label, cells) in zip(grid, columns, strict=True):
-        entries |= _forest(axes, design, label, cells)
+    for axes, (heading, cells) in zip(grid, columns, strict=True):
+        entries |= _forest(axes, design, cells)
         axes.set_title(heading)
         axes.set_xlabel(effect_label(design))
         if design.outcome.scale(design).ratio:
@@ -102,22 +100,41 @@ def _forests(design: Design, columns: list[tuple[str, str, pd.DataFrame]], title
     figure.suptitle(
         f"{figures.wrapped(title, 80)}\nPosterior medians with 50% and 95% intervals", size=10
     )
-    grid[0].set_ylabel("Arm: subgroup")
+    grid[0].set_ylabel("Arm: subgroup" + " or [population]" * bool(design.populations))
     figures.legend(figure, entries)
     return figure
 
 
+def _columns(
+    design: Design, cells: pd.DataFrame, populations: pd.DataFrame, by: str
+) -> list[tuple[Any, pd.DataFrame]]:
+    return [
+        (
+            key,
+            _rows(
+                design,
+                part,
+                populations[populations[by] == key] if len(populations) else populations,
+            ),
+        )
+        for key, part in cells.groupby(by, sort=False)
+    ]
+
+
 @styled
-def forest(design: Design, cells: pd.DataFrame, look: int) -> Figure:
-    columns = [(short(label), label, cells[cells.analyser == label]) for label in design.analysers]
+def forest(design: Design, cells: pd.DataFrame, populations: pd.DataFrame, look: int) -> Figure:
+    columns = [
+        (short(label), rows) for label, rows in _columns(design, cells, populations, "analyser")
+    ]
     return _forests(design, columns, f"{design.name}, look {look}")
 
 
 @styled
-def trace(design: Design, label: str, cells: pd.DataFrame, title: str) -> Figure:
-    return _forests(
-        design, [(f"Look {look}", label, part) for look, part in cells.groupby("look")], title
-    )
+def trace(design: Design, cells: pd.DataFrame, populations: pd.DataFrame, title: str) -> Figure:
+    columns = [
+        (f"Look {look}", rows) for look, rows in _columns(design, cells, populations, "look")
+    ]
+    return _forests(design, columns, title)
 
 
 @styled

@@ -7,15 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from trialsim.engine.plan import ESTIMATES
+from trialsim.engine.judge import ESTIMATES
 from trialsim.engine.rules import DECISIONS
-from trialsim.engine.state import Replicates
+from trialsim.engine.state import Claims, Replicates
 from trialsim.runner.tasks import Task
 from trialsim.spec.design import Design
 
 _BY_TRIAL = ("replicate", "last_look", "duration", "screened", "rhat", "ess")
 _BY_CELL = ("randomised", "analysed")
 _PROBABILITIES = ("p_efficacy", "p_futility")
+_FLAGS = ("short", "reversed")
 _MODES = ("q_mode", "cluster_mode")
 _UNIT = ("scenario", "analyser")
 _LABELS = (*_UNIT, "arm", "subgroup", "decision")
@@ -68,14 +69,14 @@ def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> p
         codes = codes if isinstance(codes, pa.Array) else pa.array(flat(np.int32(codes)))
         return pa.DictionaryArray.from_arrays(codes, list(choices))
 
-    no_rules = design.rules_for(label) is None
+    no_rules, words = not design.decides(label), DECISIONS[: 4 + bool(design.populations)]
     columns = {
         "scenario": names(0, [scenario]),
         "analyser": names(0, [label]),
         "replicate": None,
         "arm": names(np.arange(arms)[:, None], design.arms),
         "subgroup": names(np.arange(size), design.subgroups),
-        "decision": names(column(trials.decision.astype(np.int32), no_rules), DECISIONS),
+        "decision": names(column(trials.decision.astype(np.int32), no_rules), words),
         "closed_at": column(trials.closed_at),
     }
     columns |= {name: getattr(trials, name).ravel() for name in _BY_CELL}
@@ -94,16 +95,71 @@ def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> p
         columns[name] = pa.array(np.repeat(getattr(trials, name), arms * size), from_pandas=True)
     if trials.exchangeable is not None:
         columns["p_exchangeable"] = column(trials.exchangeable)
-    return pa.table(columns)
+    if trials.events is not None:
+        columns["events"] = trials.events.ravel()
+    for name in (name for name in _FLAGS if getattr(trials, name) is not None):
+        columns[name] = np.repeat(getattr(trials, name), arms * size)
+    table = pa.table(columns)
+    return _with_populations(design, table, trials.populations) if trials.populations else table
+
+
+def _with_populations(design: Design, cells: pa.Table, claims: Claims) -> pa.Table:
+    """Each trial's cells are followed by a row for each population of each treated arm."""
+    assert claims.probabilities is not None and claims.estimates is not None
+    count, _, width = claims.decision.shape
+    numbers = np.arange(len(cells)).reshape(count, len(design.arms), -1)
+    firsts = numbers[:, [design.arms.index(arm) for arm in design.treated], :1].repeat(
+        width, axis=2
+    )
+    rows = cells.select(
+        [*_UNIT, "arm", *_BY_TRIAL, *(x for x in _FLAGS if x in cells.column_names)]
+    )
+    rows, words = rows.take(firsts.ravel()), cells["decision"].chunk(0)
+    undecided = np.full(claims.decision.size, words.null_count == len(words))
+    codes = pa.array(claims.decision.ravel().astype(np.int32), mask=undecided)
+    columns = {
+        "population": pa.array(np.resize(np.array([*design.populations], object), len(rows))),
+        "decision": pa.DictionaryArray.from_arrays(codes, words.dictionary),
+        "closed_at": claims.closed_at.ravel(),
+    }
+    for names, values in ((ESTIMATES, claims.estimates), (_PROBABILITIES, claims.probabilities)):
+        columns |= {
+            name: pa.array(values[:, i].ravel(), from_pandas=True) for i, name in enumerate(names)
+        }
+    for name, column in columns.items():
+        rows = rows.append_column(name, pa.array(column))
+    order = np.hstack(
+        [numbers.reshape(count, -1), len(cells) + np.arange(len(rows)).reshape(count, -1)]
+    )
+    return pa.concat_tables([cells, rows], promote_options="default").take(order.ravel())
 
 
 def read_table(content: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(content), read_dictionary=_UNIT).read(use_threads=False)
 
 
+def _decisions(table: pa.Table) -> np.ndarray:
+    words = table["decision"].combine_chunks()
+    codes = [DECISIONS.index(word) for word in words.dictionary.to_pylist()] or [0]
+    return np.array(codes, np.int8)[words.indices.fill_null(0).to_numpy()]
+
+
+def _claims(design: Design, table: pa.Table) -> Claims:
+    shape = -1, len(design.treated), len(design.populations)
+    probabilities, estimates = (
+        np.stack([table[name].to_numpy().reshape(shape) for name in names], axis=1)
+        for names in (_PROBABILITIES, ESTIMATES)
+    )
+    closed_at = table["closed_at"].to_numpy().reshape(shape)
+    return Claims(_decisions(table).reshape(shape), closed_at, probabilities, estimates)
+
+
 def from_table(design: Design, table: pa.Table) -> Replicates:
-    shape = -1, len(design.arms), len(design.subgroups)
+    shape, claims = (-1, len(design.arms), len(design.subgroups)), None
     treated = [design.arms.index(arm) for arm in design.treated]
+    if design.populations:
+        claims = _claims(design, table.filter(table["population"].is_valid()))
+        table = table.filter(table["population"].is_null())
 
     def cells(name: str) -> np.ndarray:
         return table[name].to_numpy().reshape(shape)
@@ -111,16 +167,15 @@ def from_table(design: Design, table: pa.Table) -> Replicates:
     def stack(names: Sequence[str]) -> np.ndarray:
         return np.stack([cells(name)[:, treated] for name in names], axis=1)
 
-    words = table["decision"].combine_chunks()
-    codes = np.array(
-        [DECISIONS.index(word) for word in words.dictionary.to_pylist()] or [0], np.int8
-    )
     pairs = table["coclustering"].combine_chunks().flatten().to_numpy()
     has_modes = table[_MODES[0]].null_count < len(table)
     return Replicates(
         **{name: cells(name)[:, 0, 0] for name in _BY_TRIAL},
         **{name: cells(name) for name in _BY_CELL},
-        decision=codes[words.indices.fill_null(0).to_numpy()].reshape(shape)[:, treated],
+        decision=_decisions(table).reshape(shape)[:, treated],
+        populations=claims,
+        events=cells("events") if "events" in table.column_names else None,
+        **{name: cells(name)[:, 0, 0] for name in _FLAGS if name in table.column_names},
         closed_at=cells("closed_at")[:, treated].astype(np.int64),
         probabilities=stack(_PROBABILITIES),
         estimates=stack(ESTIMATES),

@@ -22,7 +22,7 @@ CONNECT_SECONDS = 5
 POLL_SECONDS, REMIND_SECONDS = 1.0, 300.0
 _NO_WORKERS = (
     "The Dask scheduler has no workers. Waiting: the work goes on as soon as one joins. Or press "
-    "Ctrl-C and repeat the command later; `run` and `paper` resume where they stopped."
+    "Ctrl-C and repeat the command later, and it will resume where it stopped."
 )
 
 

@@ -36,9 +36,11 @@ def read(folder: Path) -> Manifest:
 
 def settings(design: Design, recipes: dict[str, Recipe]) -> dict[str, Any]:
     """Everything that a replicate depends on, with defaults filled in."""
-    trial = {"arms", "control", "subgroups", "outcome", "looks", "recruitment", "seed"}
+    trial = {"arms", "control", "subgroups", "outcome", "looks_by", "looks", "recruitment", "seed"}
     shared = design.model_dump(
-        mode="json", include=trial, exclude={"outcome": {"meaningful_difference"}}
+        mode="json",
+        include=trial,
+        exclude={"outcome": {"meaningful_difference", "relevant_effect"}},
     )
     analysers = {}
     for label, spec in design.analysers.items():
@@ -48,6 +50,11 @@ def settings(design: Design, recipes: dict[str, Recipe]) -> dict[str, Any]:
             **spec.settings(defaults=True),
             "rules": rules and rules.model_dump(mode="json"),
         }
+        if populations := design.populations_for(label):
+            analysers[label]["populations"] = {
+                k: x.model_dump(mode="json") for k, x in populations.items()
+            }
+    shared |= {"populations": list(design.populations)} if design.populations else {}
     return {
         "design": shared | {"engine_revision": REVISION},
         "scenarios": {s.name: s.model_dump(mode="json") for s in design.scenarios},

@@ -9,16 +9,19 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import joblib
+import numpy as np
 
 from trialsim.errors import InputError, TrialsimError
 from trialsim.keys.scenario import Scenario
 from trialsim.recipes import Recipe, recipes
+from trialsim.runner.journal import Arrays, Journal
 from trialsim.runner.local import Local
-from trialsim.runner.tasks import Task, Unit, split
+from trialsim.runner.tasks import Replicated, Task, Unit, split
 from trialsim.spec.design import Design
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]  # what is being done; replicates done; replicates in all
+Work = Sequence[tuple[Unit, Replicated]]
 MOST_JOBS = 1024
 
 
@@ -43,6 +46,7 @@ class Pool:
     backend: Backend
     recipes: dict[str, Recipe]
     progress: Progress | None
+    journal: Journal | None = None
 
     def unit(
         self, design: Design, scenario: Scenario, label: str, stream: str | None = None
@@ -51,24 +55,32 @@ class Pool:
         recipe = Recipe(design.analysers[label], self.recipes[label].file, design.subgroups)
         return Unit(design.model_copy(update={"scenarios": ()}), scenario, label, recipe, stream)
 
+    def _tasks(self, work: Work, estimates: bool) -> Iterator[Task]:
+        """Unless there are units enough to go round, each is shared among the workers."""
+        workers = self.backend.workers
+        ways = 1 if len(work) >= 4 * workers else workers
+        return (
+            task for unit, span in work if len(span) for task in split(unit, span, ways, estimates)
+        )
+
     def run(
-        self,
-        function: Callable[[Task], Result],
-        work: Sequence[tuple[Unit, range]],
-        doing: str,
-        estimates: bool = True,
+        self, function: Callable[[Task], Result], work: Work, doing: str
     ) -> Iterator[tuple[Task, Result]]:
         """Apply `function` to every chunk of the work. After a failure, start no more."""
+        total = sum(len(span) for _, span in work)
+        return self._run(function, self._tasks(work, True), total, doing)
+
+    def _run(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task], total: int, doing: str
+    ) -> Iterator[tuple[Task, Result]]:
         failures: list[tuple[int, TrialsimError]] = []
-        ways = 1 if len(work) >= 8 * self.backend.workers else self.backend.workers
-        tasks = (task for unit, span in work for task in split(unit, span, ways, estimates))
-        done, total = 0, sum(len(span) for _, span in work)
+        done = 0
         report = self.progress or (lambda *_: None)
         report(doing, done, total)
         wanted = takewhile(lambda _: not failures, tasks)
         for task, result in self.backend.unordered(partial(_attempt, function), wanted):
             if isinstance(result, TrialsimError):
-                failures.append((task.replicates.start, result))
+                failures.append((task.replicates[0], result))
                 continue
             yield task, result
             done += len(task.replicates)
@@ -76,20 +88,25 @@ class Pool:
         if failures:
             raise min(failures, key=lambda failure: failure[0])[1]
 
-    def collect(
-        self,
-        function: Callable[[Task], Result],
-        units: Sequence[Unit],
-        replicates: int,
-        doing: str,
-        estimates: bool,
-    ) -> list[list[Result]]:
-        """Each unit's results, in the order of its replicates."""
-        parts: dict[int, dict[int, Result]] = {unit.serial: {} for unit in units}
-        work = [(unit, range(1, replicates + 1)) for unit in units]
-        for task, result in self.run(function, work, doing, estimates):
-            parts[task.unit.serial][task.replicates.start] = result
-        return [[found[start] for start in sorted(found)] for found in parts.values()]
+    def collect(self, function: Callable[[Task], Arrays], work: Work, doing: str) -> list[Arrays]:
+        """Each unit's arrays, in the order of its replicates. No estimates are made."""
+        parts: dict[int, dict[int, Arrays]] = {unit.serial: {} for unit, _ in work}
+        what, wanted = function.__name__, []
+        for task in self._tasks(work, False):
+            if self.journal and (kept := self.journal.get(task, what)):
+                parts[task.unit.serial][task.replicates[0]] = kept
+            else:
+                wanted.append(task)
+        total = sum(len(task.replicates) for task in wanted)
+        for task, result in self._run(function, wanted, total, doing) if wanted else ():
+            parts[task.unit.serial][task.replicates[0]] = result
+            if self.journal:
+                self.journal.put(task, what, result)
+        ordered = [[found[start] for start in sorted(found)] for found in parts.values()]
+        return [
+            {key: np.concatenate([x[key] for x in own]) for key in (own[0] if own else ())}
+            for own in ordered
+        ]
 
 
 @contextmanager

@@ -29,6 +29,12 @@ class Results:
     folder: Path
     _scratch: Any = field(default=None, repr=False)  # keeps a temporary folder alive
 
+    @property
+    def comparison(self) -> pd.DataFrame | None:
+        """Each analyser beside the fixed design, if the run compared them."""
+        rows = self.manifest.get("comparison", {}).get("rows")
+        return pd.DataFrame(rows).astype(dict.fromkeys(NUMBERS, float)) if rows else None
+
     def replicates(
         self, scenario: str | None = None, analyser: str | None = None, *, first: int | None = None
     ) -> pd.DataFrame:

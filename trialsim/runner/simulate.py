@@ -1,8 +1,10 @@
 """Simulate a design into a folder, computing only what is not there already."""
 
+import json
 import logging
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,8 @@ from typing import Any
 from trialsim import files
 from trialsim.errors import InputError, warn
 from trialsim.metrics.summary import warn_about
-from trialsim.runner import chunks, store
+from trialsim.recipes import recipes
+from trialsim.runner import chunks, fixed, store
 from trialsim.runner import manifest as manifests
 from trialsim.runner.pool import Pool, Progress, open_pool
 from trialsim.runner.results import Results, summarise_folder
@@ -47,6 +50,8 @@ def simulate(
     seed: int | None = None,
     analysers: Sequence[str] | None = None,
     overwrite: bool = False,
+    compare_fixed: bool = False,
+    fixed_level: float = 0.025,
     plugins: Sequence[str | Path] = (),
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -58,8 +63,11 @@ def simulate(
     Replicates already in `out` are reused. If they came from other settings, that is an
     InputError unless `overwrite` is set. `jobs` defaults to every core; `scheduler` is the address
     of a Dask scheduler to use instead. Neither changes the results.
+
+    `compare_fixed` also runs the plain all-comers design, at the one-sided `fixed_level`.
     """
     design = prepare(design, analysers, replicates, seed)
+    plain = fixed.fixed_design(design, fixed_level) if compare_fixed else None
     scratch = tempfile.TemporaryDirectory(prefix="trialsim-") if out is None else None
     folder = files.output_folder(scratch.name if scratch else out or ".")
     with open_pool(design, plugins, jobs, scheduler, progress) as pool, store.locked(folder):
@@ -71,9 +79,22 @@ def simulate(
         manifest |= manifests.describe_run(design, pool.recipes) | {
             "summary": store.digest(written)
         }
+        if manifest.pop("comparison", None):
+            (folder / store.COMPARISON).unlink(missing_ok=True)
+        if plain:
+            manifest["comparison"] = _compare(folder, design, plain, pool) | {"level": fixed_level}
         files.write(folder / manifests.NAME, manifests.dumps(manifest))
     warn_about(summary)
     return Results(design, summary, manifest, folder, scratch)
+
+
+def _compare(folder: Path, design: Design, plain: Design, pool: Pool) -> dict[str, Any]:
+    """The fixed design is quick to run, so only the comparison is kept."""
+    with tempfile.TemporaryDirectory(prefix="trialsim-") as name:
+        _fill(Path(name), plain, replace(pool, recipes=recipes(plain)))
+        table = fixed.compare(design, folder, plain, Path(name))
+    files.write_csv(folder / store.COMPARISON, table)
+    return {"rows": json.loads(table.to_json(orient="records", double_precision=15))}
 
 
 def _claim(folder: Path, wanted: dict[str, Any], overwrite: bool) -> manifests.Manifest:

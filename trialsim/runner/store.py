@@ -20,6 +20,7 @@ from trialsim.runner import chunks, manifest
 from trialsim.runner.lock import exclusive
 
 SUMMARY, REPORT, REPLICATES = "summary.csv", "report.html", "replicates"
+COMPARISON = "fixed_comparison.csv"
 _UNIT = re.compile(r"[0-9a-f]{16}")
 _CHUNK = re.compile(r"(\d{10})-(\d{10})-([0-9a-f]{16})\.parquet")
 
@@ -113,7 +114,7 @@ def _shelves(folder: Path) -> list[Shelf]:
 
 def own_files(folder: Path) -> list[Path]:
     """The files with names that trialsim gives, in an order that is safe to delete them in."""
-    named = [folder / SUMMARY, folder / REPORT]
+    named = [folder / SUMMARY, folder / REPORT, folder / COMPARISON]
     named += [path for shelf in _shelves(folder) for _, path in shelf.chunks()]
     return [path for path in (*named, folder / manifest.NAME) if path.is_file()]
 

@@ -4,7 +4,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,9 @@ from trialsim.errors import AnalysisError, TrialsimError
 from trialsim.keys.scenario import Scenario
 from trialsim.recipes import Recipe
 from trialsim.spec.design import Design
+from trialsim.spec.schedule import most_patients
 
+Replicated = Any  # a range, or an array of rising numbers
 CHUNK_SECONDS = 0.5
 MOST_CHUNK = 2000
 _MOST_CHUNK_VALUES = 2_000_000
@@ -35,17 +39,19 @@ class Unit:
     stream: str | None = None  # see `make_plan`
     serial: int = field(default_factory=count().__next__)  # tells units apart after a round trip
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "plan"}
+
+    @cached_property
     def plan(self) -> Plan:
         return make_plan(self.design, self.scenario, self.label, self.stream)
 
     def chunk_size(self) -> int:
         design, size = self.design, len(self.design.subgroups)
-        looks, patients = (len(design.looks), design.looks[-1]) if design.looks else (1, 0)
-        if (fixed := self.plan.cell_sizes) is not None:
-            looks, patients = 1, int(fixed.sum())
+        plan, patients = self.plan, most_patients(design, self.scenario)
+        looks, queue = len(plan.judge.looks), 10 * plan.calendar.patients if plan.calendar else 0
         seconds = looks * len(design.treated) * self.recipe.seconds_per_arm(size) + 4e-8 * patients
-        by_memory = _MOST_CHUNK_VALUES // (len(design.arms) * size * (size + looks + 20))
+        by_memory = _MOST_CHUNK_VALUES // (len(design.arms) * size * (size + looks + 20) + queue)
         return max(1, min(int(CHUNK_SECONDS / seconds), by_memory, MOST_CHUNK))
 
     def identity(self) -> str:
@@ -55,7 +61,7 @@ class Unit:
 @dataclass(frozen=True)
 class Task:
     unit: Unit
-    replicates: range  # numbered from 1
+    replicates: Replicated  # numbered from 1
     identity: str  # of the software that made the task
     estimates: bool = True
 
@@ -82,7 +88,9 @@ class Task:
             raise AnalysisError(f"{where}, {error}") from error
 
 
-def split(unit: Unit, replicates: range, workers: int, estimates: bool = True) -> Iterator[Task]:
+def split(
+    unit: Unit, replicates: Replicated, workers: int, estimates: bool = True
+) -> Iterator[Task]:
     """Tasks of nearly equal size, as many as keeps the workers evenly busy."""
     total, identity = len(replicates), unit.identity()
     pieces = -(-total // unit.chunk_size())

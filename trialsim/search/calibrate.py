@@ -10,8 +10,9 @@ from trialsim import files
 from trialsim.errors import warn
 from trialsim.keys.scenario import Scenario
 from trialsim.runner.pool import Pool
-from trialsim.search import conclude, rates, thresholds
-from trialsim.search.nulls import global_nulls, save_nulls
+from trialsim.search import conclude, rates, shapes, thresholds
+from trialsim.search.null_scenarios import global_nulls
+from trialsim.search.nulls import save_nulls
 from trialsim.search.rates import FALSE_POSITIVE, Case
 from trialsim.search.request import Request
 from trialsim.search.thresholds import Found, Goal
@@ -27,7 +28,7 @@ class Calibration:
     """What `calibrate` returns. If `met` is false, `design` is only the nearest found."""
 
     design: Design = field(repr=False)
-    thresholds: dict[str, float | list[float]]  # P_E, by analyser
+    thresholds: dict[str, Any]  # by analyser: the cells' P_E, or else the first population's
     table: pd.DataFrame = field(repr=False)  # operating characteristics on fresh replicates
     nulls: tuple[Scenario, ...] = field(repr=False)
     met: bool
@@ -42,7 +43,7 @@ def confirm(
     stage: str,
     worst: Sequence[Case] = (),
 ) -> list[dict[str, Any]]:
-    final = found.thresholds[-1] if isinstance(found.thresholds, list) else found.thresholds
+    final = shapes.final_threshold(found.critical)
 
     def about(case: Case) -> dict[str, Any]:
         return {
@@ -94,14 +95,15 @@ def calibrate(
     """Find each analyser's P_E that holds the false-positive rate at `target`.
 
     It is held in the design's scenarios and the global null, and with `hold_worst` in the worst
-    mixed null found too. `shape` is "constant" or "obrien-fleming". Unless futility is `binding`,
-    the rate is held whether or not the futility rule is followed.
+    mixed null found too. The rate is one-sided, and counts any false claim. `shape` is "constant",
+    "obrien-fleming", "keep" (scale the typed thresholds) or "final" (move only the last). Unless
+    futility is `binding`, the rate is held whether or not the futility rule is followed.
     """
     request = Request(**options)
     design = request.design(design, needs_scenarios=False)
     rates.check_request(design, replicates, target=target)
     goal = Goal(target, shape, binding, replicates)
-    thresholds.check_shape(design)
+    shapes.check(design, shape)
     folder = request.folder()
     problems = conclude.too_few(replicates, "false-positive rate", target)
     chosen, table, changes = {}, [], []
@@ -119,16 +121,19 @@ def calibrate(
             table += rows
             problems += problems_of(label, goal, found, rows)
             warn_of_unheld(label, goal, rows)
-            changes += thresholds.changes_of_shape(design, label, goal, found)
+            changes += found.remarks(design, label, goal)
             chosen[label] = found.thresholds
             nulls |= {
                 s.name: s
                 for s in (*global_nulls(design, label).values(), *(c.scenario for c in worst))
             }
 
-    calibrated = conclude.with_thresholds(design, chosen)
+    calibrated = conclude.recorded(
+        shapes.for_each(design, chosen), goal, hold_worst, pd.DataFrame(table)
+    )
+    firsts = {label: next(iter(values.values())) for label, values in chosen.items()}
     result = Calibration(
-        calibrated, chosen, pd.DataFrame(table), tuple(nulls.values()), not problems
+        calibrated, firsts, pd.DataFrame(table), tuple(nulls.values()), not problems
     )
     conclude.finish(
         folder, "calibrated.yaml", calibrated, goal.in_words(hold_worst), problems, changes

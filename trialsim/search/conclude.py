@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from trialsim import files
 from trialsim.errors import warn
-from trialsim.search.thresholds import LEAST_EVENTS
+from trialsim.search.thresholds import LEAST_EVENTS, Goal
 from trialsim.spec.design import Design
 from trialsim.spec.load import to_yaml
+from trialsim.spec.provenance import fingerprint
 
 NEAREST = "nearest.yaml"
 
@@ -64,8 +67,13 @@ def finish(
         (folder / stale).unlink(missing_ok=True)
 
 
-def with_thresholds(design: Design, by_label: dict[str, float | list[float]]) -> Design:
-    label, *others = by_label
-    if not others and design.rules and "P_E" not in design.analysers[label].rules:
-        return design.replace({"rules.P_E": by_label[label]})
-    return design.replace({f"analysers.{key}.rules.P_E": value for key, value in by_label.items()})
+def recorded(design: Design, goal: Goal, hold_worst: bool, table: pd.DataFrame) -> Design:
+    """The design with what was confirmed of it, for its reports. `table` is of its last stage."""
+    analysers = {}
+    for label, rows in table[table.metric == "false_positive_rate"].groupby("analyser", sort=False):
+        rows = rows[rows.calibrated_on == rows.calibrated_on.iloc[-1]]
+        rates = {key: round(float(rows.value[rows[key]].max()), 6) for key in ("held", "worst")}
+        analysers[label] = {"fingerprint": fingerprint(design, str(label)), **rates}
+    return design.replace(
+        {"calibration": vars(goal) | {"hold_worst": hold_worst, "analysers": analysers}}
+    )

@@ -1,180 +1,142 @@
-"""Null scenarios made from a design, and a search for the one with most false positives.
+"""A search for the null scenario with the most false positives.
 
 Borrowing pulls a null cell toward effective neighbours, so the worst case need not be the one with
 every cell on the boundary. The search is a heuristic: it finds a bad case, not provably the worst.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from trialsim import files
-from trialsim.engine.plan import make_judge
+from trialsim.arrays import Bools
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.values import by_cell
 from trialsim.runner.pool import Pool
 from trialsim.search import rates
+from trialsim.search.null_scenarios import EFFECTIVE, FUTILE, NULL, Pattern, global_nulls, scenario
 from trialsim.search.rates import Case
 from trialsim.search.request import Request
 from trialsim.signatures import with_options_of
-from trialsim.spec.design import Design, fault
+from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike, to_yaml
 
-GLOBAL_NULL, WORST_NULL = "global null", "worst null found"
+WORST_NULL = "worst null found"
 CAVEAT = "The worst null found is the result of a search, not a proof that none is worse."
-_FUTILE, _NULL, _EFFECTIVE = -1, 0, 1
 _MARGINS = (1.0, 2.0, 3.5, 6.0)
 _NEIGHBOURS, _FINALISTS, _ROUNDS = 24, 4, 2
+_TELLING = 20  # false positives that the leader must have before the ranking itself is trusted
 
 
-class _Pattern(NamedTuple):
-    states: tuple[int, ...]  # by treated cell
-    margin: float  # of the effective cells over x_E, in standard errors of a typical cell
-    setting: str = ""  # one of the outcome's `null_settings`
+def _grid(design: Design, label: str) -> Iterator[Pattern]:
+    """Some subgroups null in some arms, with all other cells effective or all futile.
 
-    @staticmethod
-    def of(states: np.ndarray, margin: float) -> "_Pattern":
-        return _Pattern(
-            tuple(states.ravel().tolist()), margin if (states == _EFFECTIVE).any() else 0.0
-        )
-
-
-def _setting(design: Design) -> dict[str, Any]:
-    """What a null scenario must take from the design's first, because the design lacks it."""
-    needed = (
-        "cell_sizes"
-        if not design.looks
-        else "rate"
-        if design.recruitment.delay and not design.recruitment.rate
-        else None
-    )
-    given = (
-        [getattr(s, needed) for s in design.scenarios if getattr(s, needed) is not None]
-        if needed
-        else []
-    )
-    if needed and not given:
-        raise fault(
-            design,
-            ("looks",),
-            f"null scenarios need 'looks' and recruitment, or a scenario with '{needed}'",
-        )
-    return {needed: given[0]} if needed else {}
-
-
-def _scenario(design: Design, label: str, pattern: _Pattern, name: str) -> Scenario:
-    judge, setting = make_judge(design, label), _setting(design)
-    patients = (
-        design.looks[-1]
-        if design.looks
-        else np.sum(by_cell(setting["cell_sizes"], design.arms, design.subgroups))
-    )
-    rules, outcome = design.rules_for(label), design.outcome
-    assert rules is not None
-    boundary = np.array(by_cell(rules.x_E, design.treated, design.subgroups))
-    per_cell = patients / len(design.arms) / len(design.subgroups)
-    error = outcome.standard_error(design, boundary, per_cell)
-    efficacy, futility = judge.points
-    states = np.reshape(pattern.states, efficacy.shape)
-    gap = np.maximum(efficacy - futility, 0) if judge.has_futility else 0.0
-    offset = np.select(
-        [states == _EFFECTIVE, states == _FUTILE], [pattern.margin * error, -gap - 4 * error]
-    )
-    # Null cells take x_E as typed, so that no rounding can lift them over it.
-    digits = 2 - int(np.floor(np.log10(error * judge.scale.sd)))
-    moved = judge.scale.restore(efficacy + offset).round(digits)
-    values = outcome.scenario_for(
-        design,
-        np.where(states == _NULL, boundary, moved),
-        outcome.null_settings(design)[pattern.setting],
-    )
-    while name in {scenario.name for scenario in design.scenarios}:
-        name += " (made)"
-    return outcome.scenario_keys.model_validate({"name": name, **values, **setting})
-
-
-def global_nulls(design: Design, label: str) -> dict[str, Scenario]:
-    """Every treated cell on this analyser's efficacy boundary, under each null setting."""
-    own = [label[:150]] * ("x_E" in design.analysers[label].rules)
-    states = (_NULL,) * len(design.treated) * len(design.subgroups)
-    return {
-        key: _scenario(
-            design,
-            label,
-            _Pattern(states, 0.0, key),
-            ", ".join(filter(None, [GLOBAL_NULL, key, *own])),
-        )
-        for key in design.outcome.null_settings(design)
-    }
-
-
-def _grid(design: Design) -> Iterator[_Pattern]:
-    """Some subgroups null in some arms, with all other cells effective or all futile."""
-    arms, size = len(design.treated), len(design.subgroups)
+    Then each population on its own boundary, while one of its subgroups, or half, benefit.
+    """
+    arms, size, plain = len(design.treated), len(design.subgroups), Pattern(())
     counts = sorted(
         {1, 2, size // 3, size // 2, 2 * size // 3, size - 1, size} & set(range(1, size + 1))
     )
-    from_either_end = (1, -1) if design.recruitment.prevalence is not None else (1,)
-    for null_arms in sorted({1, arms}):
-        for count in counts:
-            for direction in from_either_end:
-                null = np.zeros((arms, size), bool)
-                null[:null_arms, ::direction][:, :count] = True
-                yield _Pattern.of(np.where(null, _NULL, _FUTILE), 0.0)
-                yield from (_Pattern.of(np.where(null, _NULL, _EFFECTIVE), m) for m in _MARGINS)
+    uneven = design.recruitment.prevalence is not None or design.populations
+    for null_arms, count, direction in product(
+        sorted({1, arms}), counts, (1, -1) if uneven else (1,)
+    ):
+        null = np.zeros((arms, size), bool)
+        null[:null_arms, ::direction][:, :count] = True
+        yield plain.with_states(np.where(null, NULL, FUTILE), 0.0)
+        yield from (plain.with_states(np.where(null, NULL, EFFECTIVE), m) for m in _MARGINS)
+    for title, population in design.populations_for(label).items():
+        members = np.flatnonzero(population.members(design.subgroups))
+        choices = [members[:1], members[-1:], members[: members.size // 2]]
+        for chosen, margin in product(choices, _MARGINS[:3]):
+            if population.x_E is not None and 0 < chosen.size < members.size:
+                states = np.tile(np.isin(np.arange(size), chosen) * EFFECTIVE, (arms, 1))
+                yield Pattern((), population=title).with_states(states, margin)
 
 
 def _neighbours(
-    best: _Pattern, shape: tuple[int, int], rng: np.random.Generator
-) -> Iterator[_Pattern]:
+    best: Pattern, shape: tuple[int, int], rng: np.random.Generator
+) -> Iterator[Pattern]:
     """The same with another margin, or with one cell, arm or subgroup changed."""
     states, margin = np.reshape(best.states, shape), best.margin or _MARGINS[1]
-    yield from (_Pattern.of(states, margin * factor) for factor in (0.75, 1.3))
+    yield from (best.with_states(states, margin * factor) for factor in (0.75, 1.3))
     for _ in range(_NEIGHBOURS):
         arm, subgroup = rng.integers(shape[0]), rng.integers(shape[1])
         changed = states.copy()
         places: list[Any] = [(arm, subgroup), (arm, slice(None)), (slice(None), subgroup)]
         where = places[rng.choice(3, p=[0.4, 0.2, 0.4])]
-        changed[where] = rng.choice([_FUTILE, _NULL, _EFFECTIVE])
-        if (changed == _NULL).any():
-            yield _Pattern.of(changed, margin)
+        changed[where] = rng.choice([FUTILE, NULL, EFFECTIVE])
+        if (changed == NULL).any():
+            yield best.with_states(changed, margin)
+
+
+@dataclass
+class _Race:
+    """Patterns on common random numbers, each run only for as long as it might be the worst."""
+
+    run: Callable[[list[Pattern], range], list[Bools]]
+    found: dict[Pattern, Bools] = field(default_factory=dict)  # false positives, by replicate
+
+    def _extend(self, patterns: list[Pattern], count: int) -> None:
+        for done in sorted({len(self.found.get(pattern, ())) for pattern in patterns}):
+            some = [p for p in patterns if len(self.found.get(p, ())) == done < count]
+            for pattern, more in zip(some, self.run(some, range(done + 1, count + 1)), strict=True):
+                self.found[pattern] = np.append(self.found.get(pattern, more[:0]), more)
+
+    def leaders(self, entrants: Iterable[Pattern], counts: Sequence[int]) -> list[Pattern]:
+        """Best first. Between counts, the hopeless drop out, and so do all but a third."""
+        patterns = list(dict.fromkeys(entrants))
+        for count in counts:
+            self._extend(patterns, count)
+            hits = {pattern: int(self.found[pattern][:count].sum()) for pattern in patterns}
+            patterns.sort(key=hits.__getitem__, reverse=True)
+            best = self.found[patterns[0]][:count]
+            keep = max(len(patterns) // 3, _FINALISTS) if hits[patterns[0]] >= _TELLING else None
+            # Against the leader, only the replicates on which the two differ are evidence.
+            patterns = [
+                pattern
+                for pattern in patterns[:keep]
+                if best.sum() - hits[pattern]
+                <= 3 * math.sqrt((best != self.found[pattern][:count]).sum())
+            ]
+            if len(patterns) == 1:
+                break
+        return patterns
 
 
 def worst_null(
     pool: Pool, design: Design, label: str, replicates: int, ignore_futility: bool = False
 ) -> Case:
-    """Screen a grid on few replicates, climb from the best, and rerun the leaders on more."""
+    """Race a grid on few replicates, climb from the best, and race the leaders on more."""
     name = f"{WORST_NULL}, {label[:150]}" + ", futility ignored" * ignore_futility
 
-    def case(pattern: _Pattern) -> Case:
-        return Case(_scenario(design, label, pattern, name), ignore_futility, stream="nulls")
+    @cache
+    def case(pattern: Pattern) -> Case:
+        return Case(scenario(design, label, pattern, name), ignore_futility, stream="nulls")
 
-    def score(patterns: Sequence[_Pattern], count: int) -> dict[_Pattern, float]:
-        cases = [case(pattern) for pattern in patterns]
-        found = rates.false_positives(pool, design, label, cases, count, "searching null scenarios")
-        return dict(zip(patterns, found, strict=True))
+    def run(patterns: list[Pattern], span: range) -> list[Bools]:
+        cases, doing = list(map(case, patterns)), "searching null scenarios"
+        return [
+            x[rates.FALSE_POSITIVE] for x in rates.simulate(pool, design, label, cases, span, doing)
+        ]
 
     few, rng = max(replicates // 12, min(replicates, 100)), np.random.default_rng(design.seed)
-    scores = score(list(dict.fromkeys(_grid(design))), few)
+    heats, race = [max(few >> halvings, min(few, 100)) for halvings in (3, 2, 1, 0)], _Race(run)
+    plain = global_nulls(design, label)
+    leaders = race.leaders([*plain, *_grid(design, label)], heats)
     for _ in range(_ROUNDS):
-        near = _neighbours(
-            max(scores, key=scores.__getitem__), (len(design.treated), len(design.subgroups)), rng
-        )
-        scores |= score([pattern for pattern in dict.fromkeys(near) if pattern not in scores], few)
-    best = max(scores, key=scores.__getitem__)
-    others = [best._replace(setting=key) for key in design.outcome.null_settings(design) if key]
-    scores |= score(others, few) if others else {}
-    leaders = sorted(scores, key=scores.__getitem__, reverse=True)[:_FINALISTS]
-    final = score(leaders, max(replicates // 2, few)) if leaders[1:] else scores
-    worst = max(final, key=final.__getitem__)
-    if any(worst.states):
-        return case(worst)
-    return Case(global_nulls(design, label)[worst.setting], ignore_futility)
+        near = _neighbours(leaders[0], (len(design.treated), len(design.subgroups)), rng)
+        leaders = race.leaders([*leaders[:_FINALISTS], *near], heats)
+    others = [leaders[0]._replace(setting=key) for key in design.outcome.null_settings(design)]
+    finals = [few, *(max(replicates >> halvings, few) for halvings in (2, 1))]
+    worst = race.leaders([*leaders[:_FINALISTS], *others], finals)[0]
+    return Case(plain[worst], ignore_futility) if worst in plain else case(worst)
 
 
 def save_nulls(folder: Path, design: Design, scenarios: Sequence[Scenario]) -> None:

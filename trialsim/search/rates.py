@@ -47,12 +47,26 @@ def check_request(design: Design, replicates: int, **shares: float | None) -> No
                 f"{name} must be a proportion between 0 and 1, such as 0.05 or 0.8, not {share:g}"
             )
     for label in design.analysers:
-        if design.rules_for(label) is None:
-            raise fault(design, ("analysers", label), "this needs decision rules, and has none")
+        if not design.claims(label):
+            raise fault(design, ("analysers", label), "this needs an efficacy rule, and has none")
 
 
-def with_rules(design: Design, label: str, **rules: Any) -> Design:
-    return design.replace({f"analysers.{label}.rules.{key}": value for key, value in rules.items()})
+def _without_futility(design: Design, label: str) -> Design:
+    entry, off = design.to_dict()["analysers"][label], dict.fromkeys(("x_F", "P_F", "PP_F"))
+    entry["rules"] = entry.get("rules", {}) | off | {"order": None}
+    for title in design.populations:
+        entry.setdefault("populations", {}).setdefault(title, {}).update(off)
+    changes = {f"analysers.{label}": entry}
+    if not design.claims(label).get("") and design.recruitment.adaptive == "unresolved":
+        changes["recruitment.adaptive"] = "none"  # it has no probability left to follow
+    return design.replace(changes)
+
+
+def unit(pool: Pool, design: Design, label: str, case: Case, fresh: bool = False) -> Unit:
+    """Searching always uses the same random numbers. `fresh` uses those of `trialsim run`."""
+    variant = _without_futility(design, label) if case.ignore_futility else design
+    stream = None if fresh else f"search:{case.stream or case.scenario.name}"
+    return pool.unit(variant, case.scenario, label, stream)
 
 
 def _tally(task: Task) -> dict[str, np.ndarray]:
@@ -65,34 +79,27 @@ def simulate(
     design: Design,
     label: str,
     cases: Sequence[Case],
-    replicates: int,
+    replicates: range,
     doing: str,
     fresh: bool = False,
 ) -> list[dict[str, np.ndarray]]:
-    """Each case's metrics, by replicate.
-
-    Searching always uses the same random numbers. `fresh` uses those of `trialsim run`.
-    """
-    units: list[Unit] = []
-    for case in cases:
-        variant = with_rules(design, label, x_F=None, P_F=None) if case.ignore_futility else design
-        stream = None if fresh else f"search:{case.stream or case.scenario.name}"
-        units.append(pool.unit(variant, case.scenario, label, stream))
-    found = []
-    for case, parts in zip(
-        cases, pool.collect(_tally, units, replicates, f"{label}: {doing}", False), strict=True
-    ):
-        values = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    """Each case's metrics, by replicate."""
+    work = [(unit(pool, design, label, case, fresh), replicates) for case in cases]
+    found = pool.collect(_tally, work, f"{label}: {doing}")
+    for case, values in zip(cases, found, strict=True):
         warn_unmixed(case.scenario.name, label, values.pop("unmixed").mean() * fresh)
-        found.append(values)
     return found
+
+
+def first(count: int) -> range:
+    return range(1, count + 1)
 
 
 def false_positives(
     pool: Pool, design: Design, label: str, cases: Sequence[Case], replicates: int, doing: str
 ) -> list[float]:
     """Each case's rate, on the search's random numbers."""
-    found = simulate(pool, design, label, cases, replicates, doing)
+    found = simulate(pool, design, label, cases, first(replicates), doing)
     return [float(values[FALSE_POSITIVE].mean()) for values in found]
 
 
@@ -105,7 +112,7 @@ def confirm(
     about: Callable[[Case], dict[str, Any]],
 ) -> list[dict[str, Any]]:
     """Tidy rows from fresh replicates. `about` gives the columns that say which case it is."""
-    found = simulate(pool, design, label, cases, replicates, "confirming", fresh=True)
+    found = simulate(pool, design, label, cases, first(replicates), "confirming", fresh=True)
     return [
         row
         for case, values in zip(cases, found, strict=True)
@@ -116,7 +123,7 @@ def confirm(
 
 
 def null_cells(design: Design, scenario: Scenario, label: str) -> int:
-    return make_plan(design, scenario, label).null_cells
+    return make_plan(design, scenario, label).truth.nulls
 
 
 def rows(

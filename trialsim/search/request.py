@@ -1,11 +1,12 @@
 """What all the searches are asked, and where they compute."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from trialsim import files
+from trialsim.runner.journal import FOLDER, Journal
 from trialsim.runner.pool import Pool, Progress, open_pool
 from trialsim.runner.simulate import prepare
 from trialsim.spec.design import Design
@@ -30,5 +31,11 @@ class Request:
     def folder(self) -> Path | None:
         return None if self.out is None else files.output_folder(self.out)
 
-    def pool(self, design: Design) -> AbstractContextManager[Pool]:
-        return open_pool(design, self.plugins, self.jobs, self.scheduler, self.progress)
+    @contextmanager
+    def pool(self, design: Design) -> Iterator[Pool]:
+        """With a folder, finished work is kept there until the search ends."""
+        journal = None if self.out is None else Journal(Path(self.out) / FOLDER).open()
+        with open_pool(design, self.plugins, self.jobs, self.scheduler, self.progress) as pool:
+            yield replace(pool, journal=journal)
+        if journal:
+            journal.discard()

@@ -1,6 +1,7 @@
 """The smallest trial that reaches a target power."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,19 +13,21 @@ from trialsim.errors import InputError, suggest
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.words import series
 from trialsim.runner.pool import Pool
-from trialsim.search import conclude, rates, thresholds
+from trialsim.search import conclude, rates, shapes, thresholds
+from trialsim.search import size_limits as limits
 from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of, warn_of_unheld
-from trialsim.search.nulls import global_nulls, save_nulls
+from trialsim.search.null_scenarios import global_nulls
+from trialsim.search.nulls import save_nulls
 from trialsim.search.rates import Case
 from trialsim.search.request import Request
 from trialsim.search.solve import excess, solve
 from trialsim.search.thresholds import Found, Goal
 from trialsim.signatures import with_options_of
-from trialsim.spec.consistency import MOST_PATIENTS
+from trialsim.spec import schedule
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import DesignLike
 
-METRICS = ("power_arm", "power_subgroup")
+METRICS = ("power_arm", "power_subgroup", "power_any")
 _TEETH = 6
 _CURVE = (0.5, 0.75, 1.25)  # of the size found: further points for the power curve
 
@@ -41,28 +44,35 @@ class Sizing:
     power: float
     met: bool
     nulls: tuple[Scenario, ...] = field(default=(), repr=False)  # with a target, as in `calibrate`
+    limits: dict[str, str] = field(
+        default_factory=dict, repr=False
+    )  # the weakest cell, by analyser
 
 
-def resized(design: Design, patients: int) -> Design:
-    """The design with its looks at the same fractions of another total."""
-    return design.replace(
-        {"looks": [int(n * patients / design.looks[-1] + 0.5) for n in design.looks]}
-    )
-
-
-def _smallest(design: Design) -> int:
-    """A size from which up every look has patients of its own."""
-    gaps = [
-        later - earlier for earlier, later in zip((0, *design.looks), design.looks, strict=False)
-    ]
-    return math.ceil(design.looks[-1] / min(gaps))
-
-
-def _powered_cases(design: Design, label: str) -> list[Case]:
-    sized = [scenario for scenario in design.scenarios if scenario.cell_sizes is None]
-    cases = [Case(s) for s in sized if make_plan(design, s, label).effective.any()]
+def _powered_cases(design: Design, label: str, metric: str, names: Sequence[str]) -> list[Case]:
+    known = {scenario.name: scenario for scenario in design.scenarios}
+    for name in (name for name in names if name not in known):
+        raise InputError(f"the design has no scenario '{name}'; {suggest(name, known)}")
+    if metric != "power_any" and "" not in design.claims(label):
+        raise InputError(
+            f"{metric} is about claims for cells, and {label} makes none; use power_any"
+        )
+    cases = []
+    for scenario in (s for s in design.scenarios if s.name in (names or known)):
+        truth = make_plan(design, scenario, label).truth
+        if scenario.cell_sizes is None and (
+            truth.any_owed if metric == "power_any" else truth.owed.any()
+        ):
+            cases.append(Case(scenario))
+        elif names:
+            raise InputError(
+                f"the scenario '{scenario.name}' has no power to find, or has cell_sizes"
+            )
     if not cases:
-        cause = "power needs a scenario with a cell better than x_E, and without cell_sizes"
+        cause = (
+            "power needs a scenario with an effect better than x_E and "
+            "relevant_effect, and no cell_sizes"
+        )
         raise fault(design, ("scenarios",), cause)
     return cases
 
@@ -78,12 +88,14 @@ class _Search:
     replicates: int
     goal: Goal | None
     hold_worst: bool
+    cases: list[Case]  # in which there must be power
     calibrations: dict[int, Found] = field(default_factory=dict)
     worst: dict[int, list[Case]] = field(default_factory=dict)
+    limit: str = ""  # the cell that holds the power back, in words
     rows: dict[int, list[dict[str, Any]]] = field(default_factory=dict)
 
     def design_at(self, patients: int) -> Design:
-        design, pool, label = resized(self.design, patients), self.pool, self.label
+        design, pool, label = limits.resized(self.design, patients), self.pool, self.label
         if self.goal is None:
             return design
         if patients not in self.calibrations:
@@ -115,17 +127,24 @@ class _Search:
     def power(self, patients: int) -> float:
         """In the weakest scenario; 0 if the false-positive rate cannot be held."""
         if patients not in self.rows:
-            cases, doing = _powered_cases(self.design, self.label), f"{patients:,} patients"
+            cases, doing = self.cases, f"{patients:,} {schedule.unit(self.design)}"
             found = rates.simulate(
-                self.pool, self.design_at(patients), self.label, cases, self.replicates, doing
+                self.pool,
+                self.design_at(patients),
+                self.label,
+                cases,
+                rates.first(self.replicates),
+                doing,
             )
             self.rows[patients] = [
                 rates.rows(
                     {self.metric: values[self.metric]},
                     analyser=self.label,
-                    patients=patients,
+                    patients=int(schedule.most_patients(self.design_at(patients), case.scenario)),
                     scenario=case.scenario.name,
                 )[0]
+                | {"size": patients}
+                | ({"duration": values["duration"].mean()} if "duration" in values else {})
                 for case, values in zip(cases, found, strict=True)
             ]
         held = self.goal is None or self.calibrations[patients].met
@@ -136,7 +155,8 @@ class _Search:
 
         Go down until several sizes in a row fall short. Then try a few above, for `dips`.
         """
-        stride = max(len(self.design.arms) * len(self.design.subgroups), round(found / 60))
+        cells = len(self.design.arms) * len(self.design.subgroups)
+        stride = max(cells if schedule.unit(self.design) == "patients" else 1, round(found / 60))
         patients, misses = (found - 1) // stride * stride, 0
         while patients >= least and misses < _TEETH:
             enough = self.power(patients) >= power
@@ -152,11 +172,12 @@ class _Search:
             return []
         return [
             f"{self.label}: counts are discrete, so power does not rise steadily. It reaches "
-            f"{power:g} with {found:,} patients, but not with {series(f'{n:,}' for n in short)}."
+            f"{power:g} with {found:,} {schedule.unit(self.design)}, but not with "
+            f" {series(f'{n:,}' for n in short)}."
         ]
 
     def smallest(self, power: float, most: int) -> int | None:
-        least = _smallest(self.design)
+        least = limits.smallest(self.design)
 
         def snap(root: float) -> float:
             """To three significant figures, which is finer than the Monte Carlo error."""
@@ -165,7 +186,7 @@ class _Search:
         def surplus(root: float) -> float:
             return excess(self.power(round(root * root)), power, self.replicates)
 
-        start = math.sqrt(self.design.looks[-1])
+        start = math.sqrt(schedule.size_of(self.design))
         root, met = solve(surplus, start, 3 / start, (0.0, math.sqrt(2 * most)), snap)
         if met and self.design.outcome.discrete:
             root = math.sqrt(self._first_tooth(round(root * root), power, least, most))
@@ -179,7 +200,8 @@ def size(
     design: DesignLike,
     power: float = 0.8,
     *,
-    metric: str = "power_subgroup",
+    metric: str | None = None,
+    scenarios: Sequence[str] = (),
     target: float | None = None,
     shape: str = "constant",
     binding: bool = True,
@@ -190,25 +212,33 @@ def size(
 ) -> Sizing:
     """Find the fewest patients that give `power` in every scenario with an effective cell.
 
+    `scenarios` names those in which it is needed, if not all. `metric` defaults to power_any with
+    populations, and otherwise to power_subgroup. The size is in the units of the final look.
+
     With a `target`, P_E is calibrated afresh at each size, as `calibrate` would do it. The search
     stops at `max_size`, by default 20 times the design's size.
     """
     request = Request(**options)
     design = request.design(design)
     rates.check_request(design, replicates, power=power, target=target)
-    most = _check(design, metric, max_size)
+    metric = metric or ("power_any" if design.populations else "power_subgroup")
+    if metric not in METRICS:
+        raise InputError(f"there is no power metric '{metric}'; {suggest(metric, METRICS)}")
+    names = [scenarios] if isinstance(scenarios, str) else scenarios
+    powered = {label: _powered_cases(design, label, metric, names) for label in design.analysers}
+    most = _most(design, max_size)
     goal = None if target is None else Goal(target, shape, binding, replicates)
     if goal is None and (shape != "constant" or hold_worst or not binding):
         raise InputError("the options for calibration apply only with a target false-positive rate")
     if goal:
-        thresholds.check_shape(design)
+        shapes.check(design, shape)
     folder = request.folder()
     problems = conclude.too_few(replicates, "power", power)
     problems += conclude.too_few(replicates, "false-positive rate", target) if target else []
 
     with request.pool(design) as pool:
         searches = [
-            _Search(pool, design, label, metric, replicates, goal, hold_worst)
+            _Search(pool, design, label, metric, replicates, goal, hold_worst, powered[label])
             for label in design.analysers
         ]
         sizes = {search.label: search.smallest(power, most) for search in searches}
@@ -219,23 +249,32 @@ def size(
             for row in _confirm(search, patients, sizes[search.label], power, problems)
         ]
 
-    sized = resized(design, patients)
+    sized = limits.resized(design, patients)
     heading = f"Sized for a {metric} of {power:g} on {replicates:,} replicates."
-    changes = _unscaled(design, sized)
+    changes = limits.unscaled(design, sized)
     changes += [dip for s in searches for dip in s.dips(sizes[s.label], power)]
     nulls: dict[str, Scenario] = {}
     if goal:
         found = {s.label: s.calibrations[patients] for s in searches}
-        sized = conclude.with_thresholds(sized, {key: x.thresholds for key, x in found.items()})
+        sized = shapes.for_each(sized, {key: x.thresholds for key, x in found.items()})
+        sized = conclude.recorded(sized, goal, hold_worst, pd.DataFrame(table))
         heading += f"\n{goal.in_words(hold_worst)}"
         for search in searches:
-            changes += thresholds.changes_of_shape(design, search.label, goal, found[search.label])
+            changes += found[search.label].remarks(design, search.label, goal)
             worst = (case.scenario for case in search.worst[patients])
             nulls |= {s.name: s for s in (*global_nulls(sized, search.label).values(), *worst)}
     curve = pd.DataFrame([row for s in searches for n in sorted(s.rows) for row in s.rows[n]])
     conclude.finish(folder, "sized.yaml", sized, heading, problems, changes)
     result = Sizing(
-        sized, sizes, curve, pd.DataFrame(table), metric, power, not problems, (*nulls.values(),)
+        sized,
+        sizes,
+        curve,
+        pd.DataFrame(table),
+        metric,
+        power,
+        not problems,
+        (*nulls.values(),),
+        {s.label: s.limit for s in searches},
     )
     if folder and nulls:
         save_nulls(folder, sized, result.nulls)
@@ -245,34 +284,17 @@ def size(
         files.write_csv(folder / "power_curve.csv", curve)
         files.write_csv(folder / "sized.csv", result.table)
         figures.save(
-            search_plots.power_curve(curve, metric, power, sizes), folder / "power_curve.png"
+            search_plots.power_curve(curve, metric, power, sizes, schedule.unit(design)),
+            folder / "power_curve.png",
         )
     return result
 
 
-def _unscaled(design: Design, sized: Design) -> list[str]:
-    """`min_patients` stays as typed, which can silence the first look of a smaller trial."""
-    least = max(getattr(design.rules_for(label), "min_patients", 0) for label in design.analysers)
-    before, after = (d.looks[0] / len(d.arms) / len(d.subgroups) for d in (design, sized))
-    if not (design.looks[1:] and after < least <= before):
-        return []
-    return [
-        f"min_patients is still {least}, but a cell now has about {after:.0f} patients at look 1, "
-        "so that look will decide little."
-    ]
-
-
-def _check(design: Design, metric: str, max_size: int | None) -> int:
-    """Returns the largest size to try."""
-    if metric not in METRICS:
-        raise InputError(f"there is no power metric '{metric}'; {suggest(metric, METRICS)}")
-    for label in design.analysers:
-        _powered_cases(design, label)
-    most = min(20 * design.looks[-1], MOST_PATIENTS) if max_size is None else max_size
-    if not _smallest(design) <= most <= MOST_PATIENTS:
-        raise InputError(
-            f"the largest size must be from {_smallest(design)} to {MOST_PATIENTS:,}, not {most}"
-        )
+def _most(design: Design, max_size: int | None) -> int:
+    least, limit = limits.smallest(design), limits.largest(design)
+    most = min(math.ceil(20 * schedule.size_of(design)), limit) if max_size is None else max_size
+    if not least <= most <= limit:
+        raise InputError(f"the largest size must be from {least} to {limit:,}, not {most}")
     return most
 
 
@@ -299,7 +321,7 @@ def _confirm(
             lambda case: {"scenario": case.scenario.name},
         )
 
-    powered = {case.scenario.name for case in _powered_cases(design, label)}
+    powered = {case.scenario.name for case in search.cases}
     relevant = (
         r
         for r in rows
@@ -309,10 +331,23 @@ def _confirm(
     )
     weakest = min(relevant, key=lambda row: row["value"])
     subject = f"{label}: {search.metric} in '{weakest['scenario']}'"
+    scenario = next(
+        case.scenario for case in search.cases if case.scenario.name == weakest["scenario"]
+    )
+    search.limit, futile = limits.weakest_cell(
+        search.pool, design, label, scenario, search.metric, search.replicates
+    )
     if found is None:
+        advice = "Raise --max-size, or change the rules."
+        if futile:
+            advice = (
+                "More patients will not help: ease the futility rule, set outcome.relevant_effect, "
+                "or name other scenarios with --scenario."
+            )
         problems.append(
-            f"{subject} does not reach {power:g} with up to {max(search.rows):,} patients; with "
-            f"{patients:,} it is {weakest['value']:.3f}. Raise --max-size, or change the rules."
+            f"{subject} does not reach {power:g} with up to {max(search.rows):,} "
+            f"{schedule.unit(design)}; with {patients:,} it is {weakest['value']:.3f}. "
+            f"{search.limit} {advice}"
         )
     else:
         problems += conclude.judge_confirmation(subject, weakest, power, -1)

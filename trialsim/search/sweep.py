@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations, product
 from typing import Any
 
@@ -39,7 +40,13 @@ def _point(pool: Pool, design: Design, doing: str) -> Iterator[dict[str, Any]]:
     for scenario in design.scenarios:
         by_label = {
             label: rates.simulate(
-                pool, design, label, [Case(scenario)], design.replicates, doing, fresh=True
+                pool,
+                design,
+                label,
+                [Case(scenario)],
+                rates.first(design.replicates),
+                doing,
+                fresh=True,
             )[0]
             for label in design.analysers
         }
@@ -90,12 +97,12 @@ def sweep(
             zip(grid, variants, models, strict=True), start=1
         ):
             settings = {key: _shown(value) for key, value in point.items()}
-            here = Pool(pool.backend, found, request.progress)
+            here = replace(pool, recipes=found)
             rows += [settings | row for row in _point(here, variant, f"point {number} of {points}")]
     table = pd.DataFrame(rows)
     if folder:
         from trialsim.report import figures, search_plots
 
         files.write_csv(folder / "sweep.csv", table)
-        figures.save(search_plots.sweep(table, list(vary)), folder / "sweep.png")
+        figures.save(search_plots.sweep(design, table, list(vary)), folder / "sweep.png")
     return table

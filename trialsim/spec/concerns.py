@@ -2,6 +2,7 @@
 
 from trialsim.keys.options import BartOptions, MixtureOptions
 from trialsim.keys.values import by_cell, by_name
+from trialsim.spec import schedule
 from trialsim.spec.describe import delta
 from trialsim.spec.design import Design
 
@@ -13,9 +14,11 @@ def _smallest_cell(design: Design) -> float:
         if scenario.cell_sizes is not None:
             sizes += map(min, by_cell(scenario.cell_sizes, design.arms, design.subgroups))
             continue
+        totals = schedule.totals(design)
+        first = schedule.most_patients(design, scenario) * totals[0] / totals[-1]
         prevalence = scenario.prevalence or design.recruitment.prevalence or 1.0
         shares = by_name(prevalence, design.subgroups, "subgroup")
-        sizes.append(design.looks[0] * min(shares) / sum(shares) / len(design.arms))
+        sizes.append(first * min(shares) / sum(shares) / len(design.arms))
     return min(sizes)
 
 

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from trialsim.errors import listing, suggest
+from trialsim.errors import suggest
 from trialsim.keys.faults import within
 from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.values import Invalid, by_cell, by_name, distinct
-from trialsim.spec.sections import Rules
+from trialsim.keys.values import Invalid, by_cell, distinct
+from trialsim.spec import check_recruitment, check_rules
+from trialsim.spec.schedule import MOST_PATIENTS, check_looks
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
 
-MOST_CELLS, MOST_PATIENTS = 1000, 10_000_000
-LEAST_PREVALENCE = 1e-4
+MOST_CELLS = 1000
 
 
 def check_design(design: Design) -> None:
@@ -30,19 +29,19 @@ def check_design(design: Design) -> None:
         raise Invalid(cause, "control")
     if not design.treated:
         raise Invalid("a trial needs an arm besides the control", "control")
+    check_looks(design)
     with within("outcome"):
         design.outcome.check(design)
-    with within("rules"):
-        _check_rules(design, design.rules)
+        _check_relevant_effect(design)
+    check_rules.check(design, design.rules, design.populations)
     for label, spec in design.analysers.items():
         with within("analysers", label):
             if isinstance(spec.options, Options):
                 design.outcome.check_model(design, spec.model, spec.options)
                 spec.options.check(len(design.treated), design.subgroups)
-            with within("rules"):
-                _check_rules(design, design.rules_for(label))
-    with within("recruitment"):
-        _check_recruitment(design)
+            if spec.rules or spec.populations:
+                check_rules.check_overrides(design, label)
+    check_recruitment.check(design)
     with within("scenarios"):
         distinct([scenario.name for scenario in design.scenarios])
     for position, scenario in enumerate(design.scenarios):
@@ -50,56 +49,16 @@ def check_design(design: Design) -> None:
             _check_scenario(design, scenario)
 
 
-def _check_rules(design: Design, rules: Rules | None) -> None:
-    looks = max(len(design.looks), 1)
-    for key in ("x_E", "x_F"):
-        if (boundary := getattr(rules, key, None)) is not None:
-            for value in chain(*by_cell(boundary, design.treated, design.subgroups, key)):
-                with within(key):
-                    design.outcome.check_effect(design, value)
-    for key in ("P_E", "P_F"):
-        thresholds = getattr(rules, key, None)
-        if isinstance(thresholds, list) and len(thresholds) != looks:
-            cause = (
-                f"{len(thresholds)} thresholds for {looks} looks; give one number, or one per look"
-            )
-            raise Invalid(cause, key)
-
-
-def _check_prevalence(prevalence: Any, subgroups: Sequence[str]) -> None:
-    if prevalence is None:
-        return
-    shares = by_name(prevalence, subgroups, "subgroup", "prevalence")
-    if min(shares) <= 0 or min(shares) < LEAST_PREVALENCE * sum(shares):
-        raise Invalid(f"every subgroup needs a share of at least {LEAST_PREVALENCE}", "prevalence")
-    # Whole numbers are weights. Fractions that miss 1 by more than rounding are a slip.
-    fractions = isinstance(prevalence, list | dict) and max(shares) < 1
-    if fractions and abs(sum(shares) - 1) > 0.005 * len(shares) + 1e-9:
-        raise Invalid(f"these proportions add up to {sum(shares):.4g}, not 1", "prevalence")
-
-
-def _check_recruitment(design: Design) -> None:
-    recruitment = design.recruitment
-    _check_prevalence(recruitment.prevalence, design.subgroups)
-    ratio = by_name(
-        1.0 if recruitment.ratio is None else recruitment.ratio, design.arms, "arm", "ratio"
-    )
-    if min(ratio) <= 0:
-        raise Invalid("every arm needs a weight above 0", "ratio")
-    lacking = [label for label in design.analysers if design.rules_for(label) is None]
-    if recruitment.adaptive == "unresolved" and lacking:
-        raise Invalid(f"'unresolved' needs rules, and {listing(lacking)} has none", "adaptive")
-    control = ratio[design.arms.index(design.control)] / sum(ratio) if design.control else 0.0
-    most = (1 - control) / len(design.treated)
-    if "floor" in recruitment.model_fields_set and recruitment.floor > most + 1e-9:
-        raise Invalid(
-            f"the treated arms cannot all have this share; the most is {most:.3g}", "floor"
-        )
+def _check_relevant_effect(design: Design) -> None:
+    if (relevant := design.outcome.relevant_effect) is not None:
+        with within("relevant_effect"):
+            for value in chain(*by_cell(relevant, design.treated, design.subgroups)):
+                design.outcome.check_effect(design, value)
 
 
 def _check_scenario(design: Design, scenario: Scenario) -> None:
     design.outcome.check_scenario(design, scenario)
-    _check_prevalence(scenario.prevalence, design.subgroups)
+    check_recruitment.check_arrivals(design, scenario)
     if scenario.cell_sizes is not None:
         sizes = [*chain(*by_cell(scenario.cell_sizes, design.arms, design.subgroups, "cell_sizes"))]
         if any(size < 0 or not size.is_integer() for size in sizes):
@@ -108,7 +67,5 @@ def _check_scenario(design: Design, scenario: Scenario) -> None:
             raise Invalid(f"the total must be from 1 to {MOST_PATIENTS:,} patients", "cell_sizes")
     elif not design.looks:
         raise Invalid("the design has no 'looks', so each scenario needs 'cell_sizes'")
-    elif design.recruitment.delay and not (scenario.rate or design.recruitment.rate):
-        raise Invalid(
-            "recruitment.delay needs a 'rate', in the design's recruitment or the scenario"
-        )
+    else:
+        check_recruitment.check_simulation(design, scenario)

@@ -1,5 +1,6 @@
 """A design said back in words."""
 
+import math
 from typing import Any
 
 from trialsim.keys.elicit import crossover
@@ -24,64 +25,11 @@ from trialsim.keys.words import (
     plural,
     series,
     shares,
-    thresholds_in_words,
 )
+from trialsim.spec import schedule
+from trialsim.spec.describe_rules import all_rules, rate_in_words
 from trialsim.spec.design import Design
-from trialsim.spec.sections import AnalyserSpec, Rules
-
-
-def _condition(design: Design, rules: Rules, rule: str, look: int | None) -> tuple[str, list[str]]:
-    """The rule "E" or "F" as an inequality, and sentences for the values that do not fit in it.
-
-    The inequality is empty if the rule is never on. `look` counts from 1; None is all of them.
-    """
-    boundary, given = getattr(rules, f"x_{rule}"), getattr(rules, f"P_{rule}")
-    thresholds = given if isinstance(given, list) else [given] * max(len(design.looks), 1)
-    thresholds = thresholds if look is None else [thresholds[look - 1]]
-    if boundary is None or set(thresholds) == {1}:
-        return "", []
-    values = {
-        f"x_{rule}": per_cell(boundary, design.treated, design.subgroups),
-        f"P_{rule}": thresholds_in_words(thresholds),
-    }
-    x, p = (text if is_number(text) else key for key, text in values.items())
-    sign = {"higher": ">≤", "lower": "<≥"}[design.outcome.better][rule == "F"]
-    notes = [f"{key} is {text}." for key, text in values.items() if not is_number(text)]
-    return f"P(effect {sign} {x}) > {p}", notes
-
-
-def _rules(design: Design, rules: Rules | None, look: int | None = None) -> list[str]:
-    if rules is None:
-        return ["No decision rules: estimation only."]
-    lines, when = [], " at this look" * (look is not None)
-    for rule, name, verb in (("F", "futility", "closes for"), ("E", "efficacy", "meets")):
-        condition, notes = _condition(design, rules, rule, look)
-        said = f"A cell {verb} {name} when {condition}." if condition else ""
-        lines += [said or f"There is no {name} rule{when}.", *notes]
-    if design.looks[1:] and look != len(design.looks):
-        if rules.min_patients:
-            lines.append(f"No cell is decided early on fewer than {rules.min_patients} outcomes.")
-        if _condition(design, rules, "E", look)[0]:
-            lines.append(
-                "Before the final look, cells are declared effective only when all of their "
-                "arm's open cells meet efficacy; the arm then closes."
-            )
-    return lines
-
-
-def rules_at(design: Design, label: str, look: int) -> list[str]:
-    """One analyser's rules at one look, from 1."""
-    return _rules(design, design.rules_for(label), look)
-
-
-def _all_rules(design: Design) -> list[str]:
-    """Only rules that some analyser follows are stated."""
-    followers: dict[tuple[str, ...], list[str]] = {}
-    for label in design.analysers:
-        followers.setdefault(tuple(_rules(design, design.rules_for(label))), []).append(label)
-    if len(followers) == 1:
-        return list(*followers)
-    return [f"Under {series(labels)}: {' '.join(own)}" for own, labels in followers.items()]
+from trialsim.spec.sections import AnalyserSpec
 
 
 def _floor(design: Design) -> float:
@@ -106,13 +54,66 @@ def _recruitment(design: Design) -> list[str]:
         lines.append(
             f"After each look, allocation favours {aim}, with a floor of {percent(_floor(design))}."
         )
+    if plan.block:
+        lines.append(
+            f"Within each subgroup, patients are randomised in permuted blocks of {plan.block}."
+        )
     if plan.rate:
-        lines.append(f"{plan.rate:g} eligible patients arrive a month.")
+        lines.append(f"Eligible patients arrive at a monthly rate of {rate_in_words(plan.rate)}.")
     if plan.delay:
         lines.append(f"Outcomes are seen {plan.delay:g} months after randomisation.")
     if plan.dropout:
-        lines.append(f"{percent(plan.dropout)} of outcomes are never seen.")
+        what = "loss to follow-up within 12 months" if design.outcome.timed else "a missing outcome"
+        lines.append(
+            f"The chance of {what} is {per_cell(plan.dropout, design.arms, design.subgroups)}."
+        )
+    return lines + _caps(design)
+
+
+def _caps(design: Design) -> list[str]:
+    plan, lines = design.recruitment, []
+    if plan.max_per_cell is not None:
+        capped = list(plan.max_per_cell) if isinstance(plan.max_per_cell, dict) else design.arms
+        lines.append(
+            "A cell's most patients are "
+            f"{per_cell(plan.max_per_cell, capped, design.subgroups)}. A "
+            "full cell stops recruiting, and stays open to decisions."
+            + " A control stops when its subgroup's treated cells have."
+            * bool(design.control)
+        )
+    if plan.max_total:
+        lines.append(f"At most {plan.max_total:,} patients are randomised.")
+    if plan.max_months:
+        lines.append(f"The final analysis happens by month {plan.max_months:g}.")
+    if plan.delay and (closes := schedule.last_month(design) - plan.delay) < math.inf:
+        lines.append(f"Recruitment ends by month {closes:g}, so that everyone can be followed up.")
+    if lines:
+        lines.append("When no more data can come, the next analysis is the final one.")
     return lines
+
+
+def _looks(design: Design) -> str:
+    if not design.looks:
+        return "One analysis, at each scenario's cell sizes."
+    each = [
+        per_cell(x, design.arms, design.subgroups) if isinstance(x, list | dict) else literal(x)
+        for x in design.looks
+    ]
+    sizes = series(text if is_number(text) else f"({text})" for text in each)
+    seen = ", seen or not" * bool(design.recruitment.dropout)
+    when = {
+        "completed": f"when {sizes} patients have finished follow-up{seen}.",
+        "enrolled": f"when {sizes} patients have been randomised. An interim look uses the "
+        "outcomes "
+        "that are in by then, and the final one waits for all.",
+        "cell": f"when each open cell has {sizes} patients who have finished follow-up{seen}. A "
+        "cell that has its number waits, and a closed cell's patients go to no other.",
+        "months": f"at months {sizes} from opening.",
+        "events": "when the cells still "
+        f"open{', with their controls,' * bool(design.control)} have "
+        f"had {sizes} events. If that can no longer happen, the final analysis comes then.",
+    }
+    return f"{plural(len(design.looks), 'look')}, {when[design.counting]}"
 
 
 def delta(design: Design, options: MixtureOptions) -> tuple[float, str]:
@@ -129,14 +130,50 @@ def _hierarchy(o: SharedMeanOptions) -> str:
     return f"about {centre}, with SD ~ half-normal({o.between_sd:g})"
 
 
+_PLAINLY = {
+    "ind": "judges each subgroup on its own data alone",
+    "bhm": "pulls all of an arm's subgroups toward one another, by as much as they seem to agree",
+    "bharp": "lets the data say which subgroups behave alike, and shares information among those",
+    "blast": "sorts the subgroups into a chosen number of classes, and shares information "
+    "within each",
+    "exnex": "shares information among the subgroups, but lets any that seems different "
+    "stand alone",
+    "bart": "fits a flexible sum of small decision trees, which pulls like subgroups together",
+}
+
+
+def plainly(spec: AnalyserSpec) -> str:
+    """What an analyser does, for a reader who is no statistician."""
+    if getattr(spec.options, "centre", None) == "zero":
+        return "pulls each subgroup gently toward the reference, and shares little between them"
+    return _PLAINLY.get(spec.model, f"is the plug-in '{spec.model}'")
+
+
+def _mixture(design: Design, o: BharpOptions | BlastOptions) -> str:
+    size = len(design.subgroups)
+    if isinstance(o, BlastOptions):
+        counts = sorted({min(q, size) for q in o.components})
+        count = f"q components, chosen by DIC from {literal(counts)}"
+        count = count if counts[1:] else plural(counts[0], "component")
+    else:
+        prior = f"q^{o.alpha:g}" if o.q_prior is None else literal(o.q_weights(size))
+        count = f"q components, with P(q) ∝ {prior}"
+    return (
+        f"a mixture of {count}, {'computed exactly' if o.is_exact(size) else 'sampled by MCMC'}; "
+        f"within-cluster variance ~ InvGamma({o.a_within:g}, {o.b_within:g}); "
+        f"between-cluster precision ~ Gamma({o.a_between:g}, {o.b_between:g})"
+    )
+
+
 def _model(design: Design, spec: AnalyserSpec) -> str:
-    o, size = spec.options, len(design.subgroups)
+    """Priors are in their own units, and the crossover in the effect's: each says which."""
+    o, more = spec.options, ""
     if isinstance(o, BartOptions):
         return f"a sum of {o.trees} trees for each arm, with {o.draws:,} draws."
     if isinstance(o, IndOptions):
-        text = f"no borrowing; each effect ~ N({o.prior_mean:g}, {o.prior_variance:g})"
         if o.beta:
-            text = f"no borrowing; each rate ~ Beta({o.beta[0]:g}, {o.beta[1]:g})"
+            return f"no borrowing; each rate ~ Beta({o.beta[0]:g}, {o.beta[1]:g})."
+        text = f"no borrowing; each effect ~ N({o.prior_mean:g}, {o.prior_variance:g})"
     elif isinstance(o, BhmOptions):
         text = f"hierarchical {_hierarchy(o)}"
     elif isinstance(o, ExnexOptions):
@@ -146,23 +183,12 @@ def _model(design: Design, spec: AnalyserSpec) -> str:
             f"{per_subgroup(o.weight, design.subgroups)}"
         )
     elif isinstance(o, BharpOptions | BlastOptions):
-        if isinstance(o, BlastOptions):
-            counts = sorted({min(q, size) for q in o.components})
-            count = f"q components, chosen by DIC from {literal(counts)}"
-            count = count if counts[1:] else plural(counts[0], "component")
-        else:
-            prior = f"q^{o.alpha:g}" if o.q_prior is None else literal(o.q_weights(size))
-            count = f"q components, with P(q) ∝ {prior}"
-        engine = "computed exactly" if o.is_exact(size) else "sampled by MCMC"
-        gap, meaning = delta(design, o)
-        text = (
-            f"a mixture of {count}, {engine}; crossover δ = {gap:.4g}{meaning}; "
-            f"within-cluster variance ~ InvGamma({o.a_within:g}, {o.b_within:g}); "
-            f"between-cluster precision ~ Gamma({o.a_between:g}, {o.b_between:g})"
-        )
+        (gap, meaning), text = delta(design, o), _mixture(design, o)
+        more = f" In the effect's own units, the crossover δ = {gap:.4g}{meaning}."
     else:
         return f"the plug-in '{spec.model}'" + (f" with {literal(o)}." if o else ".")
-    return f"{text}{design.outcome.likelihood_words(o)}."
+    outcome = design.outcome
+    return f"in {outcome.prior_units()}, {text}{outcome.likelihood_words(o)}.{more}"
 
 
 def scenario_settings(design: Design, scenario: Scenario) -> str:
@@ -171,31 +197,37 @@ def scenario_settings(design: Design, scenario: Scenario) -> str:
     def said(key: str, value: Any) -> str:
         if key == "prevalence":
             return f"prevalence {shares(value, design.subgroups, 'subgroup')}"
-        if key in ("sd", "cell_sizes"):
+        if key == "rate":
+            return f"rate {rate_in_words(value)}"
+        if key == "medians":
+            return f"medians {per_subgroup(value, design.subgroups)}"
+        if key in ("sd", "cell_sizes", "dropout"):
             fixed = ", analysed once under the final look's rules" * (key == "cell_sizes")
             return f"{key} {per_cell(value, design.arms, design.subgroups)}{fixed}"
         return f"{key} {literal(value)}"
 
-    given = scenario.model_dump(exclude_unset=True, exclude={"name", "means"})
+    given = scenario.model_dump(exclude_unset=True, exclude={"name", "means", "hazard_ratios"})
     return ". ".join(said(key, value) for key, value in given.items())
+
+
+def _relevance(design: Design) -> list[str]:
+    if (relevant := design.outcome.relevant_effect) is None:
+        return []
+    value = per_cell(relevant, design.treated, design.subgroups)
+    return [f"Power counts only true effects at least as good as {value}."]
 
 
 def describe(design: Design) -> dict[str, list[str]]:
     """Sentences about the design, by topic."""
-    looks = "One analysis, at each scenario's cell sizes."
-    if design.looks:
-        looks = (
-            f"{plural(len(design.looks), 'look')}, when {series(map(str, design.looks))} patients "
-            f"have finished follow-up{', seen or not' * bool(design.recruitment.dropout)}."
-        )
     return {
         "Trial": [
             f"{plural(len(design.arms), 'arm')}: {series(design.arms)}.",
             f"{plural(len(design.subgroups), 'subgroup')}: {series(design.subgroups)}.",
             *design.outcome.describe(design),
+            *_relevance(design),
         ],
-        "Recruitment": [looks, *(_recruitment(design) if design.looks else [])],
-        "Rules": _all_rules(design),
+        "Recruitment": [_looks(design), *(_recruitment(design) if design.looks else [])],
+        "Rules": all_rules(design),
         "Analysers": [
             f"{label}: {_model(design, spec)}" for label, spec in design.analysers.items()
         ],

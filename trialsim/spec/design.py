@@ -4,7 +4,7 @@ import copy
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -18,25 +18,31 @@ from pydantic import (
     model_validator,
 )
 
+from trialsim.arrays import Floats
 from trialsim.errors import InputError, suggest
+from trialsim.keys.bars import Axes, spread
 from trialsim.keys.faults import first_fault, within
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import (
     Invalid,
+    Keyword,
     Name,
     Section,
     Whole,
     distinct,
     name,
+    optional,
     shown,
 )
 from trialsim.outcomes.base import Outcome
 from trialsim.outcomes.kinds import outcome_of
-from trialsim.spec.consistency import MOST_PATIENTS, check_design
+from trialsim.spec.consistency import check_design
 from trialsim.spec.document import Location, Source
-from trialsim.spec.sections import AnalyserSpec, Recruitment, Rules
+from trialsim.spec.provenance import Calibrated
+from trialsim.spec.schedule import look_count, read_looks
+from trialsim.spec.sections import AnalyserSpec, Criteria, Population, Recruitment, Rules
 
-MOST_ARMS, MOST_SUBGROUPS, MOST_LOOKS = 30, 100, 100
+MOST_ARMS, MOST_SUBGROUPS, MOST_POPULATIONS = 30, 100, 20
 MOST_SCENARIOS, MOST_ANALYSERS, MOST_REPLICATES = 200, 50, 1_000_000_000
 
 
@@ -71,18 +77,25 @@ def _analysers(entries: Any, info: ValidationInfo) -> dict[str, AnalyserSpec]:
     specs = {}
     for label, entry in entries.items():
         with within(label):
-            specs[name(label)] = AnalyserSpec.of(name(label), entry, info.data.get("outcome"))
+            specs[name(label)] = AnalyserSpec.of(
+                name(label), entry, info.data.get("outcome"), bool(info.data.get("populations"))
+            )
     return specs
 
 
-def _increasing(looks: tuple[int, ...]) -> tuple[int, ...]:
-    for position, (earlier, later) in enumerate(itertools.pairwise(looks), start=1):
-        if later <= earlier:
-            cause = (
-                f"looks are cumulative patients and must increase, but {later} follows {earlier}"
-            )
-            raise Invalid(cause + " (write no thousands separators)" * (later < earlier), position)
-    return looks
+def _counting(looks_by: str | None, outcome: Outcome | None) -> str:
+    return looks_by or ("events" if outcome and outcome.timed else "completed")
+
+
+def _looks(looks: Any, info: ValidationInfo) -> tuple[Any, ...]:
+    return read_looks(looks, _counting(info.data.get("looks_by"), info.data.get("outcome")))
+
+
+def _populations(entries: Any) -> dict[str, Any]:
+    if not isinstance(entries, Mapping) or len(entries) > MOST_POPULATIONS:
+        cause = f"expected up to {MOST_POPULATIONS} entries like 'overall: {{subgroups: all}}'"
+        raise Invalid(f"{cause}, not {shown(entries)}")
+    return {name(title): entry for title, entry in entries.items()}
 
 
 class Design(Section):
@@ -105,13 +118,13 @@ class Design(Section):
         BeforeValidator(_cross),
     ]
     outcome: Annotated[SerializeAsAny[Outcome], BeforeValidator(outcome_of)]
-    looks: Annotated[
-        tuple[Annotated[Whole, Field(ge=1, le=MOST_PATIENTS)], ...],
-        Field(
-            max_length=MOST_LOOKS, description="Cumulative patients; the last is the final look."
-        ),
-        AfterValidator(_increasing),
-    ] = ()
+    looks_by: Annotated[
+        Literal["completed", "enrolled", "cell", "months", "events"] | None, Keyword
+    ] = optional(None, "What `looks` counts.")
+    looks: Annotated[tuple[Any, ...], BeforeValidator(_looks)] = Field(
+        (), description="Cumulative patients, unless `looks_by` says otherwise; the last is final."
+    )
+    populations: Annotated[dict[str, Population], BeforeValidator(_populations)] = optional({})
     rules: Rules | None = None
     recruitment: Recruitment = Field(default_factory=Recruitment.model_construct)
     analysers: Annotated[Any, PlainValidator(_analysers)]
@@ -121,6 +134,7 @@ class Design(Section):
     ] = ()
     replicates: Annotated[Whole, Field(ge=1, le=MOST_REPLICATES)] = 1000
     seed: Annotated[Whole, Field(ge=0)] = 0
+    calibration: Calibrated | None = optional(None, "Written by calibrate and size.")
 
     _source: Source = PrivateAttr(default_factory=lambda: Source("the design"))
 
@@ -136,6 +150,42 @@ class Design(Section):
             return self.rules
         shared = self.rules.model_dump() if self.rules else {}
         return Rules.model_validate(shared | overrides)
+
+    def populations_for(self, label: str) -> dict[str, Population]:
+        """The design's populations, with this analyser's overrides."""
+        found = dict(self.populations)
+        for title, overrides in self.analysers[label].populations.items():
+            with within(title):
+                found[title] = Population.model_validate(found[title].model_dump() | overrides)
+        return found
+
+    @property
+    def counting(self) -> str:
+        """`looks_by`, or its default for this outcome."""
+        return _counting(self.looks_by, self.outcome)
+
+    def claims(self, label: str) -> dict[str, Criteria]:
+        """The criteria that have an efficacy rule: the cells' under "", and the populations'."""
+        every = {"": self.rules_for(label)} | self.populations_for(label)
+        return {title: x for title, x in every.items() if x and x.x_E is not None}
+
+    def cell_rules(self, label: str) -> bool:
+        rules = self.rules_for(label)
+        return bool(rules and (rules.x_E is not None or rules.x_F is not None))
+
+    def decides(self, label: str) -> bool:
+        futility = any(x.has_futility for x in self.populations_for(label).values())
+        return futility or bool(self.claims(label))
+
+    def bars(self, criteria: Criteria, key: str) -> Floats | None:
+        """A boundary or threshold by (look, treated arm, subgroup). A population has one column."""
+        subgroups = None if isinstance(criteria, Population) else self.subgroups
+        value = getattr(criteria, key)
+        return (
+            None
+            if value is None
+            else spread(value, key, Axes(look_count(self), self.treated, subgroups))
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with scenarios written in place, that `load_design` accepts."""

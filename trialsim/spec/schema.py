@@ -3,7 +3,6 @@
 from typing import Any
 
 from trialsim.keys.options import MODELS
-from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import NAME_SCHEMA
 from trialsim.outcomes.kinds import KINDS
 from trialsim.spec.design import Design
@@ -19,13 +18,27 @@ def _standard(schema: Any) -> Any:
     return [_standard(item) for item in schema] if isinstance(schema, list) else schema
 
 
+def _scenario_schema() -> dict[str, Any]:
+    """Any outcome's keys. A file's name can stand for the scenario's."""
+    schemas = [kind.scenario_keys.model_json_schema() for kind in KINDS.values()]
+    properties = {key: value for s in reversed(schemas) for key, value in s["properties"].items()}
+    needs = dict.fromkeys(key for s in schemas for key in s["required"] if key != "name")
+    return schemas[0] | {
+        "properties": properties,
+        "required": [],
+        "anyOf": [{"required": [key]} for key in needs],
+    }
+
+
 def json_schema(scenario: bool = False) -> dict[str, Any]:
     if scenario:
-        return _standard(_DIALECT | Scenario.model_json_schema() | {"required": ["means"]})
+        return _standard(_DIALECT | _scenario_schema())
     schema = Design.model_json_schema()
     fields, definitions = schema["properties"], schema["$defs"]
     fields["outcome"] = {"anyOf": [kind.model_json_schema() for kind in KINDS.values()]}
     definitions.pop("Outcome", None)
+    definitions["Scenario"] = _scenario_schema()
+    fields["looks"]["items"] = {"type": ["number", "array", "object"]}
     names = {"type": "array", "items": NAME_SCHEMA}
     fields["subgroups"] = {"anyOf": [names, {"type": "object", "additionalProperties": names}]}
     entry = {"anyOf": [{"type": "string"}, {"$ref": "#/$defs/Scenario"}]}
@@ -34,6 +47,7 @@ def json_schema(scenario: bool = False) -> dict[str, Any]:
     # Plug-ins bring their own options, so other keys are allowed.
     options: dict[str, Any] = {
         "model": {"type": "string", "examples": list(MODELS)},
+        "populations": {"type": "object"},
         "rules": {key: value for key, value in definitions["Rules"].items() if key != "required"},
     }
     for model in reversed(MODELS.values()):

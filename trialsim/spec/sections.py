@@ -1,43 +1,94 @@
 """The parts of a design, each valid on its own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
+from trialsim.keys.bars import Boundary, Floor, Threshold
+from trialsim.keys.faults import within
 from trialsim.keys.options import MODELS, Options
 from trialsim.keys.values import (
     Dropout,
+    Flag,
     Invalid,
     Keyword,
+    Name,
     Number,
     PerCell,
-    PerLook,
     Positive,
+    Rate,
     Section,
     Weights,
     Whole,
+    distinct,
     name,
     number,
+    optional,
     shown,
 )
 from trialsim.outcomes.base import Outcome
 
+BARS = ("x_E", "P_E", "x_F", "P_F", "PP_F", "PP_E")
+Names = Annotated[tuple[Name, ...], Field(min_length=1), AfterValidator(distinct)]
+Count = Annotated[Whole, Field(ge=1, le=10_000_000)]
 
-class Rules(Section):
-    x_E: PerCell = Field(description="Efficacy boundary, in the outcome's units.")
-    P_E: PerLook = Field(description="Efficacy threshold: one number, or one per look.")
-    x_F: PerCell = Field(None, description="Futility boundary, in the outcome's units.")
-    P_F: PerLook = Field(None, description="Futility threshold: one number, or one per look.")
+
+class Criteria(Section):
+    """When a cell, or a population, succeeds or fails."""
+
+    x_E: Boundary = Field(None, description="Efficacy boundary, in the effect's units.")
+    P_E: Threshold = Field(None, description="Efficacy threshold: one number, or one per look.")
+    x_F: Boundary = Field(None, description="Futility boundary, in the effect's units.")
+    P_F: Threshold = Field(None, description="Futility threshold: one number, or one per look.")
+    PP_F: Floor = optional(None, "Futile if the predictive probability of success is under this.")
+    PP_E: Threshold = optional(None, "A success if that, with those randomised, is over this.")
+
+    @property
+    def has_futility(self) -> bool:
+        return self.x_F is not None or self.PP_F is not None
+
+    @property
+    def predicts(self) -> bool:
+        return self.PP_F is not None or self.PP_E is not None
+
+    @model_validator(mode="after")
+    def _rules_are_whole(self) -> Self:
+        for x, p in (("x_E", "P_E"), ("x_F", "P_F")):
+            if (getattr(self, x) is None) != (getattr(self, p) is None):
+                raise Invalid(
+                    f"give both {x} and {p}, or neither", p if getattr(self, x) is None else x
+                )
+        return self
+
+
+class Rules(Criteria):
     min_patients: Annotated[Whole, Field(ge=0)] = Field(
         0, description="A cell with fewer outcomes is not decided at an interim look."
     )
+    stop: Annotated[Literal["arm", "cell", "any"], Keyword] = optional(
+        "arm", "What a success closes."
+    )
+    order: Names | None = optional(None, "Subgroups, from the most promising to the least.")
+    follow_up: Flag = optional(False, "Interim success only stops recruitment.")
 
-    @model_validator(mode="after")
-    def _futility_is_whole(self) -> Self:
-        if (self.x_F is None) != (self.P_F is None):
-            raise Invalid("give both x_F and P_F, or neither", "P_F" if self.x_F is None else "x_F")
-        return self
+
+def _members(value: Any) -> Any:
+    if isinstance(value, list | tuple) and value:
+        return tuple(distinct([name(entry) for entry in value]))
+    if not isinstance(value, str) or value.strip().lower() not in ("all", "open"):
+        raise Invalid(f"expected all, open or a list of subgroups, but found {shown(value)}")
+    return value.strip().lower()
+
+
+class Population(Criteria):
+    subgroups: Annotated[
+        Any, PlainValidator(_members), WithJsonSchema({"type": ["string", "array"]})
+    ]
+
+    def members(self, names: Sequence[str]) -> list[bool]:
+        """At the start of the trial."""
+        return [isinstance(self.subgroups, str) or entry in self.subgroups for entry in names]
 
 
 class Recruitment(Section):
@@ -47,9 +98,13 @@ class Recruitment(Section):
     floor: Annotated[Number, Field(ge=0, le=1)] = Field(
         0.1, description="Least share of an open arm under adaptive allocation."
     )
-    rate: Positive | None = Field(None, description="Eligible patients a month.")
+    rate: Rate = Field(None, description="Eligible patients a month, or a ramp: {0: 5, 6: 20}.")
     delay: Annotated[Number, Field(ge=0)] = Field(0.0, description="Months to the outcome.")
     dropout: Dropout = Field(0.0, description="Chance that an outcome is never seen.")
+    max_per_cell: PerCell = optional(None, "A full cell stops recruiting.")
+    max_total: Count | None = optional(None, "The most patients in the trial.")
+    max_months: Positive | None = optional(None, "The final analysis happens by then.")
+    block: Count | None = optional(None, "The size of permuted blocks within each subgroup.")
 
 
 def _guess(value: Any) -> Any:
@@ -66,21 +121,36 @@ def _guess(value: Any) -> Any:
         return {"true": True, "false": False}.get(value.lower(), value)
 
 
+def _overrides(given: Any, typed: bool = True) -> dict[str, Any]:
+    if not isinstance(given, Mapping | None):
+        raise Invalid(f"expected 'key: value' entries but found {shown(given)}")
+    names = ("order", "subgroups")
+    return {k: _guess(x) if typed and k not in names else x for k, x in (given or {}).items()}
+
+
 class AnalyserSpec(Section):
     """One entry under `analysers`. `options` are validated if the model is built in."""
 
     model: str
     options: Any
     rules: dict[str, Any]  # overrides of the design's; None removes a key
+    populations: dict[str, Any] = Field(default_factory=dict)  # likewise, by population
 
     @classmethod
-    def of(cls, label: str, entry: Any, outcome: Outcome | None = None) -> "AnalyserSpec":
+    def of(
+        cls, label: str, entry: Any, outcome: Outcome | None = None, populations: bool = False
+    ) -> "AnalyserSpec":
         if not isinstance(entry, Mapping | None):
             raise Invalid(f"expected options such as {{model: bharp}} but found {shown(entry)}")
         options = dict(entry or {})
         model, rules = name(options.pop("model", None) or label).lower(), options.pop("rules", None)
-        if not isinstance(rules, Mapping | None):
-            raise Invalid(f"expected 'key: value' entries but found {shown(rules)}", "rules")
+        own = options.pop("populations", None) if populations else None
+        with within("rules"):
+            overrides = _overrides(rules)
+        with within("populations"):
+            own = {
+                name(title): _overrides(entry) for title, entry in _overrides(own, False).items()
+            }
         checked = MODELS[model].model_validate(options) if model in MODELS else _guess(options)
         if outcome and model in MODELS:
             given = checked.model_fields_set
@@ -91,7 +161,7 @@ class AnalyserSpec(Section):
                 and (key not in given or getattr(checked, key) == "auto")
             }
             checked = MODELS[model].model_construct(given, **values)
-        return cls(model=model, options=checked, rules=_guess(rules or {}))
+        return cls(model=model, options=checked, rules=overrides, populations=own)
 
     def settings(self, defaults: bool = False) -> dict[str, Any]:
         if isinstance(self.options, Options):
@@ -105,4 +175,5 @@ class AnalyserSpec(Section):
             "model": self.model,
             **self.settings(),
             **({"rules": self.rules} if self.rules else {}),
+            **({"populations": self.populations} if self.populations else {}),
         }

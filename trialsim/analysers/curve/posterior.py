@@ -18,7 +18,7 @@ from trialsim.analysers.sums.ranking import ExactPartitions, Tables
 from trialsim.arrays import Bools, Floats, Ints, apply, dense, put, take
 from trialsim.errors import AnalysisError
 
-_MOST_TRACK_ERROR, _MOST_TRACK_LEVEL = 2e-4, 9
+_MOST_TRACK_ERROR, _MOST_TRACK_LEVEL = 2e-4, 11
 _TRACK_VALUES = 4_000  # cells times nodes in one call for tracks, at the first level
 
 

@@ -17,7 +17,7 @@ from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import BySubgroup, Invalid, Keyword, PerCell, Positive, by_cell, by_name
 from trialsim.keys.words import fixed, per_cell, percent
 from trialsim.outcomes import base
-from trialsim.outcomes.base import Cells, Evidence, Outcome, Patients, cell_values
+from trialsim.outcomes.base import Cells, Evidence, Outcome, Patients, Pooling, cell_values
 from trialsim.outcomes.scale import Scale
 
 if TYPE_CHECKING:
@@ -58,6 +58,10 @@ class Binary(Outcome):
     @property
     def family(self) -> str:
         return "binary"
+
+    @property
+    def loses_dropouts(self) -> bool:
+        return self.missing == "ignore"
 
     def check(self, design: Design) -> None:
         own = {"control_rate", "control_sd", "effect"} if design.control else {"reference"}
@@ -176,11 +180,27 @@ class Binary(Outcome):
 
         return partial(curves, self, self.scale(design), self.anchor(design), design.seed)
 
+    def pooling(self, design: Design) -> Pooling:
+        from trialsim.outcomes.binary.pooled import pooled
+
+        return Pooling(self.scale(design), partial(pooled, self.evidence(design, None)))
+
     def test_data(self, design: Design, n: Ints, rng: np.random.Generator) -> Any:
         from trialsim.outcomes.binary.patients import Counts
 
         n = base.with_control(design, n)
         return self.evidence(design, None)(Counts(n, rng.binomial(n, 0.3)))
+
+    def typical_cells(self, design: Design, effects: Floats, n: Floats) -> Cells:
+        from trialsim.outcomes.binary.patients import Counts
+
+        control = self.anchor(design)
+        rates = self.scale(design).beside(self._rates(design, effects, control), control[0])
+        sizes: Any = np.broadcast_to(n.round(), rates.shape)
+        return Counts(sizes, sizes * rates.clip(0, 1))
+
+    def prior_units(self) -> str:
+        return "log odds"
 
     def layouts(self, design: Design) -> tuple[Layout, ...]:
         from trialsim.outcomes.binary.records import layouts

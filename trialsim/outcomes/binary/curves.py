@@ -45,7 +45,7 @@ class Rates(Curves):
         counts = self.n, self.successes, self.control_n, self.control_successes
         return data_generator(self.seed, [values[row] for values in counts])
 
-    def _statistics(self) -> list[Floats | Ints]:
+    def statistics(self) -> list[Floats | Ints]:
         variance = np.full(self.n.shape, self.control_sd**2)
         counts = self.successes, self.n, self.control_successes, self.control_n
         return [*counts, logit(self.reference), variance]
@@ -57,7 +57,7 @@ class Rates(Curves):
         return np.stack([centre, width, falls], axis=-1)
 
     def log_likelihood(self, theta: Floats) -> Floats:
-        return at_nodes(likelihood.alone, self._statistics(), theta)
+        return at_nodes(likelihood.alone, self.statistics(), theta)
 
     def outline(self) -> Floats:
         log_odds, variance = _estimate(self.successes, self.n)
@@ -79,7 +79,7 @@ class OddsRatios(Rates):
     effect, theta = Curves.effect, Curves.theta
 
     def log_likelihood(self, theta: Floats) -> Floats:
-        return at_nodes(likelihood.controlled, self._statistics(), theta)
+        return at_nodes(likelihood.controlled, self.statistics(), theta)
 
     def outline(self) -> Floats:
         log_odds, variance = _estimate(self.successes, self.n)
@@ -99,7 +99,7 @@ class Differences(OddsRatios):
     def tracks(self, theta: Floats, level: int) -> tuple[Floats, Floats]:
         table = likelihood.offsets(level)
         values, shares = np.empty((2, len(theta), table.shape[1], theta.shape[1]))
-        statistics = dense(np.stack(self._statistics(), axis=-1))
+        statistics = dense(np.stack(self.statistics(), axis=-1))
         likelihood.differences(statistics, dense(theta), table, values, shares)
         return values, shares
 

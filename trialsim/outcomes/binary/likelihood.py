@@ -23,7 +23,7 @@ _MOST_LEVEL = 11
 
 
 @inner
-def _cell(statistics: Floats, i: int) -> Cell:
+def cell_at(statistics: Floats, i: int) -> Cell:
     row = statistics[i]
     return row[0], row[1], row[2], row[3], row[4], row[5]
 
@@ -37,7 +37,7 @@ def _binomial(successes: float, n: float, log_odds: Lanes) -> Lanes:
 
 
 @inner
-def _rates(log_odds: Lanes) -> tuple[Lanes, Lanes]:
+def rates(log_odds: Lanes) -> tuple[Lanes, Lanes]:
     """p and 1 - p, each to full relative precision."""
     odds = lanes.exp(lanes.minimum(lanes.maximum(log_odds, -300.0), 300.0))
     failure = 1.0 / (1.0 + odds)
@@ -48,7 +48,7 @@ def _rates(log_odds: Lanes) -> tuple[Lanes, Lanes]:
 def alone(statistics: Floats, theta: Floats, values: Floats) -> None:
     blocks = theta.shape[1] // WIDTH
     for i in range(len(theta)):
-        successes, n, _, _, reference, _ = _cell(statistics, i)
+        successes, n, _, _, reference, _ = cell_at(statistics, i)
         for row in range(i * blocks, (i + 1) * blocks):
             lanes.store(values, row, _binomial(successes, n, lanes.load(theta, row) + reference))
 
@@ -73,7 +73,7 @@ def _mode(cell: Cell, theta: Lanes) -> tuple[Lanes, Lanes]:
     alpha = lanes.minimum(lanes.maximum(alpha / (own + other + 1 / v), low), high)
     curvature = lanes.spread(1.0)
     for attempt in range(200):
-        (p, q), (control_p, control_q) = _rates(alpha + theta), _rates(alpha)
+        (p, q), (control_p, control_q) = rates(alpha + theta), rates(alpha)
         score = y * q - (n - y) * p + control_y * control_q - (control_n - control_y) * control_p
         score -= (alpha - m) / v
         curvature = n * p * q + control_n * control_p * control_q + 1 / v
@@ -100,13 +100,20 @@ def offsets(level: int) -> Floats:
     return table
 
 
+@inner
+def unsettled(a: Lanes, b: Lanes, c: Lanes, ends: Lanes) -> Lanes:
+    """Above 0 unless the terms are smooth and vanish at the ends. `a`, `b`, `c` sum every third.
+
+    The trapezoid rule's error is the terms' Fourier coefficient at a period of one node. It is at
+    most about the cube of that at a period of three.
+    """
+    total, ripple = a + b + c, 0.5 * ((a - b) * (a - b) + (b - c) * (b - c) + (c - a) * (c - a))
+    return lanes.maximum(ripple - 6e-4 * total * total, ends - 2e-5 * total)
+
+
 @helper
 def _integral(cell: Cell, theta: Lanes, first: Floats) -> Lanes:
-    """Its logarithm, on finer nodes until the terms are smooth and vanish at the ends.
-
-    The error of the trapezoid rule is the terms' Fourier coefficient at a period of one node. It is
-    at most about the cube of that at a period of three.
-    """
+    """Its logarithm, on finer nodes until they settle."""
     mode, scale = _mode(cell, theta)
     peak, table = _joint(cell, mode, theta), first
     # Where rounding swamps the log likelihood, it is too small to matter.
@@ -118,8 +125,7 @@ def _integral(cell: Cell, theta: Lanes, first: Floats) -> Lanes:
             a, b, c = b, c, a + term
             ends = term if i == 0 else ends
         total, ends = a + b + c, ends + term
-        ripple = 0.5 * ((a - b) * (a - b) + (b - c) * (b - c) + (c - a) * (c - a))
-        excess = lanes.maximum(ripple - 6e-4 * total * total, ends * 2**level - 2e-5 * total)
+        excess = unsettled(a, b, c, ends * 2**level)
         if lanes.total(lanes.where(matters, lanes.maximum(excess, 0.0), 0.0)) == 0:
             return peak + lanes.where(matters, lanes.fast_log(total * scale), 0.0)
         table = offsets(level)
@@ -130,7 +136,7 @@ def _integral(cell: Cell, theta: Lanes, first: Floats) -> Lanes:
 def controlled(statistics: Floats, theta: Floats, values: Floats) -> None:
     blocks, first = theta.shape[1] // WIDTH, offsets(0)
     for i in range(len(theta)):
-        cell = _cell(statistics, i)
+        cell = cell_at(statistics, i)
         for row in range(i * blocks, (i + 1) * blocks):
             flat = lanes.spread(0.0)
             lanes.store(
@@ -145,7 +151,7 @@ def differences(
     """The difference of rates, and its probability given θ, by (cell, node for α, node for θ)."""
     blocks, tracks = theta.shape[1] // WIDTH, table.shape[1]
     for i in range(len(theta)):
-        cell = _cell(statistics, i)
+        cell = cell_at(statistics, i)
         for block in range(blocks):
             shift, first = lanes.load(theta, i * blocks + block), i * tracks * blocks + block
             mode, scale = _mode(cell, shift)
@@ -155,7 +161,7 @@ def differences(
                 share = table[1, track] * lanes.exp(
                     lanes.minimum(_joint(cell, alpha, shift) - peak, 0.0)
                 )
-                (p, q), (control_p, control_q) = _rates(alpha + shift), _rates(alpha)
+                (p, q), (control_p, control_q) = rates(alpha + shift), rates(alpha)
                 lanes.store(values, first + track * blocks, p * control_q - q * control_p)
                 lanes.store(shares, first + track * blocks, lanes.maximum(share - 1e-100, 0.0))
                 total += share

@@ -8,7 +8,7 @@ import numpy as np
 from trialsim.arrays import Floats, Ints
 from trialsim.numeric.jit import inner, kernel
 from trialsim.numeric.philox import Key, uniforms
-from trialsim.outcomes.base import OUTCOME_STREAM
+from trialsim.outcomes.base import OUTCOME_STREAM, Followed
 
 
 class Counts(NamedTuple):
@@ -27,11 +27,12 @@ class Responders(NamedTuple):
     def empty(self, shape: tuple[int, ...]) -> Counts:
         return Counts(np.zeros(shape, np.int64), np.zeros(shape, np.int64))
 
-    def observe(self, replicate: Ints, start: Ints, stop: Ints, cells: Counts) -> None:
-        _observe(self, replicate, start, stop, cells)
+    def observe(self, followed: Followed, cells: Counts) -> Counts:
+        _observe(self, followed.replicate, followed.start, followed.stop, cells)
+        return cells
 
-    def columns(self, replicate: int, cell: int, count: int) -> dict[str, Floats]:
-        _fill(self, replicate, cell, outcomes := np.empty(count))
+    def columns(self, replicate: int, cell: int, months: Floats) -> dict[str, Floats]:
+        _fill(self, replicate, cell, outcomes := np.empty(months.size))
         return {"outcome": outcomes}
 
 

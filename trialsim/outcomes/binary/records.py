@@ -41,13 +41,7 @@ def reduce(keys: Binary, design: Design, records: Records) -> Counts:
         n, events = np.ones(events.size), np.where(missing, keys.better == "lower", events)
     else:
         n, events = records.numbers("n", "events")
-        records.refuse_sizes(n)
-        events = np.where((n == 0) & np.isnan(events), 0, events)
-        records.refuse(
-            ~((events >= 0) & (events == np.round(events))),
-            "events must be a whole number, 0 or more",
-        )
-        records.refuse(events > n, "there are more events than patients")
+        events = records.counts_among(n, events)
     shape = 1, len(design.arms), len(design.subgroups)
     counts = Counts(*(records.by_cell(x, shape).astype(np.int64) for x in (n, events)))
     if design.control:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -15,8 +16,15 @@ from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, Keyword, PerCell, Positive, by_cell, optional
 from trialsim.keys.words import fixed, per_cell
 from trialsim.outcomes import base
-from trialsim.outcomes.base import Evidence, Outcome, Patients, cell_values, control_position
-from trialsim.outcomes.continuous.cells import Cells, effects, test_cells
+from trialsim.outcomes.base import (
+    Evidence,
+    Outcome,
+    Patients,
+    Pooling,
+    cell_values,
+    control_position,
+)
+from trialsim.outcomes.continuous.cells import Cells, effects, pooled, test_cells
 from trialsim.outcomes.scale import Scale
 
 if TYPE_CHECKING:
@@ -92,12 +100,32 @@ class Continuous(Outcome):
         gamma = tuple(getattr(options, key, _SEPARATE[key]) for key in ("a_cell", "b_cell"))
         return partial(curves, self.scale(design), (gamma[0], gamma[1]), design.seed)
 
+    def pooling(self, design: Design) -> Pooling:
+        """The effect in common is measured from the mean of the cells' references."""
+        scale = self.scale(design)
+        scale = replace(scale, reference=float(np.mean(scale.reference)))
+        if self.variance == "common":
+            return Pooling(scale, partial(pooled, scale))
+        from trialsim.analysers.curve.pooled import pool
+        from trialsim.outcomes.continuous.separate import curves
+
+        evidence = partial(curves, scale, (_SEPARATE["a_cell"], _SEPARATE["b_cell"]), 0)
+        return Pooling(scale, partial(pool, evidence))
+
     def test_data(self, design: Design, n: Ints, rng: np.random.Generator) -> Any:
         if self.variance == "common":
             return effects(Scale(1.0, 0.0, 1.0, None), test_cells(n, rng))
         cells = test_cells(base.with_control(design, n), rng)
         scaled = cells._replace(mean=cells.mean * self.sd, ss=cells.ss * self.sd**2)
         return self.evidence(design, None)(scaled)
+
+    def typical_cells(self, design: Design, effects: Floats, n: Floats) -> Cells:
+        mean = self.scale(design).beside(effects, 0.0)
+        sizes, unknown = np.broadcast_to(n.round().astype(np.int64), mean.shape), mean * np.nan
+        return Cells(sizes, mean, np.maximum(sizes - 1, 0) * self.sd**2, unknown, unknown)
+
+    def prior_units(self) -> str:
+        return "planning SDs"
 
     def layouts(self, design: Design) -> tuple[Layout, ...]:
         from trialsim.outcomes.continuous.records import LAYOUTS
@@ -179,7 +207,7 @@ class Continuous(Outcome):
         if sd is not None and not 1 / FAR_SD <= sd / self.sd <= FAR_SD:
             found.append(
                 f"{subject}: the SD is {sd:.3g} but the priors are scaled to {self.sd:g}. "
-                "Change outcome.sd unless that is meant."
+                f"Change outcome.sd to {sd:.2g} unless that is meant."
             )
         return found
 

@@ -1,11 +1,12 @@
 """A continuous outcome's cell statistics, and the one step that standardises them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from trialsim.analysers.data import Effects
-from trialsim.arrays import Floats, Ints
+from trialsim.arrays import Bools, Floats, Ints
 from trialsim.outcomes.scale import Scale
 
 
@@ -47,6 +48,21 @@ def effects(scale: Scale, cells: Cells, seed: int = 0) -> Effects:
         arm_ss=arm_ss,
         arm_range=arm_range,
         seed=seed,
+    )
+
+
+def pooled(scale: Scale, cells: Cells, arm: int, members: Bools) -> Effects:
+    """One effect for these subgroups. Their spread about it informs the outcome precision."""
+    data = effects(scale, cells)
+    weights, estimates = data.n[:, arm] * members, data.estimate[:, arm]
+    n = weights.sum(axis=1)
+    mean = (weights * estimates).sum(axis=1) / np.maximum(n, 1e-300)
+    return replace(
+        data,
+        n=n[:, None, None],
+        estimate=mean[:, None, None],
+        df=data.df + np.maximum(np.count_nonzero(weights, axis=1) - 1, 0),
+        ss=data.ss + (weights * (estimates - mean[:, None]) ** 2).sum(axis=1),
     )
 
 

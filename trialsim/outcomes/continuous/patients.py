@@ -11,7 +11,7 @@ from trialsim.arrays import Floats, Ints
 from trialsim.keys.scenario import Scenario
 from trialsim.numeric.jit import inner, kernel
 from trialsim.numeric.philox import Key, uniforms
-from trialsim.outcomes.base import OUTCOME_STREAM, cell_values, dropout
+from trialsim.outcomes.base import OUTCOME_STREAM, Followed, cell_values, dropout
 from trialsim.outcomes.continuous.cells import Cells
 
 if TYPE_CHECKING:
@@ -31,11 +31,12 @@ class Measured(NamedTuple):
     def empty(self, shape: tuple[int, ...]) -> Cells:
         return Cells.empty(shape)
 
-    def observe(self, replicate: Ints, start: Ints, stop: Ints, cells: Cells) -> None:
-        _observe(self, replicate, start, stop, cells)
+    def observe(self, followed: Followed, cells: Cells) -> Cells:
+        _observe(self, followed.replicate, followed.start, followed.stop, cells)
+        return cells
 
-    def columns(self, replicate: int, cell: int, count: int) -> dict[str, Floats]:
-        _fill_noise(self, replicate, cell, noise := np.empty(count))
+    def columns(self, replicate: int, cell: int, months: Floats) -> dict[str, Floats]:
+        _fill_noise(self, replicate, cell, noise := np.empty(months.size))
         return {"outcome": self.means.flat[cell] + self.sds.flat[cell] * noise}
 
 

@@ -1,0 +1,77 @@
+"""Metrics that need a whole distribution: quantiles, and which subgroups are selected."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from trialsim.engine.plan import Plan
+from trialsim.engine.rules import FUTILITY
+from trialsim.engine.state import Replicates
+from trialsim.metrics.means import Z95, Mean
+from trialsim.spec.design import Design
+
+LEVELS = ("0.1", "0.5", "0.9", "1")
+MOST_SETS = 20
+_DIGITS = 4  # significant, to which durations are rounded so that memory stays bounded
+
+
+def _count(tally: Counter[Any], values: np.ndarray) -> None:
+    distinct, counts = np.unique(values, return_counts=True)
+    tally.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
+
+
+class Tallies:
+    def __init__(self, design: Design, plan: Plan) -> None:
+        self.design, self.plan, self.count = design, plan, 0
+        self.sizes: Counter[float] = Counter()
+        self.durations: Counter[float] = Counter()
+        bars = [x for look in plan.judge.looks for x in (look.cells, look.populations)]
+        selects = any(np.isfinite([x.futility, x.hopeless]).any() for x in bars)
+        self.sets: list[Counter[bytes]] = [Counter() for _ in design.treated if selects]
+
+    def add(self, trials: Replicates) -> None:
+        self.count += len(trials.replicate)
+        _count(self.sizes, trials.randomised.sum(axis=(1, 2)))
+        if self.plan.has_time:
+            scale = 10 ** (_DIGITS - 1 - np.floor(np.log10(np.maximum(trials.duration, 1e-9))))
+            _count(self.durations, np.round(trials.duration * scale) / scale)
+        for arm, tally in enumerate(self.sets):
+            kept = np.packbits(trials.decision[:, arm] != FUTILITY, axis=1)
+            _count(tally, kept.view(f"V{kept.shape[1]}").ravel())
+
+    def _quantiles(self, metric: str, tally: Counter[float]) -> Iterator[tuple[Any, ...]]:
+        """Each with the interval between the order statistics 1.96 binomial SDs either side."""
+        values = sorted(tally)
+        ranks = np.cumsum([tally[value] for value in values])
+        for level in LEVELS if values else ():
+            p = float(level)
+            spread = Z95 * np.sqrt(self.count * p * (1 - p))
+            wanted = (p * self.count + np.array([0, -spread, spread]) - 1e-9).clip(1, self.count)
+            value, lower, upper = (float(values[i]) for i in np.searchsorted(ranks, wanted))
+            errors = ((upper - lower) / (2 * Z95), lower, upper) if p < 1 else (np.nan,) * 3
+            yield metric, "", "", level, value, *errors
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """Metric, arm, subgroup, level, value, mc_se, lower and upper."""
+        names = np.array(self.design.subgroups)
+        for arm, tally in zip(self.design.treated, self.sets, strict=False):
+            ranked = sorted(tally.items(), key=lambda item: (item[1], item[0]), reverse=True)
+            shown = [
+                (
+                    " + ".join(
+                        names[np.unpackbits(np.frombuffer(bits, np.uint8))[: names.size] > 0]
+                    ),
+                    count,
+                )
+                for bits, count in ranked[:MOST_SETS]
+            ]
+            shown += [("other", sum(count for _, count in ranked[MOST_SETS:]))] * (
+                len(ranked) > MOST_SETS
+            )
+            for level, count in shown:
+                numbers = (float(x[0]) for x in Mean.of_count(count, self.count).result())
+                yield "p_selected", arm, "", level or "none", *numbers
+        yield from self._quantiles("sample_size_quantile", self.sizes)
+        yield from self._quantiles("duration_quantile", self.durations)

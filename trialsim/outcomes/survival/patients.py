@@ -1,0 +1,82 @@
+"""Patients with a time to an event, and perhaps to being lost first.
+
+Untreated, the cumulative hazard is H(t) = ln 2 (t / median)^shape. After `onset`, a treated
+patient's grows at the hazard ratio times that pace. The event comes when it reaches -ln u.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trialsim.arrays import Floats, Ints
+from trialsim.numeric.jit import inner, kernel
+from trialsim.numeric.philox import Key, uniforms
+from trialsim.outcomes.base import OUTCOME_STREAM, Followed
+from trialsim.outcomes.survival.risk import Risks, summarise
+
+
+class Lifetimes(NamedTuple):
+    key: Key
+    ratios: Floats  # (arm, subgroup), with 1 for the control
+    medians: Floats  # (subgroup,)
+    shape: float
+    onset: float
+    loss: Floats  # (arm, subgroup): the monthly hazard
+    control: int  # or -1
+
+    def empty(self, shape: tuple[int, ...]) -> Risks:
+        return Risks.empty(shape)
+
+    def draw_waits(
+        self, replicate: Ints, cell: Ints, start: Ints, stop: Ints, wait: Floats
+    ) -> None:
+        _draw(self, replicate, cell, start, stop, wait)
+
+    def observe(self, followed: Followed, cells: Risks) -> Risks:
+        most, now = followed.patients.max(initial=1), followed.now[:, None]
+        entry, wait = followed.entry[:, :most], followed.wait[:, :most]
+        present = np.arange(entry.shape[1]) < followed.patients[:, None]
+        ended = present & (entry + np.abs(wait) <= now)
+        time = np.where(ended, np.abs(wait), np.where(present, now - entry, -1.0))
+        arms, size = self.ratios.shape
+        return summarise(
+            time, ended & ~np.signbit(wait), followed.cell[:, :most], (arms, size), self.control
+        )
+
+    def columns(self, replicate: int, cell: int, months: Floats) -> dict[str, Floats]:
+        wait, span = np.empty((1, months.size)), np.array([[0], [months.size]])
+        _draw(self, np.array([replicate]), np.full(wait.shape, cell), span[0], span[1], wait)
+        # A look falls at an event, which rounding in `months` must not hide.
+        ended = np.abs(wait[0]) <= months + 1e-9
+        return {
+            "time": np.where(ended, np.abs(wait[0]), months),
+            "event": ended & ~np.signbit(wait[0]),
+        }
+
+
+@inner
+def _wait(source: Lifetimes, replicate: int, cell: int, patient: int) -> float:
+    fate, stays, _, _ = uniforms(source.key, patient, cell, replicate, OUTCOME_STREAM)
+    median, halvings, before = source.medians[cell % source.medians.size], -math.log2(fate), 0.0
+    if source.onset:
+        before = min((source.onset / median) ** source.shape, halvings)
+    untreated = before + (halvings - before) / source.ratios.flat[cell]
+    event = median * (untreated if source.shape == 1 else untreated ** (1 / source.shape))
+    loss = -math.log(stays) / source.loss.flat[cell] if source.loss.flat[cell] else math.inf
+    return event if event <= loss else -loss
+
+
+@kernel
+def _draw(
+    source: Lifetimes, replicate: Ints, cell: Ints, start: Ints, stop: Ints, wait: Floats
+) -> None:
+    earlier = np.empty(source.ratios.size, np.int64)
+    for row in range(replicate.size):
+        for i in range(earlier.size):
+            earlier[i] = 0
+        for i in range(stop[row]):
+            own = cell[row, i]
+            if i >= start[row]:
+                wait[row, i] = _wait(source, replicate[row], own, earlier[own])
+            earlier[own] += 1

@@ -1,0 +1,76 @@
+"""A few of a run's trials, replayed look by look."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trialsim.arrays import Floats, Ints
+from trialsim.engine.judge import estimates
+from trialsim.engine.plan import make_plan
+from trialsim.engine.rules import DECISIONS
+from trialsim.engine.trial import fit, history, run_trials
+from trialsim.keys.scenario import Scenario
+from trialsim.recipes import Recipe
+from trialsim.runner.results import Results
+from trialsim.spec.design import Design
+
+
+class Example(NamedTuple):
+    scenario: str
+    replicate: int
+    looks: list[int]  # from 1
+    estimates: Floats  # (look, 7, treated arm, subgroup)
+    decisions: Ints  # (look, treated arm, subgroup), after each
+    truth: Floats
+
+
+def contrasting(design: Design) -> list[Scenario]:
+    """The scenarios with the least effect, the most varied effects and the most effect."""
+    scale = design.outcome.scale(design)
+    effects = [scale.standardise(design.outcome.truth(design, s)) for s in design.scenarios]
+    means, spreads = ([statistic(x) for x in effects] for statistic in (np.mean, np.std))
+    chosen = dict.fromkeys(map(int, (np.argmin(means), np.argmax(spreads), np.argmax(means))))
+    return [design.scenarios[i] for i in chosen]
+
+
+def _replay(results: Results, label: str, scenario: Scenario, replicate: int) -> Example | None:
+    """None if this trialsim would not make the trial that was stored."""
+    design = results.design
+    plan = make_plan(design, scenario, label)
+    model = Recipe(design.analysers[label], None, design.subgroups).build()
+    moments, end = (
+        history(plan, model, replicate),
+        run_trials(plan, model, np.array([replicate]), False),
+    )
+    stored = results.replicates(scenario.name, label, first=replicate)
+    stored = stored[(stored.replicate == replicate) & stored.subgroup.notna()]
+    words = stored.decision.dropna().tolist()
+    if stored.analysed.tolist() != end.analysed.ravel().tolist() or (
+        words and words != [DECISIONS[x] for x in end.decision.ravel()]
+    ):
+        return None
+    fits = [fit(plan, model, state, look.cells.points, True) for look, state, _ in moments]
+    return Example(
+        scenario.name,
+        replicate,
+        [look.index + 1 for look, _, _ in moments],
+        np.concatenate([estimates(plan.judge.scale, posterior) for posterior in fits]),
+        np.concatenate(
+            [*(state.standing.cells for _, state, _ in moments[1:]), end.decision]
+        ).astype(int),
+        plan.truth.effects,
+    )
+
+
+def examples(results: Results) -> tuple[str, list[Example]]:
+    """Under the first analyser that needs no plug-in: the first trials, not chosen ones."""
+    design = results.design
+    label = next((k for k, spec in design.analysers.items() if not Recipe(spec).is_plugin), "")
+    scenarios = contrasting(design) if label else []
+    count = min(2 if len(scenarios) == 1 else 1, design.replicates)
+    found = [
+        _replay(results, label, s, replicate)
+        for s in scenarios
+        for replicate in range(1, count + 1)
+    ]
+    return label, list(filter(None, found))

@@ -1,0 +1,88 @@
+"""Each scenario's decisions, closures and selections, as bars that the template draws."""
+
+import math
+from itertools import product
+from typing import NamedTuple
+
+import pandas as pd
+
+from trialsim.keys.scenario import Scenario
+from trialsim.report.grids import Details
+from trialsim.spec.design import Design
+
+MOST_SETS = 5
+_TONES = {
+    "efficacy": "effective",
+    "covered": "covered",
+    "inconclusive": "inconclusive",
+    "futility": "futile",
+}
+
+
+class Part(NamedTuple):
+    share: float
+    tone: str  # a class in the style sheet
+    title: str
+    shade: float = 1.0
+
+
+class CellRow(NamedTuple):
+    name: str
+    truth: str
+    decisions: list[Part]
+    closes: list[Part]
+    patients: str
+
+
+class Picture(NamedTuple):
+    scenario: str
+    cells: list[CellRow]
+    sets: list[tuple[str, float]]  # of subgroups that are kept to the end
+    claims: list[tuple[str, float]]
+
+
+def _cell(details: Details, label: str, cell: tuple[str, str], effect: float) -> CellRow:
+    design = details.design
+    shares = {word: details.get(label, f"p_{word}", *cell) for word in _TONES}
+    shares["covered"] -= shares["efficacy"]  # p_covered counts the cell's own claims too
+    looks = range(1, len(design.looks) + 1)
+    closes = [
+        Part(details.get(label, "p_closed", *cell, k), "look", f"look {k}", k / len(looks))
+        for k in looks
+    ]
+    return CellRow(
+        ": ".join(cell[not design.treated[1:] :]),
+        f"{round(effect, 9):.4g}",
+        [Part(share, _TONES[word], _TONES[word]) for word, share in shares.items() if share > 0],
+        [part for part in closes if part.share > 0],
+        f"{details.get(label, 'sample_size', *cell):.0f}",
+    )
+
+
+def picture(
+    design: Design, details: Details, scenario: Scenario, label: str, rows: pd.DataFrame
+) -> Picture:
+    """`rows` are the summary's, for this scenario and analyser."""
+    effects = design.outcome.truth(design, scenario).ravel()
+    cells = zip(product(design.treated, design.subgroups), effects, strict=True)
+
+    def bars(metric: str, most: int) -> list[tuple[str, float]]:
+        chosen = rows[rows.metric == metric].groupby("arm", sort=False).head(most)
+        return [
+            (f"{row.arm}: " * bool(design.treated[1:]) + _short(design, row.level), row.value)
+            for row in chosen.itertuples()
+            if not math.isnan(row.value) and (metric == "p_claim" or row.value >= 0.02)
+        ]
+
+    return Picture(
+        scenario.name,
+        [_cell(details, label, cell, float(effect)) for cell, effect in cells],
+        bars("p_selected", MOST_SETS if len(design.treated) == 1 else 3),
+        bars("p_claim", len(design.populations)),
+    )
+
+
+def _short(design: Design, level: str) -> str:
+    return (
+        "all subgroups" if design.subgroups[1:] and level == " + ".join(design.subgroups) else level
+    )

@@ -1,0 +1,100 @@
+"""The plain design that an adaptive one is up against, on the same patients."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialsim.engine.plan import make_plan
+from trialsim.engine.rules import COVERED, EFFICACY
+from trialsim.engine.truth import Truth, subgroup_weights
+from trialsim.errors import InputError
+from trialsim.keys.scenario import Scenario
+from trialsim.metrics.means import Mean, in_blocks
+from trialsim.metrics.measures import headline
+from trialsim.metrics.summary import NUMBERS
+from trialsim.runner.chunks import from_table
+from trialsim.runner.store import Shelf
+from trialsim.spec.design import Design, fault
+from trialsim.spec.load import load_design
+
+FIXED = "fixed design"
+_COMPARED = ("power_any", "false_positive_rate", "sample_size", "duration")
+
+
+def _boundary(design: Design) -> list[float]:
+    """By arm: the x_E of a population of everyone, or else the mean of the first that there is."""
+    label = next((label for label in design.analysers if design.claims(label)), None)
+    if label is None:
+        raise fault(design, ("rules",), "--compare-fixed needs an efficacy rule to compare with")
+    claims, scale = design.claims(label), design.outcome.scale(design)
+    whole = [x for x in claims.values() if getattr(x, "subgroups", None) == "all"]
+    values = np.asarray(design.bars([*whole, *claims.values()][0], "x_E"))[-1]
+    if (values == values[:, :1]).all():
+        return list(values[:, 0].tolist())
+    mean = scale.linear(values) @ subgroup_weights(design, None)
+    return list((np.exp(mean) if scale.ratio else mean).tolist())
+
+
+def fixed_design(design: Design, level: float) -> Design:
+    """All comers, up to the same largest size, and one stratified analysis with no borrowing."""
+    if not 0 < level < 0.5:
+        raise InputError(f"the fixed design's one-sided level must be from 0 to 0.5, not {level}")
+    data = design.to_dict()
+    everyone = {
+        "subgroups": "all",
+        "x_E": dict(zip(design.treated, _boundary(design), strict=True)),
+    }
+    recruitment = {
+        k: x for k, x in data.get("recruitment", {}).items() if k not in ("adaptive", "floor")
+    }
+    return load_design(
+        data
+        | {
+            "looks": data.get("looks", [])[-1:],
+            "rules": None,
+            "populations": {
+                "all comers" + "'" * ("all comers" in design.subgroups): everyone
+                | {"P_E": 1 - level}
+            },
+            "recruitment": recruitment,
+            "analysers": {FIXED: {"model": "ind"}},
+            "calibration": None,
+        }
+    )
+
+
+def _rows(
+    design: Design, folder: Path, scenario: Scenario, label: str, truth: Truth
+) -> Iterator[dict[str, Any]]:
+    """`truth` says who benefits. Shares are of all future patients, averaged over the arms."""
+    plan, means = make_plan(design, scenario, label), defaultdict[str, Mean](Mean)
+    tables = Shelf.of(folder, scenario.name, label).tables(design.replicates)
+    for trials in in_blocks(from_table(design, table) for table in tables):
+        found = {key: x for key, x in headline(plan, trials).items() if key in _COMPARED}
+        covered = np.isin(trials.decision, (EFFICACY, COVERED)) * truth.weights
+        for metric, cells in (
+            ("covered_benefit", truth.effective),
+            ("covered_no_benefit", ~truth.effective),
+        ):
+            found[metric] = (covered * cells).sum(axis=2).mean(axis=1)
+        for metric, values in found.items():
+            means[metric].add(values)
+    for metric, mean in means.items():
+        numbers = {key: float(x[0]) for key, x in zip(NUMBERS, mean.result(), strict=True)}
+        counts = {"replicates": mean.count, "null_cells": plan.truth.nulls}
+        yield {"scenario": scenario.name, "analyser": label, "metric": metric} | numbers | counts
+
+
+def compare(design: Design, folder: Path, fixed: Design, fixed_folder: Path) -> pd.DataFrame:
+    labels = [label for label in design.analysers if design.claims(label)]
+    rows: list[Any] = []
+    for scenario in design.scenarios:
+        truth = make_plan(design, scenario, labels[0]).truth
+        for label in labels:
+            rows += _rows(design, folder, scenario, label, truth)
+        rows += _rows(fixed, fixed_folder, scenario, FIXED, truth)
+    return pd.DataFrame(rows)

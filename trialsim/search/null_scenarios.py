@@ -1,0 +1,110 @@
+"""Scenarios in which some claim would be false, made from a design."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trialsim.arrays import Floats
+from trialsim.engine.truth import subgroup_weights
+from trialsim.keys.scenario import Scenario
+from trialsim.spec import schedule
+from trialsim.spec.check_recruitment import needs_rate
+from trialsim.spec.design import Design, fault
+
+GLOBAL_NULL = "global null"
+FUTILE, NULL, EFFECTIVE = -1, 0, 1
+
+
+class Pattern(NamedTuple):
+    states: tuple[int, ...]  # by treated cell
+    margin: float = 0.0  # of the effective cells over x_E, in standard errors of a typical cell
+    setting: str = ""  # one of the outcome's `null_settings`
+    # A population whose own x_E is the boundary, and on which its weighted mean is made to fall.
+    population: str = ""
+
+    def with_states(self, states: np.ndarray, margin: float) -> "Pattern":
+        margin = margin if (states == EFFECTIVE).any() else 0.0
+        return self._replace(states=tuple(states.ravel().tolist()), margin=margin)
+
+
+def _borrowed(design: Design) -> dict[str, Any]:
+    """What a null scenario must take from the design's first, because the design lacks it."""
+    needed = "rate" if needs_rate(design) and not design.recruitment.rate else None
+    if not (needed := needed if design.looks else "cell_sizes"):
+        return {}
+    given = [getattr(s, needed) for s in design.scenarios if getattr(s, needed) is not None]
+    if not given:
+        cause = f"null scenarios need 'looks' and recruitment, or a scenario with '{needed}'"
+        raise fault(design, ("looks",), cause)
+    return {needed: given[0]}
+
+
+def boundary(design: Design, label: str, population: str = "") -> Floats:
+    """The final x_E by treated cell: a population's, or the cells' own, or else the first one."""
+    claims = design.claims(label)
+    values = design.bars(claims.get(population) or next(iter(claims.values())), "x_E")
+    assert values is not None
+    return np.broadcast_to(values[-1], (len(design.treated), len(design.subgroups)))
+
+
+def _balanced(
+    design: Design, label: str, pattern: Pattern, effects: Floats, edge: Floats
+) -> Floats:
+    """The population's other subgroups are harmed by just what offsets the effective ones."""
+    scale, members = design.outcome.scale(design), design.populations_for(label)[pattern.population]
+    weights = subgroup_weights(design, None) * members.members(design.subgroups)
+    others = (np.reshape(pattern.states, edge.shape) != EFFECTIVE) & (weights > 0)
+    surplus = ((scale.linear(effects) - scale.linear(edge)) * weights).sum(axis=1, keepdims=True)
+    shift = others * surplus / np.maximum((others * weights).sum(axis=1, keepdims=True), 1e-300)
+    return effects * np.exp(-shift) if scale.ratio else effects - shift
+
+
+def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenario:
+    outcome, borrowed, rules = design.outcome, _borrowed(design), design.rules_for(label)
+    scale, edge = outcome.scale(design), boundary(design, label, pattern.population)
+    made = {
+        "name": name,
+        **outcome.scenario_for(design, edge, outcome.null_settings(design)[""]),
+        **borrowed,
+    }
+    amount = schedule.most_patients(design, outcome.scenario_keys.model_validate(made))
+    amount = design.looks[-1] if design.counting == "events" and design.looks else amount
+    error = outcome.standard_error(design, edge, amount / len(design.arms) / len(design.subgroups))
+    efficacy, futility = scale.standardise(edge), design.bars(rules, "x_F") if rules else None
+    gap = 0.0 if futility is None else np.maximum(efficacy - scale.standardise(futility[-1]), 0)
+    states = np.reshape(pattern.states, edge.shape)
+    offset = np.select(
+        [states == EFFECTIVE, states == FUTILE], [pattern.margin * error, -gap - 4 * error]
+    )
+    # Null cells take x_E as typed, so that no rounding can lift them over it.
+    digits = 2 - int(np.floor(np.log10(error * scale.sd)))
+    effects = np.where(states == NULL, edge, scale.restore(efficacy + offset).round(digits))
+    if pattern.population and states.any():
+        effects = _balanced(
+            design, label, pattern, effects.clip(1e-3 if scale.ratio else -np.inf), edge
+        )
+    while made["name"] in {entry.name for entry in design.scenarios}:
+        made["name"] += " (made)"
+    made |= outcome.scenario_for(design, effects, outcome.null_settings(design)[pattern.setting])
+    found = outcome.scenario_keys.model_validate(made)
+    if not design.scenarios:  # nothing has yet shown that this design can be simulated
+        design.replace({"scenarios": [found.model_dump(mode="json", exclude_unset=True)]})
+    return found
+
+
+def global_nulls(design: Design, label: str) -> dict[Pattern, Scenario]:
+    """Every treated cell on each of the analyser's efficacy boundaries, in each null setting."""
+    spec, states = design.analysers[label], (NULL,) * len(design.treated) * len(design.subgroups)
+    own = label[:80] * any("x_E" in keys for keys in (spec.rules, *spec.populations.values()))
+    edges: dict[bytes, str] = {boundary(design, label).tobytes(): ""}
+    for title in design.claims(label):
+        edges.setdefault(boundary(design, label, title).tobytes(), title)
+    found = {}
+    for title in edges.values():
+        for setting in design.outcome.null_settings(design):
+            name = ", ".join(
+                filter(None, [GLOBAL_NULL + f" of {title[:60]}" * bool(title), setting, own])
+            )
+            pattern = Pattern(states, 0.0, setting, title)
+            found[pattern] = scenario(design, label, pattern, name)
+    return found

@@ -1,0 +1,122 @@
+"""Checks that a design's recruitment suits its looks, and can be simulated."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trialsim.errors import listing
+from trialsim.keys.faults import within
+from trialsim.keys.scenario import Scenario
+from trialsim.keys.values import Invalid, by_cell, by_name
+from trialsim.spec import schedule
+from trialsim.spec.sections import Recruitment
+
+if TYPE_CHECKING:
+    from trialsim.spec.design import Design
+
+LEAST_PREVALENCE = 1e-4
+_TIMED_COUNTS = ("events", "months", "enrolled")
+
+
+def check_arrivals(design: Design, keys: Recruitment | Scenario) -> None:
+    if keys.dropout is not None:
+        by_cell(keys.dropout, design.arms, design.subgroups, "dropout")
+    if keys.prevalence is None:
+        return
+    shares = by_name(keys.prevalence, design.subgroups, "subgroup", "prevalence")
+    if min(shares) <= 0 or min(shares) < LEAST_PREVALENCE * sum(shares):
+        raise Invalid(f"every subgroup needs a share of at least {LEAST_PREVALENCE}", "prevalence")
+    # Whole numbers are weights. Fractions that miss 1 by more than rounding are a slip.
+    fractions = isinstance(keys.prevalence, list | dict) and max(shares) < 1
+    if fractions and abs(sum(shares) - 1) > 0.005 * len(shares) + 1e-9:
+        raise Invalid(f"these proportions add up to {sum(shares):.4g}, not 1", "prevalence")
+
+
+def _check_allocation(design: Design) -> None:
+    plan = design.recruitment
+    ratio = by_name(1.0 if plan.ratio is None else plan.ratio, design.arms, "arm", "ratio")
+    if min(ratio) <= 0:
+        raise Invalid("every arm needs a weight above 0", "ratio")
+    lacking = [label for label in design.analysers if not design.cell_rules(label)]
+    if plan.adaptive == "unresolved" and lacking:
+        raise Invalid(f"'unresolved' needs rules, and {listing(lacking)} has none", "adaptive")
+    control = ratio[design.arms.index(design.control)] / sum(ratio) if design.control else 0.0
+    most = (1 - control) / len(design.treated)
+    if "floor" in plan.model_fields_set and plan.floor > most + 1e-9:
+        raise Invalid(
+            f"the treated arms cannot all have this share; the most is {most:.3g}", "floor"
+        )
+    if plan.block and plan.adaptive != "none":
+        raise Invalid("blocks fix the allocation, so it cannot also adapt", "block")
+    places = np.array(ratio) * (plan.block or 0) / sum(ratio)
+    if plan.block and not (np.allclose(places, places.round(), 0, 1e-6) and places.min() > 0.5):
+        raise Invalid(
+            f"a block of {plan.block} cannot be divided among the arms in their ratio", "block"
+        )
+
+
+def _check_caps(design: Design) -> None:
+    plan, caps = design.recruitment, schedule.caps(design)
+    if (caps < 1).any() or (caps != caps.round()).any():
+        raise Invalid("a cap must be a whole number, 1 or more", "max_per_cell")
+    if plan.delay >= schedule.last_month(design):
+        raise Invalid("no outcome could be seen before the trial ends", "delay")
+    if not design.looks:
+        return
+    first = schedule.totals(design)[0]
+    if design.counting == "months":
+        short = {"max_months": (plan.max_months or math.inf) < first}
+    else:
+        # Events are fewer than patients, so their caps must allow every look.
+        needed = design.looks[-1] if design.counting == "events" else first
+        short = {
+            "max_total": (plan.max_total or math.inf) < needed,
+            "max_per_cell": caps.sum() < needed,
+        }
+        if design.counting == "cell":
+            short["max_per_cell"] = (caps < schedule.cell_looks(design)[0]).any()
+    for key in (key for key, contradicts in short.items() if contradicts):
+        which = "final" if design.counting == "events" else "first"
+        raise Invalid(f"this cap is under the {which} look, which could never be reached", key)
+
+
+def check(design: Design) -> None:
+    if design.outcome.timed and design.counting not in _TIMED_COUNTS:
+        cause = f"follow-up has no fixed end for this outcome; choose from {listing(_TIMED_COUNTS)}"
+        raise Invalid(cause, "looks_by")
+    if design.counting == "events" and not design.outcome.timed:
+        raise Invalid("'events' needs a time-to-event outcome", "looks_by")
+    if design.counting == "months" and not (
+        design.recruitment.rate or any(s.rate for s in design.scenarios)
+    ):
+        raise Invalid("'months' needs recruitment.rate", "looks_by")
+    with within("recruitment"):
+        if design.outcome.timed:
+            design.recruitment.refuse(["delay"], "does not apply to a time-to-event outcome")
+        check_arrivals(design, design.recruitment)
+        _check_allocation(design)
+        _check_caps(design)
+
+
+def needs_rate(design: Design) -> str:
+    """What makes time matter, if anything does."""
+    plan = design.recruitment
+    reasons = {
+        "a time-to-event outcome": design.outcome.timed,
+        "'looks_by: months'": design.counting == "months",
+        "recruitment.max_months": plan.max_months,
+        "recruitment.delay": plan.delay,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), "")
+
+
+def check_simulation(design: Design, scenario: Scenario | None) -> None:
+    if (reason := needs_rate(design)) and not schedule.setting(design, scenario, "rate"):
+        raise Invalid(f"{reason} needs a 'rate', in the design's recruitment or the scenario")
+    if design.counting == "events" and not design.recruitment.max_total:
+        raise Invalid("looks by events need recruitment.max_total, to be simulated")
+    if schedule.most_patients(design, scenario) > schedule.MOST_PATIENTS:
+        raise Invalid(f"a trial could pass the limit of {schedule.MOST_PATIENTS:,} patients")

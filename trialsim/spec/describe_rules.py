@@ -1,0 +1,167 @@
+"""A design's rules and populations, in words that could go into a protocol."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from trialsim.arrays import Floats
+from trialsim.keys.words import is_number, literal, per_cell, per_look, series
+from trialsim.spec.design import Design
+from trialsim.spec.sections import Criteria, Population, Rules
+
+_OFF = {"P_E": 1, "P_F": 1, "PP_E": 1, "PP_F": 0}
+_STOPS = {
+    "arm": "Before the final look, cells are declared effective only when all of their arm's open "
+    "cells meet efficacy{}; the arm then closes.",
+    "cell": "At any look, each success closes its own cells, and the others go on.",
+    "any": "At any look, the first success closes its arm, whose other open cells are "
+    "inconclusive.",
+}
+
+
+def values_in_words(
+    values: Floats, off: float | None, arms: Sequence[str], subgroups: Sequence[str]
+) -> str:
+    """Of values by (look, arm, subgroup)."""
+
+    def at_look(cells: Floats) -> str:
+        if (cells == off).all():
+            return "off"
+        text = per_cell(dict(zip(arms, cells.tolist(), strict=True)), arms, subgroups)
+        return text if is_number(text) or (values == cells).all() else f"({text})"
+
+    return per_look([at_look(cells) for cells in values])
+
+
+def _conditions(
+    design: Design, criteria: Criteria, rule: str, look: int | None
+) -> tuple[str, list[str]]:
+    """The rule "E" or "F" as a condition, and sentences for the values that do not fit in it.
+
+    The condition is empty if the rule is never on. `look` counts from 1; None is all of them.
+    """
+    notes, conditions = [], []
+
+    def said(key: str) -> str:
+        values = design.bars(criteria, key)
+        values = values[:-1] if values is not None and key.startswith("PP_") else values
+        values = values if values is None or look is None else values[look - 1 : look]
+        if values is None or np.all(values == _OFF.get(key)):
+            return ""
+        names = design.subgroups if values.shape[2] > 1 else [""]
+        if is_number(text := values_in_words(values, _OFF.get(key), design.treated, names)):
+            return text
+        notes.append(f"{key} is {text}.")
+        return key
+
+    if threshold := said(f"P_{rule}"):
+        sign = {"higher": ">≤", "lower": "<≥"}[design.outcome.better][rule == "F"]
+        conditions.append(f"P(effect {sign} {said(f'x_{rule}')}) > {threshold}")
+        notes.reverse()
+    if threshold := said(f"PP_{rule}"):
+        how = "with only the patients already randomised, is over"
+        how = how if rule == "E" else "with recruitment run to its end, is under"
+        conditions.append(
+            f"at an interim look, the predictive probability of final success, {how} {threshold}"
+        )
+    return ", or when, ".join(conditions), notes
+
+
+def _population(design: Design, title: str, population: Population, look: int | None) -> list[str]:
+    members = {
+        "all": "all the subgroups",
+        "open": "the subgroups that have not closed for futility",
+    }
+    who = (
+        members[population.subgroups]
+        if isinstance(population.subgroups, str)
+        else series(population.subgroups)
+    )
+    lines = [f"The population '{title}' is {who}."]
+    for rule, verb in (("F", "is futile, and its open cells close,"), ("E", "meets efficacy")):
+        condition, notes = _conditions(design, population, rule, look)
+        lines += [f"It {verb} when {condition}."] * bool(condition) + notes
+    if not (population.has_futility or population.x_E is not None):
+        lines.append("It is only estimated.")
+    return [" ".join(lines)]
+
+
+def _cells(design: Design, rules: Rules | None, look: int | None) -> list[str]:
+    lines, when = [], " at this look" * (look is not None)
+    for rule, name, verb in (("F", "futility", "closes for"), ("E", "efficacy", "meets")):
+        condition, notes = _conditions(design, rules, rule, look) if rules else ("", [])
+        lacking = f"There is no {name} rule{' for single cells' * bool(design.populations)}{when}."
+        lines += [f"A cell {verb} {name} when {condition}." if condition else lacking, *notes]
+        if rule == "F" and rules and rules.order:
+            lines.append(
+                "When a subgroup closes for futility, so do those after it: "
+                f"{', '.join(rules.order)}."
+            )
+    return lines
+
+
+def rules_in_words(design: Design, label: str, look: int | None = None) -> list[str]:
+    """One analyser's, at one look (from 1) or at all."""
+    rules, populations = design.rules_for(label), design.populations_for(label)
+    lines = (
+        _cells(design, rules, look)
+        if design.decides(label)
+        else ["No decision rules: estimation only."]
+    )
+    for title, population in populations.items():
+        lines += _population(design, title, population, look)
+    if populations and look is None:
+        lines.append(
+            "A population's effect comes from a stratified fit with no borrowing, the same under "
+            "every analyser. Cells that close because it is claimed are 'covered'. A population of "
+            "fixed subgroups is futile once any of them is."
+        )
+    if not design.looks[1:] or look == len(design.looks):
+        return lines
+    criteria = [*filter(None, [rules]), *populations.values()]
+    if rules and rules.min_patients:
+        lines.append(
+            f"No cell is decided early by its own rules on fewer than {rules.min_patients} "
+            "outcomes."
+        )
+    if any(_conditions(design, entry, "E", look)[0] for entry in criteria):
+        through = " or are in a population that does" * bool(populations)
+        lines.append(_STOPS[rules.stop if rules else "arm"].format(through))
+    if rules and rules.follow_up:
+        end = "at the planned final look" if design.outcome.timed else "once follow-up has ended"
+        lines.append(
+            "Such a success only stops recruitment, and futility still binds. The claim is judged "
+            f"{end}, by the final look's thresholds."
+        )
+    if any(entry.predicts for entry in criteria) and look is None:
+        lines.append("The predictive probability is a normal approximation.")
+    return lines
+
+
+def all_rules(design: Design) -> list[str]:
+    """Only rules that some analyser follows are stated."""
+    followers: dict[tuple[str, ...], list[str]] = {}
+    for label in design.analysers:
+        followers.setdefault(tuple(rules_in_words(design, label)), []).append(label)
+    if len(followers) == 1:
+        return list(*followers)
+    return [f"Under {series(labels)}: {' '.join(own)}" for own, labels in followers.items()]
+
+
+def claims_in_words(design: Design, label: str) -> str:
+    """Every P_E that makes a claim."""
+    parts = []
+    for title, criteria in design.claims(label).items():
+        values = design.bars(criteria, "P_E")
+        assert values is not None
+        text = values_in_words(values, 1, design.treated, [""] if title else design.subgroups)
+        parts.append(
+            f"'{title}': {text}" if title else f"cells: {text}" if design.populations else text
+        )
+    return "; ".join(parts)
+
+
+def rate_in_words(rate: object) -> str:
+    if not isinstance(rate, dict):
+        return literal(rate)
+    return series(f"{literal(value)} from month {month}" for month, value in rate.items())
