@@ -2,16 +2,22 @@
 
 import sys
 
-from bench import commands, curves, data, rivals, speed, tools
+from bench import commands, curves, data, released, rivals, speed, survival, tools
 
 SECTIONS = {
     section.__name__: section
     for section in (
         speed.trials,
+        speed.rules,
+        released.first_release,
         speed.fits,
         curves.baskets,
         curves.baskets_in_jags,
+        curves.basket_calibration,
         curves.million_baskets,
+        survival.rpact,
+        survival.enrichment,
+        survival.million_survival,
         rivals.jags,
         rivals.bart,
         speed.scaling,

@@ -4,7 +4,9 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench.tools import PARTNER_STEP, Row, command
+import trialsim
+from bench.tools import PARTNER_STEP, Row, command, partner_step
+from trialsim.spec.load import to_yaml
 
 
 def cost_of(seconds: float, megabytes: float) -> str:
@@ -25,17 +27,23 @@ def startup() -> Iterator[Row]:
     yield Row("`trialsim --help`", f"{seconds:.2f} s", "0.5 s", seconds < 0.5)
 
 
-def calibration() -> Iterator[Row]:
+def on_design(name: str, design: trialsim.Design, *options: str) -> tuple[float, float]:
+    """A command's cost on two cores, once its kernels are compiled."""
+    trialsim.simulate(design, replicates=200)
     with tempfile.TemporaryDirectory() as folder:
-        cost = command(
-            "calibrate", PARTNER_STEP, "--analyser", "BHARP", "--jobs", 2, "--out", folder
-        )
-    yield Row(
-        "Calibrate Partner Step, BHARP, 10,000 replicates",
-        cost_of(*cost),
-        "300 s; 2 GB",
-        cost[0] < 300 and cost[1] < 2000,
-    )
+        (path := Path(folder) / "design.yaml").write_text(to_yaml(design))
+        return command(name, path, *options, "--jobs", 2, "--out", f"{folder}/out")
+
+
+def a_million(what: str, design: trialsim.Design) -> Row:
+    cost = on_design("run", design, "--replicates", "1e6")
+    return Row(what, cost_of(*cost), "1 GB", cost[1] < 1000)
+
+
+def calibration() -> Iterator[Row]:
+    cost = on_design("calibrate", partner_step())
+    what = "Calibrate Partner Step, BHARP, 10,000 replicates"
+    yield Row(what, cost_of(*cost), "300 s; 2 GB", cost[0] < 300 and cost[1] < 2000)
 
 
 def million() -> Iterator[Row]:

@@ -1,22 +1,19 @@
 """Binary outcomes on the curve engine."""
 
 import shutil
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import trialsim
 from bench import rivals
-from bench.commands import cost_of
-from bench.tools import Row, best, command, per_trial, yardstick
+from bench.commands import a_million, on_design
+from bench.tools import Row, best, per_trial, yardstick
 from trialsim.analysers.sampling.draws import summarise
 from trialsim.engine.judge import make_judge
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.recipes import recipes
-from trialsim.spec.load import to_yaml
 
 # bhmbasket 1.1.0's seconds for a trial, on a machine where the yardstick took this long.
 BASELINE_YARDSTICK, BASELINES = 0.205, {"BHM": (0.155, 1500), "EXNEX": (0.386, 3000)}
@@ -88,8 +85,11 @@ def baskets_in_jags() -> Iterator[Row]:
 
 
 def million_baskets() -> Iterator[Row]:
-    trialsim.simulate(design := five_baskets("BHARP"), replicates=1)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "design.yaml").write_text(to_yaml(design))
-        cost = command("run", path, "--replicates", "1e6", "--jobs", 2, "--out", f"{folder}/out")
-    yield Row("A million binary trials, BHARP, with report", cost_of(*cost), "1 GB", cost[1] < 1000)
+    yield a_million("A million binary trials, BHARP, with report", five_baskets("BHARP"))
+
+
+def basket_calibration() -> Iterator[Row]:
+    rules = {"x_E": 0.2, "P_E": 0.95, "x_F": 0.3, "P_F": 0.9}
+    seconds, _ = on_design("calibrate", five_baskets("BHARP", looks=[60, 90, 120], rules=rules))
+    what = "Calibrate five binary baskets, three looks, BHARP, 10,000 replicates"
+    yield Row(what, f"{seconds:.1f} s", "20 s", seconds < 20)

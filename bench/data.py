@@ -85,11 +85,22 @@ def false_alarms() -> Iterator[Row]:
         return trialsim.load_design(ROOT / "configs" / f"{name}.yaml")
 
     placebo, works = example("placebo_enrichment"), "works in two subgroups"
+    baskets = trialsim.load_design(
+        {
+            "arms": ["drug"],
+            "subgroups": list("abcde"),
+            "outcome": {"sd": 25},
+            "looks": [175],
+            "recruitment": {"prevalence": [6, 5, 4, 3, 2]},
+            "analysers": ["IND"],
+            "scenarios": [{"name": "mixed", "means": [28, 28, 10, 28, 10]}],
+        }
+    )
     trials = {
         "Partner Step, to two decimals": (example("partner_step_t2d"), "expected", 2),
         "blood pressure, in whole numbers": (placebo, works, 0),
         "the same with 48 patients": (placebo.replace({"looks": [24, 36, 48]}), works, 0),
-        "baskets, in whole numbers": (example("basket"), "three respond", 0),
+        "baskets, in whole numbers": (baskets, "mixed", 0),
         "four arms, in whole numbers": (example("adaptive_allocation"), "dose response", 0),
     }
     for law in ("t", "lognormal"):

@@ -42,6 +42,31 @@ def trials() -> Iterator[Row]:
         )
 
 
+def rules() -> Iterator[Row]:
+    plain = partner_step()
+    names, claim = list(plain.subgroups), {"x_E": 0.3, "P_E": [1, 1, 1, 0.99], "PP_E": 0.999}
+    everything = {
+        "looks_by": "enrolled",
+        "recruitment": {
+            "prevalence": 1, "max_per_cell": 200, "max_total": 2100, "max_months": 90, "block": 6,
+            "rate": {0: 10, 6: 40}, "delay": 2, "dropout": [0.05, 0.05, 0.05, 0.1, 0.1, 0.1],
+        },
+        "rules.x_F": {"by_look": [-0.1, 0, 0.05, 0.1]},
+        "rules.order": names[::-1],
+        "rules.stop": "cell",
+        "rules.follow_up": True,
+        "rules.PP_F": 1e-6,
+        "rules.PP_E": 0.999,
+        "populations": {
+            "overall": {"subgroups": "all", **claim},
+            "selected": {"subgroups": "open", "PP_F": 0.01, **claim},
+        },
+    }  # fmt: skip
+    ratio = per_trial(plain.replace(everything), 4000) / per_trial(plain, 4000)
+    what = "Populations, caps, blocks, follow-up and prediction against none, BHARP"
+    yield Row(what, f"{ratio:.2f}× the cost", "2×", ratio <= 2)
+
+
 def fits() -> Iterator[Row]:
     for name, means in (("three clusters", tools.THREE_CLUSTERS), ("one cluster", [0.0] * 10)):
         yield against_authors(

@@ -1,5 +1,7 @@
 """Seeded random problems for the curve engine, ordinary and harsh by turns."""
 
+from functools import partial
+
 import numpy as np
 import plain_curves as plain
 
@@ -7,6 +9,7 @@ import trialsim
 from trialsim.engine.judge import make_judge
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.survival.risk import summarise
 from trialsim.recipes import recipes
 
 
@@ -78,6 +81,53 @@ def _separate(rng, one_of, n, control):
         )
     data = Cells(*(x[None] for x in (n, mean * (n > 0), ss, ss * np.nan, ss * np.nan)))
     return {"sd": 1, "variance": "separate"}, data, cells
+
+
+def cox(time, event, treated):
+    """The logarithm of Efron's partial likelihood, as the textbooks write it."""
+
+    def log_likelihood(beta):
+        total = np.zeros_like(beta)
+        for moment in np.unique(time[event]):
+            at_risk, tied = time >= moment, event & (time == moment)
+            total += beta * treated[tied].sum()
+            for rank in range(tied.sum()):
+                weights = at_risk - tied * rank / tied.sum()
+                with np.errstate(divide="ignore"):
+                    sides = np.log([weights[~treated].sum(), weights[treated].sum()])
+                total -= np.logaddexp(sides[0], sides[1] + beta)
+        return total
+
+    return log_likelihood
+
+
+def survival(rng, one_of, n, control):
+    cell = np.repeat(np.arange(n.size), n.clip(0, 40).ravel())
+    time = rng.exponential(12, cell.size) * np.exp(rng.normal(0, one_of(0, 0.5, 2), n.size))[cell]
+    time, event = (
+        one_of(time, time.round(), (time / 12).round()),
+        rng.random(cell.size) < one_of(0.7, 0.1, 1),
+    )
+    data = summarise(
+        *(np.append(x, y)[None] for x, y in ((time, -1), (event, False), (cell, 0))),
+        n.shape,
+        control - 1,
+    )
+    cells = []
+    for k in range(n.shape[1]):
+        own = cell % n.shape[1] == k
+        events, expected = event[own].sum(), time[own].sum() * np.log(2) / 12
+        if control:
+            curve = cox(time[own], event[own], cell[own] > k)
+            cells.append(plain.Plain(lambda theta, f=curve: f(-theta), [(0, 1.5), (0, 0.5)]))
+        else:
+            place = np.log((expected + 0.1) / (events + 0.5)), (events + 1) ** -0.5
+            cells.append(plain.Plain(partial(_poisson, events, expected), [place]))
+    return {"type": "survival", "median": 12}, data, cells
+
+
+def _poisson(events, expected, theta):
+    return -theta * events - expected * np.exp(np.minimum(-theta, 600))
 
 
 def random_problem(seed, makers=(_binary, _binary, _binary, _separate)):

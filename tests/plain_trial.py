@@ -1,171 +1,382 @@
-"""A trial, one patient at a time, written from the docs and not from the engine."""
+"""A trial, one patient at a time, written from the manual and not from the engine."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from plain_rules import OPEN, PlainRules
+from scipy.optimize import brentq
 
-from trialsim import Query
-from trialsim.keys.values import by_cell, by_name
+from trialsim.engine.judge import make_judge
+from trialsim.engine.rules import DECISIONS
+from trialsim.keys.values import by_cell
+from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.survival.risk import summarise
+from trialsim.recipes import recipes
+from trialsim.spec.load import load_design
+
+ENDINGS = ("efficacy", "futility", "covered")
 
 
 @dataclass
 class Patient:
-    arm: str
-    subgroup: str
+    cell: tuple[str, str]
+    enters: float
     finishes: float
-    outcome: float | None
+    outcome: float | None  # for survival, whether it ends in the event
 
 
 class PlainTrial:
-    def __init__(self, design, analyser, judge, rng):
-        self.design, self.analyser, self.judge, self.rng = design, analyser, judge, rng
-        self.scenario, self.plan = design.scenarios[0], design.recruitment
-        self.ratio = dict(
-            zip(design.arms, by_name(self.plan.ratio or 1, design.arms, ""), strict=True)
+    """`typed` is the design as a mapping. It must give a rate."""
+
+    def __init__(self, typed, design, analyser, judge, rng):
+        self.design, self.rng, self.rules = design, rng, PlainRules(typed, design, analyser, judge)
+        self.kind, self.scenario = typed["outcome"].get("type", "continuous"), typed["scenarios"][0]
+        self.plan, self.looks = typed["recruitment"] | self.scenario, typed["looks"]
+        self.by = typed.get("looks_by", "events" if self.kind == "survival" else "completed")
+        self.planned_dropout = typed["recruitment"].get("dropout", 0)
+        self.all_cells = [(a, s) for a in design.arms for s in design.subgroups]
+        self.ratio = self.plan.get("ratio", dict.fromkeys(design.arms, 1))
+        self.delay, self.tables = self.plan.get("delay", 0), {}
+        self.ends = min(
+            self.plan.get("max_months", math.inf),
+            self.looks[-1] if self.by == "months" else math.inf,
         )
-        self.state = {(a, s): "open" for a in design.treated for s in design.subgroups}
-        self.appeal = None
-        self.patients, self.screened, self.quota = [], 0, Counter()
-        self.next_arrival = self.wait()
+        counted = self.looks[-1] if self.by in ("completed", "enrolled") else math.inf
+        self.most = min(self.plan.get("max_total", math.inf), counted)
+        self.patients, self.count, self.screened, self.now = [], Counter(), 0, 0.0
+        self.appeal, self.blocks = None, {s: [] for s in design.subgroups}
+        self.next_arrival = self.arrival_after(0.0)
 
-    def setting(self, key):
-        return getattr(self.scenario, key) or getattr(self.plan, key)
+    def of(self, values, cell):
+        d = self.design
+        if id(values) not in self.tables:
+            self.tables[id(values)] = values, by_cell(values, d.arms, d.subgroups)
+        return self.tables[id(values)][1][d.arms.index(cell[0])][d.subgroups.index(cell[1])]
 
-    def wait(self):
-        return self.rng.exponential(1 / self.setting("rate"))
+    def rate(self, month):
+        ramp = self.plan["rate"] if isinstance(self.plan["rate"], dict) else {0: self.plan["rate"]}
+        return ramp[max(start for start in ramp if start <= month)], max(ramp.values())
 
-    def weights(self, subgroup):
-        """Of the arms, within a subgroup. They add up to the open arms' fixed weights."""
-        arms = [arm for arm in self.design.treated if self.state[arm, subgroup] == "open"]
+    def arrival_after(self, month):
+        """By thinning a faster stream."""
+        while True:
+            month += self.rng.exponential(1 / self.rate(0)[1])
+            rate, fastest = self.rate(month)
+            if self.rng.random() * fastest < rate:
+                return month
+
+    def cap(self, cell, look):
+        own = self.of(self.plan["max_per_cell"], cell) if "max_per_cell" in self.plan else math.inf
+        return min(own, self.looks[look]) if self.by == "cell" else own
+
+    def weights(self, subgroup, look):
+        """Of the arms that recruit in a subgroup."""
+        arms = [a for a in self.design.treated if self.rules.cells[a, subgroup] == "continue"]
         weights = {arm: self.ratio[arm] for arm in arms}
         control = (
-            {self.design.control: self.ratio[self.design.control]}
-            if arms and self.design.control
-            else {}
+            {self.design.control: self.ratio[self.design.control]} if self.design.control else {}
         )
         if arms and self.appeal:
             treated = sum(weights.values())
-            floor = self.plan.floor * (treated + sum(control.values()))
+            floor = self.plan["floor"] * (treated + sum(control.values()))
             pull = {arm: weights[arm] * (self.appeal[arm, subgroup] + 1e-6) for arm in arms}
-            weights = {
-                arm: floor + (treated - floor * len(arms)) * pull[arm] / sum(pull.values())
-                for arm in arms
-            }
-        return weights | control
+            spare = (treated - floor * len(arms)) / sum(pull.values())
+            weights = {arm: floor + spare * pull[arm] for arm in arms}
+        weights = {
+            arm: weight
+            for arm, weight in (weights | control).items()
+            if self.count[arm, subgroup] < self.cap((arm, subgroup), look)
+        }
+        wanted = arms if self.by == "cell" else [arm for arm in arms if arm in weights]
+        return weights if wanted else {}
+
+    def recruiting(self, look):
+        if len(self.patients) >= self.most:
+            return {}
+        return {(a, s): w for s in self.design.subgroups for a, w in self.weights(s, look).items()}
 
     def pick(self, weights):
-        return list(weights)[
-            np.searchsorted(
-                np.cumsum(list(weights.values())), self.rng.random() * sum(weights.values())
+        point = self.rng.random() * sum(weights.values())
+        for key, weight in weights.items():
+            if (point := point - weight) < 0:
+                return key
+
+    def assign(self, cells):
+        if prevalence := self.plan.get("prevalence"):
+            subgroup = self.pick(dict(zip(self.design.subgroups, prevalence, strict=True)))
+            arm = self.pick({a: weight for (a, s), weight in cells.items() if s == subgroup})
+        else:
+            arm, subgroup = min(cells, key=lambda cell: self.quota[cell] / cells[cell])
+            self.quota[arm, subgroup] += 1
+        if arm and "block" in self.plan:
+            left, each = self.blocks[subgroup], self.plan["block"] // sum(self.ratio.values())
+            while not left or (left[-1], subgroup) not in cells:
+                if left:
+                    left.pop()
+                else:
+                    left += [a for a in self.design.arms for _ in range(each * self.ratio[a])]
+                    self.rng.shuffle(left)
+            arm = left.pop()
+        return arm and (arm, subgroup)
+
+    def lifetime(self, cell):
+        """From the untreated law until the onset, and then afresh, given survival so far."""
+        shape, onset = self.scenario.get("shape", 1), self.scenario.get("onset", 0)
+        scale = self.design.outcome.median / math.log(2) ** (1 / shape)
+        time = scale * self.rng.weibull(shape)
+        if time > onset and cell[0] != self.design.control:
+            ratio = self.scenario["hazard_ratios"][self.design.subgroups.index(cell[1])]
+            time = scale * ((onset / scale) ** shape + self.rng.exponential() / ratio) ** (
+                1 / shape
             )
-        ]
+        return time
 
-    def assign(self):
-        subgroups = self.design.subgroups
-        if self.setting("prevalence"):
-            subgroup = self.pick(dict(zip(subgroups, self.setting("prevalence"), strict=True)))
-            return (self.pick(arms), subgroup) if (arms := self.weights(subgroup)) else None
-        cells = {(arm, s): weight for s in subgroups for arm, weight in self.weights(s).items()}
-        cell = min(cells, key=lambda c: (self.quota[c] + 0.5) / cells[c] + 1e-9 * self.rng.random())
-        self.quota[cell] += 1
-        return cell
-
-    def outcome(self, arm, subgroup):
-        if self.rng.random() < self.setting("dropout"):
-            return None
-        d, s = self.design, self.scenario
-        mean, sd = (
-            by_cell(v, d.arms, d.subgroups)[d.arms.index(arm)][d.subgroups.index(subgroup)]
-            for v in (s.means, s.sd or d.outcome.sd)
+    def draw(self, cell):
+        """The months of follow-up, and the outcome."""
+        dropout = self.of(self.plan.get("dropout", 0), cell)
+        if self.kind == "survival":
+            time = self.lifetime(cell)
+            loss = self.rng.exponential(-12 / math.log(1 - dropout)) if dropout else math.inf
+            return min(time, loss), time < loss
+        mean, law = self.of(self.scenario["means"], cell), self.scenario.get("distribution")
+        if self.rng.random() < dropout:
+            return self.delay, None
+        if self.kind == "binary":
+            return self.delay, self.rng.random() < mean
+        noise = self.rng.normal()
+        if law == "t":
+            noise = self.rng.standard_t(self.scenario["df"]) * math.sqrt(
+                1 - 2 / self.scenario["df"]
+            )
+        if law == "lognormal":
+            w = brentq(lambda w: (w + 2) * math.sqrt(w - 1) - self.scenario["skewness"], 1, 9)
+            noise = (math.exp(noise * math.sqrt(math.log(w))) - math.sqrt(w)) / math.sqrt(w * w - w)
+        return self.delay, mean + noise * self.of(
+            self.scenario.get("sd", self.design.outcome.sd), cell
         )
-        if s.distribution == "t":
-            return mean + sd * self.rng.standard_t(s.df) * math.sqrt(1 - 2 / s.df)
-        return self.rng.normal(mean, sd)
 
-    def recruit(self, count):
-        while len(self.patients) < self.design.looks[-1] and (
-            len(self.patients) < count or self.next_arrival <= self.patients[count - 1].finishes
-        ):
+    def watched(self):
+        """The cells whose events count."""
+        live = [cell for cell, state in self.rules.cells.items() if state in OPEN]
+        return {*live, *((self.design.control, s) for _, s in live)}
+
+    def due(self, look):
+        """The month of the look, if the patients so far settle it."""
+        target = self.looks[look]
+        if self.by == "months":
+            return target
+        if self.by == "events":
+            watched = self.watched()
+            months = sorted(p.finishes for p in self.patients if p.outcome and p.cell in watched)
+            return months[target - 1] if len(months) >= target else None
+        if self.by == "cell":
+            waiting = not any(self.weights(s, look) for s in self.design.subgroups)
+            return self.last_outcome() if waiting else None
+        if len(self.patients) < target:
+            return None
+        interim = self.by == "enrolled" and look < len(self.looks) - 1
+        return self.patients[target - 1].enters if interim else self.patients[target - 1].finishes
+
+    def last_outcome(self):
+        return max(p.finishes for p in self.patients)
+
+    def abandoned(self, look, closing):
+        """When a look that cannot be reached gives way to the final analysis."""
+        if self.by != "events":
+            return max(self.last_outcome(), closing + self.delay)
+        watched = [p for p in self.patients if p.cell in self.watched()]
+        possible, month = len(watched), 0.0
+        for lost in sorted(p.finishes for p in watched if not p.outcome):
+            if possible >= self.looks[look]:
+                possible, month = possible - 1, lost
+        return max(month, closing or self.patients[-1].enters)
+
+    def advance(self, look):
+        """Go on to the look, and say whether it is the final analysis."""
+        self.quota, closes = (
+            {cell: self.rng.random() for cell in self.all_cells},
+            self.ends - self.delay,
+        )
+        if self.next_arrival < self.now:
+            self.next_arrival = self.arrival_after(self.now)
+        while (cells := self.recruiting(look)) and self.next_arrival <= closes:
+            if (month := self.due(look)) is not None and self.next_arrival > month:
+                break
             self.screened += 1
-            if cell := self.assign():
+            if cell := self.assign(cells):
+                months, outcome = self.draw(cell)
                 self.patients.append(
-                    Patient(*cell, self.next_arrival + self.plan.delay, self.outcome(*cell))
+                    Patient(cell, self.next_arrival, self.next_arrival + months, outcome)
                 )
-            self.next_arrival += self.wait()
+                self.count[cell] += 1
+            self.next_arrival = self.arrival_after(self.next_arrival)
+        month = reached = self.due(look)
+        if reached is None:
+            month = self.abandoned(look, closes if cells else 0)
+        if self.kind != "survival" and "continue" not in self.rules.cells.values():
+            month = self.last_outcome()
+        self.now = min(max(month, self.now), self.ends)
+        over = not self.recruiting(len(self.looks) - 1) or self.now >= closes
+        spent = self.now >= self.ends or (over and self.now >= self.last_outcome())
+        return look == len(self.looks) - 1 or reached is None or spent
 
-    def analyse(self, count):
-        d = self.design
-        cells = Cells.empty((1, len(d.arms), len(d.subgroups)))
-        for _, a, k in np.ndindex(cells.n.shape):
-            here = (
-                p
-                for p in self.patients[:count]
-                if (p.arm, p.subgroup) == (d.arms[a], d.subgroups[k])
+    def data(self):
+        shape = 1, len(self.design.arms), len(self.design.subgroups)
+        done = [p for p in self.patients if p.finishes <= self.now]
+        self.finished, self.events = (
+            Counter(p.cell for p in done),
+            Counter(p.cell for p in done if p.outcome),
+        )
+        if self.kind == "survival":
+            self.n, control = self.count, self.design.control
+            columns = zip(
+                *(
+                    (
+                        min(p.finishes, self.now) - p.enters,
+                        p.outcome and p.finishes <= self.now,
+                        self.all_cells.index(p.cell),
+                    )
+                    for p in self.patients
+                ),
+                strict=True,
             )
-            if seen := [p.outcome for p in here if p.outcome is not None]:
-                cells.n[0, a, k], cells.mean[0, a, k], cells.ss[0, a, k] = (
-                    len(seen),
-                    np.mean(seen),
-                    np.var(seen) * len(seen),
+            arrays = (np.array([column]) for column in columns)
+            return summarise(*arrays, shape[1:], self.design.arms.index(control) if control else -1)
+        seen = [
+            [p.outcome for p in done if p.cell == c and p.outcome is not None]
+            for c in self.all_cells
+        ]
+        self.n = dict(zip(self.all_cells, map(len, seen), strict=True))
+        n, totals = (np.reshape([f(x) for x in seen], shape) for f in (len, sum))
+        if self.kind == "binary":
+            return Counts(n, totals)
+        squares, means = np.reshape([np.dot(x, x) for x in seen], shape), totals / n.clip(1)
+        return Cells.empty(shape)._replace(n=n, mean=means, ss=squares - n * means**2)
+
+    def seen(self, cell):
+        return self.n[cell]
+
+    def still_to_come(self, states):
+        """Patients for the open cells, dealt out in small parts in their present proportions."""
+        d, future, last = self.design, Counter(), len(self.looks) - 1
+        live = [cell for cell, state in states.items() if state == "continue"]
+        left = min(self.most - len(self.patients), 1000)
+        if self.by == "months":
+            months = np.arange(self.now + 0.005, self.ends - self.delay, 0.01)
+            shares = dict(zip(d.subgroups, self.plan.get("prevalence") or [], strict=False))
+            share = sum(shares[s] for s in {s for _, s in live}) if shares else 1
+            left = min(left, share * sum(0.01 * self.rate(month)[0] for month in months))
+
+        def has_room(cell):
+            return self.count[cell] + future[cell] < self.cap(cell, last) - 1e-9
+
+        while left > 1e-9:
+            leading = live if self.by == "cell" else [*filter(has_room, live)]
+            cells = {*leading, *((d.control, s) for _, s in leading if d.control)}
+            if not (weights := {c: max(self.count[c], 0.5) for c in cells if has_room(c)}):
+                break
+            step, total = min(left, 2.0), sum(weights.values())
+            for cell, weight in weights.items():
+                part = min(
+                    step * weight / total, self.cap(cell, last) - self.count[cell] - future[cell]
                 )
-        self.n = cells.n[0]
-        return self.analyser.fit(self.judge.evidence(cells), Query(self.judge.points, full=False))
+                future[cell], left = future[cell] + part, left - part
+        return future
 
-    def decide(self, posterior, look):
-        d, rules, final = self.design, self.design.rules, look == len(self.design.looks) - 1
-        for a, arm in enumerate(d.treated):
-            meeting = []
-            for k, subgroup in enumerate(d.subgroups):
-                if self.state[arm, subgroup] == "open" and (
-                    final or self.n[d.arms.index(arm), k] >= rules.min_patients
-                ):
-                    if posterior.below[0, 1, a, k] > rules.P_F:
-                        self.state[arm, subgroup] = "futility"
-                    elif 1 - posterior.below[0, 0, a, k] > rules.P_E[look]:
-                        meeting.append(subgroup)
-            if final or meeting == [s for s in d.subgroups if self.state[arm, s] == "open"]:
-                self.state |= {(arm, subgroup): "efficacy" for subgroup in meeting}
+    def share_in_hand(self, cells, states, to_the_end):
+        control = self.design.control
+        if self.by == "events":
+            live = [cell for cell, state in states.items() if state in OPEN]
+            watched = {*live, *((control, s) for _, s in live if control)}
+            end = (
+                self.looks[-1]
+                if to_the_end
+                else min(self.looks[-1], sum(self.count[c] for c in watched))
+            )
+            growth = max(end / max(sum(self.events[c] for c in watched), 1), 1)
+            held = {c: self.events[c] + self.events[control, c[1]] for c in cells}
+            return sum(held.values()) / max(
+                sum(x * (growth if c in live else 1) for c, x in held.items()), 1e-9
+            )
+        future = self.still_to_come(states) if to_the_end else Counter()
 
-    def adapt(self, posterior):
-        d = self.design
+        def information(size):
+            if not control:
+                return sum(map(size, cells))
+            pairs = [(size(c), size((control, c[1]))) for c in cells]
+            return sum(a * b / (a + b) for a, b in pairs if a + b)
+
+        def eventually(cell):
+            more = self.count[cell] - self.finished[cell] + future[cell]
+            return self.n[cell] + more * (1 - self.of(self.planned_dropout, cell))
+
+        return information(self.seen) / max(information(eventually), 1e-9)
+
+    def adapt(self, look):
+        d, posterior = self.design, self.rules.fit((look, look))
         appeal = (posterior.below[0] * (1 - posterior.below[0])).sum(axis=0)
-        if self.plan.adaptive == "thompson":
-            is_open = np.array(
-                [[self.state[a, s] == "open" for s in d.subgroups] for a in d.treated]
+        if self.plan["adaptive"] == "thompson":
+            closed = np.array(
+                [[self.rules.cells[a, s] != "continue" for s in d.subgroups] for a in d.treated]
             )
             draws = (
-                self.rng.normal(posterior.mean[0], posterior.sd[0], (1000, *is_open.shape))
-                - 1e9 * ~is_open
+                self.rng.normal(posterior.mean[0], posterior.sd[0], (1000, *closed.shape))
+                - 1e9 * closed
             )
             appeal = (draws == draws.max(axis=1, keepdims=True)).mean(axis=0)
-        self.appeal = dict(zip(self.state, appeal.ravel(), strict=True))
+        self.appeal = dict(zip(self.rules.cells, appeal.ravel(), strict=True))
 
     def run(self):
         """The numbers that `engine_numbers` gives for a trial of the engine's."""
-        for look, count in enumerate(self.design.looks):
-            self.quota.clear()
-            self.recruit(count)
-            posterior = self.analyse(count)
-            self.decide(posterior, look)
-            if "open" not in self.state.values():
+        rules = self.rules
+        for look in range(len(self.looks)):
+            final = self.advance(look)
+            rules.decide(self, self.data(), len(self.looks) - 1 if final else look)
+            if not set(OPEN) & set(rules.cells.values()):
                 break
-            if self.plan.adaptive != "none":
-                self.adapt(posterior)
-        randomised = Counter((p.arm, p.subgroup) for p in self.patients)
+            if self.plan.get("adaptive", "none") != "none":
+                self.adapt(look)
+        states = [*rules.cells.values(), *rules.claims.values()]
         return [
-            look + 1,
-            self.patients[count - 1].finishes,
+            self.now,
             self.screened,
-            *(randomised[a, s] for a in self.design.arms for s in self.design.subgroups),
-            *self.n.ravel(),
-            *(state == word for word in ("efficacy", "futility") for state in self.state.values()),
+            rules.reversed(),
+            *(counts[cell] for counts in (self.count, self.n) for cell in self.all_cells),
+            *(self.events[cell] for cell in self.all_cells if self.kind == "survival"),
+            *(rules.closed_at[cell] for cell in rules.cells),
+            *(state == word for word in ENDINGS for state in states),
         ]
 
 
+def plain_numbers(typed, count):
+    design, rng = load_design(typed), np.random.default_rng(3)
+    label = next(iter(design.analysers))
+    parts = typed, design, recipes(design)[label].build(), make_judge(design, label), rng
+    return np.array([PlainTrial(*parts).run() for _ in range(count)], float)
+
+
 def engine_numbers(trials):
-    cells = trials.randomised, trials.analysed, trials.decision == 1, trials.decision == 2
-    flat = [array.reshape(len(array), -1) for array in cells]
-    return np.column_stack([trials.last_look, trials.duration, trials.screened, *flat])
+    def flat(*arrays):
+        return np.hstack([x.reshape(len(x), -1) for x in arrays if x is not None])
+
+    states = flat(trials.decision, trials.populations and trials.populations.decision)
+    return flat(
+        trials.duration,
+        trials.screened,
+        trials.duration * 0 if trials.reversed is None else trials.reversed,
+        trials.randomised,
+        trials.analysed,
+        trials.events,
+        trials.closed_at,
+        *(states == DECISIONS.index(word) for word in ENDINGS),
+    )
+
+
+def largest_z(plain, trials):
+    fast = engine_numbers(trials)
+    spread = np.maximum(fast.var(axis=0), plain.var(axis=0))
+    error = np.sqrt(spread * (1 / len(plain) + 1 / len(fast))) + 1e-3
+    return np.abs((plain.mean(axis=0) - fast.mean(axis=0)) / error).max()

@@ -179,12 +179,12 @@ def test_missing_as_failure_is_in_the_data_and_the_truth(better, events, truth):
     cells = trialsim.analyse(trial, data).cells
     assert (cells.n[0], cells.events[0]) == (3, events)
     found = trials(trial, 2000)
-    assert make_plan(trial, trial.scenarios[0], "IND").truth == pytest.approx(truth)
+    assert make_plan(trial, trial.scenarios[0], "IND").truth.effects == pytest.approx(truth)
     assert (found.analysed == 400).all() and within_error(
         found.estimates[:, 0].ravel(), (400 * truth + 1) / 402
     )
     null = trialsim.find_nulls(trial.replace({"rules.x_E": 0.5}), replicates=50).scenarios[0]
-    assert make_plan(trial, null, "IND").truth == pytest.approx(0.5)
+    assert make_plan(trial, null, "IND").truth.effects == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize("effect", ["difference", "odds_ratio"])
@@ -259,7 +259,7 @@ def test_null_scenarios_vary_the_control_rate():
     trial = controlled().replace({"rules.x_E": 0.1, "analysers": ["IND"], "looks": [120]})
     found = trialsim.find_nulls(trial, replicates=100)
     assert {s.means["a"][0] for s in found.scenarios} == {0.3, 0.12, 0.56}
-    assert all(make_plan(trial, s, "IND").null_cells == 3 for s in found.scenarios[:3])
+    assert all(make_plan(trial, s, "IND").truth.nulls == 3 for s in found.scenarios[:3])
 
 
 def test_elicitation_on_the_scale_of_rates():

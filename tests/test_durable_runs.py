@@ -211,7 +211,9 @@ def test_every_stored_format_opens_whole(tmp_path, stored):
     assert len(results.replicates()) == 4 * 6 * len(results.design.analysers)
     assert "Main results" in trialsim.write_report(folder).read_text()
     (folder / "summary.csv").unlink()
-    pd.testing.assert_frame_equal(trialsim.load_results(folder).summary, results.summary)
+    keys = ["scenario", "analyser", "metric", "arm", "subgroup", "level"]
+    again = results.summary[keys].merge(trialsim.load_results(folder).summary)
+    pd.testing.assert_frame_equal(again, results.summary)
     manifest = folder / "manifest.json"
     manifest.write_text(manifest.read_text().replace('"format_version": ', '"format_version": 99'))
     with pytest.raises(trialsim.InputError, match="newer trialsim"):

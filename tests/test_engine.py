@@ -6,14 +6,13 @@ import pytest
 from helpers import design, one_cell, row, trials, within_error
 from hypothesis import given
 from hypothesis import strategies as st
-from plain_trial import PlainTrial, engine_numbers
+from plain_trial import largest_z, plain_numbers
 from scipy import stats
 
 import trialsim
 from trialsim.engine.judge import make_judge
 from trialsim.engine.plan import make_plan
-from trialsim.engine.rules import DECISIONS, Look, decide
-from trialsim.recipes import recipes
+from trialsim.engine.rules import DECISIONS, Signals, decide
 
 
 def realistic(adaptive="thompson", prevalence=(0.65, 0.35), **changes):
@@ -60,20 +59,13 @@ def realistic(adaptive="thompson", prevalence=(0.65, 0.35), **changes):
 
 @pytest.mark.parametrize(
     "trial",
-    [realistic(), realistic("unresolved"), realistic("none", None)],
-    ids=["thompson", "unresolved", "quotas"],
+    [realistic(), realistic("unresolved"), realistic("none", None), realistic("thompson", None)],
+    ids=["thompson", "unresolved", "quotas", "thompson under quotas"],
 )
 def test_agrees_with_a_patient_by_patient_simulator(trial):
-    parts = trial, recipes(trial)["IND"].build(), make_judge(trial, "IND"), np.random.default_rng(3)
-    plain = np.array([PlainTrial(*parts).run() for _ in range(600)], float)
-
-    def largest_z(variant):
-        fast = engine_numbers(trials(variant, 10_000))
-        error = np.sqrt(fast.var(axis=0) * (1 / len(plain) + 1 / len(fast))) + 1e-3
-        return np.abs((plain.mean(axis=0) - fast.mean(axis=0)) / error).max()
-
-    assert largest_z(trial) < 4.5
-    assert largest_z(trial.replace({"recruitment.delay": 1.5})) > 4.5
+    plain = plain_numbers(trial.to_dict(), 400)
+    assert largest_z(plain, trials(trial, 5000)) < 4.5
+    assert largest_z(plain, trials(trial.replace({"recruitment.delay": 0}), 5000)) > 4.5
 
 
 def test_accrual_and_dropout_have_their_closed_forms():
@@ -122,7 +114,9 @@ def test_patients_in_follow_up_at_a_stop_are_randomised_but_not_analysed():
 )
 def test_outcomes_have_the_stated_law(setting, law):
     trial = one_cell(0, scenarios=[{"name": "x", "means": 3, "sd": 2, **setting}])
-    draws = make_plan(trial, trial.scenarios[0], "IND").patients.columns(1, 0, 50_000)["outcome"]
+    draws = make_plan(trial, trial.scenarios[0], "IND").patients.columns(1, 0, np.zeros(50_000))[
+        "outcome"
+    ]
     assert stats.kstest((draws - 3) / 2 * law.std() + law.mean(), law.cdf).pvalue > 1e-4
 
 
@@ -184,10 +178,13 @@ def test_adaptive_allocation_keeps_the_floor_and_the_control_share():
     ],
 )
 def test_rules(p_efficacy, p_futility, n, final, expected):
-    arrays = map(np.array, (p_efficacy, p_futility, n))
-    assert [
-        DECISIONS[d] for d in decide(np.zeros(2, np.int8), *arrays, Look(0, final, 0.95, 0.5, 5))
-    ] == expected
+    rules = {"x_E": 0, "P_E": 0.95, "x_F": 0, "P_F": 0.5, "min_patients": 5}
+    trial = one_cell(0, subgroups=["s", "t"], rules=rules)
+    judge, unread = make_judge(trial, "IND"), np.full((1, 1, 2), np.nan)
+    own = Signals(*(np.resize(x, (1, 1, 2)) for x in (n, p_efficacy, p_futility)), unread, unread)
+    none = Signals(*np.empty((5, 1, 1, 0)))
+    ruling = decide(judge.policy, judge.looks[-final], judge.start(1), own, lambda cells: none)
+    assert [DECISIONS[d] for d in ruling.after.cells.ravel()] == expected
 
 
 def test_every_cell_closing_at_once_is_a_stop_for_futility():
@@ -214,7 +211,9 @@ def test_a_cell_on_the_boundary_is_null(control, treated, boundary):
     trial = design(
         control="a", rules={"x_E": boundary, "P_E": 0.9}, scenarios=[{"name": "x", "means": means}]
     )
-    assert make_plan(trial, trial.scenarios[0], "IND").effective.tolist() == [[False, True, False]]
+    assert make_plan(trial, trial.scenarios[0], "IND").truth.effective.tolist() == [
+        [False, True, False]
+    ]
 
 
 def test_prognosis_is_not_taken_for_heterogeneity():

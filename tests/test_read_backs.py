@@ -78,7 +78,7 @@ def test_means_are_called_means_and_no_null_cell_is_no_rate(cli, tmp_path):
     path = saved(tmp_path, design(recruitment={"rate": 9}, scenarios=scenarios))
     run = cli("run", path, "--out", "o")
     page = (tmp_path / "o/report.html").read_text("utf-8")
-    assert "Longest mean duration" in page and "Largest mean patients" in page
+    assert "Mean duration (months), highest" in page and "Mean patients randomised, highest" in page
     assert re.search("False-positive rate +n/a +n/a", run.out) and "0.000<br>" not in page
     stored = trialsim.load_results(tmp_path / "o").summary
     assert row(stored, "false_positive_rate", scenario="all work", analyser="IND").value == 0

@@ -13,7 +13,6 @@ CASES = json.loads((REFERENCE / "posteriors.json").read_text())
 
 
 CURVE_CASES = json.loads((REFERENCE / "curve_posteriors.json").read_text())
-CURVE_CASES = [c for c in CURVE_CASES if c["design"]["outcome"].get("type") != "survival"]
 
 
 def assert_matches(found, expected, ratio=False):

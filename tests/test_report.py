@@ -141,7 +141,9 @@ def test_help_and_check_import_nothing_heavy():
         "print({'numba', 'pandas', 'matplotlib', 'scipy'} & set(sys.modules))"
     )
     run = subprocess.run(
-        [sys.executable, "-c", code, ROOT / "configs/basket.yaml"], capture_output=True, text=True
+        [sys.executable, "-c", code, ROOT / "configs/placebo_enrichment.yaml"],
+        capture_output=True,
+        text=True,
     )
     assert run.stdout.strip() == "set()"
 

@@ -89,7 +89,7 @@ def test_borrowing_moves_the_worst_case_and_holding_it_costs_power():
     found = trialsim.calibrate(trial, 0.1, hold_worst=True, replicates=2000)
     usual, held = (stage for _, stage in found.table.groupby("calibrated_on", sort=False))
     worst = found.nulls[-1]
-    assert 0 < make_plan(trial, worst, "BHARP").effective.sum() < 4
+    assert 0 < make_plan(trial, worst, "BHARP").truth.effective.sum() < 4
     assert row(usual, "false_positive_rate", scenario=worst.name).lower > 0.13
     assert row(held, "false_positive_rate", scenario=worst.name).value == pytest.approx(
         0.1, abs=4 * np.sqrt(2 * 0.09 / 2000)

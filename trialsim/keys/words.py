@@ -1,6 +1,7 @@
 """Values in words, each beside the name of what it belongs to."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from trialsim.keys.values import by_cell, by_name
@@ -55,7 +56,14 @@ def per_look(texts: Sequence[str]) -> str:
     """One text if all looks share it."""
     if len(set(texts)) == 1:
         return texts[0]
-    return series(f"{text} at look {number}" for number, text in enumerate(texts, start=1))
+    parts = []
+    for text, run in groupby(enumerate(texts, start=1), key=lambda pair: pair[1]):
+        first, *more = (number for number, _ in run)
+        looks = (
+            f"looks {first} {'to' if more[1:] else 'and'} {more[-1]}" if more else f"look {first}"
+        )
+        parts.append(f"{text} at {looks}")
+    return series(parts)
 
 
 def is_number(text: str) -> bool:

@@ -113,8 +113,8 @@ def enrolment(
     if design.recruitment.dropout and blank.any():
         warn(
             f"The {blank.sum():,} patients with no outcome were taken to be in follow-up, "
-            "though some "
-            "may have dropped out. Say which with a column 'pending', or how many with --pending."
+            "though some may have dropped out. Say which with a column 'pending', or how many "
+            "with --pending."
         )
     elif design.recruitment.delay and not blank.any():
         warn(

@@ -62,9 +62,9 @@ def _conditions(
         how = "with only the patients already randomised, is over"
         how = how if rule == "E" else "with recruitment run to its end, is under"
         conditions.append(
-            f"at an interim look, the predictive probability of final success, {how} {threshold}"
+            f"an interim look's predictive probability of final success, {how} {threshold}"
         )
-    return ", or when, ".join(conditions), notes
+    return ", or when ".join(conditions), notes
 
 
 def _population(design: Design, title: str, population: Population, look: int | None) -> list[str]:
