@@ -16,7 +16,8 @@ populations:                # each is a stratified Cox fit
 recruitment:
   prevalence: [0.25, 0.25, 0.25, 0.25]
   rate: 20
-  max_total: 400
+  max_total: 560
+  max_months: 60
   dropout: 0.05             # the chance of being lost within 12 months
 analysers: [BHARP, IND]
 scenarios:

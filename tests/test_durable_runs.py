@@ -208,7 +208,9 @@ def test_the_manifest_repeats_the_run_and_holds_no_paths(cli, tmp_path):
 def test_every_stored_format_opens_whole(tmp_path, stored):
     folder = shutil.copytree(stored, tmp_path / "old")
     results = trialsim.load_results(folder)
-    assert len(results.replicates()) == 4 * 6 * len(results.design.analysers)
+    trial = results.design
+    rows = len(trial.arms) * len(trial.subgroups) + len(trial.treated) * len(trial.populations)
+    assert len(results.replicates()) == 4 * rows * len(trial.analysers)
     assert "Main results" in trialsim.write_report(folder).read_text()
     (folder / "summary.csv").unlink()
     keys = ["scenario", "analyser", "metric", "arm", "subgroup", "level"]

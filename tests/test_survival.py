@@ -180,6 +180,6 @@ def test_a_plugin_sees_the_partial_likelihood(tmp_path):
 def test_the_example_runs_through_the_commands(cli, tmp_path):
     options = "--analyser", "IND", "--replicates", 300
     assert cli("run", EXAMPLE, *options, "--compare-fixed", "--out", "o").status == 0
-    assert "log ratio" in (tmp_path / "o/report.html").read_text("utf-8")
+    assert "logarithm" in (tmp_path / "o/report.html").read_text("utf-8")
     assert "no effect" in cli("trace", EXAMPLE, "--replicate", 1).out
     assert cli("calibrate", EXAMPLE, *options, "--target", 0.1, "--shape", "keep").status == 0

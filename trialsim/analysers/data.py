@@ -53,6 +53,12 @@ class Curves:
     n: Ints  # the patients that inform the curve
 
     bounded: ClassVar[bool] = False  # whether the effect is a bounded function of θ, or θ itself
+
+    @property
+    def first_level(self) -> int:
+        """How many times the nodes must be refined before their error estimates can be trusted."""
+        return 0
+
     tracked: ClassVar[bool] = False  # whether the effect depends on more than θ: see `tracks`
 
     def log_likelihood(self, theta: Floats) -> Floats:

@@ -83,7 +83,7 @@ class Exnex:
     def fit(self, data: Data, query: Query) -> Posterior:
         o, size = self.options, data.n.shape[2]
         prior = _about_a_mean(o, size)._replace(
-            weight=np.array(self.weights, float),
+            weight=np.resize(np.array(self.weights, float), size),  # the kernel trusts its length
             own_mean=o.own_mean,
             own_variance=o.own_variance,
         )

@@ -133,7 +133,8 @@ def sizing(found: "trialsim.Sizing") -> None:
         _by_scenario(
             design, rows, f"{label} with looks at {looks} and P_E = {thresholds}, on fresh trials"
         )
-        print(found.limits[str(label)], end="\n\n")
+        if limit := found.limits[str(label)]:
+            print(limit, end="\n\n")
     if found.nulls:
         _worst_nulls(found.design, found.nulls)
     else:

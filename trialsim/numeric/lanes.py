@@ -143,6 +143,7 @@ maximum = _binary(_emit_maximum)
 minimum = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 where: Any = intrinsic(_where)  # where(test, x, y) is x where test is above 0, and y elsewhere
 pair_sums = _binary(_emit_pair_sums)  # of neighbouring lanes: four from each argument
+swap = _unary(lambda builder, x: _shuffle(builder, x, [i ^ 1 for i in range(WIDTH)]))  # neighbours
 _low_bits_as_exponent = _unary(_emit_exponent)
 _exponent_field = _unary(_emit_exponent_field)
 
@@ -231,6 +232,17 @@ def normal(z: Lanes) -> tuple[Lanes, Lanes]:
     series = 1.781477937 + t * (-1.821255978 + t * 1.330274429)
     tail = density * t * (0.319381530 + t * (-0.356563782 + t * series))
     return 0.5 + copysign(0.5 - tail, z), density
+
+
+@inner
+def below(z: Lanes) -> Lanes:
+    """The standard normal CDF alone, within 1.5e-7 (Abramowitz and Stegun 26.2.19)."""
+    x = minimum(copysign(z, 1.0), 30.0)
+    high = 0.0032776263 + x * (0.0000380036 + x * (0.0000488906 + x * 0.0000053830))
+    power = 1.0 + x * (0.0498673470 + x * (0.0211410061 + x * high))
+    for _ in range(4):
+        power *= power
+    return 0.5 + copysign(0.5 - 0.5 / power, z)
 
 
 @inner

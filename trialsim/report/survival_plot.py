@@ -17,7 +17,10 @@ def kaplan_meier(design: Design, curves: pd.DataFrame) -> Figure:
     """`curves` is `Analysis.survival`."""
     arms, last = design.arms, max(curves.month.max(), 1e-9)
     figure, grid = figures.panels(
-        len(design.subgroups), 3, (3.7, 2.7 + 0.17 * len(arms)), sharey=True
+        len(design.subgroups),
+        2 if len(design.subgroups) == 4 else 3,
+        (3.7, 2.7 + 0.17 * len(arms)),
+        sharey=True,
     )
     ticks = [t for t in MaxNLocator(5, steps=[1, 2, 3, 6, 10]).tick_values(0, last) if t <= last]
     entries = {}

@@ -101,7 +101,7 @@ def _forests(design: Design, columns: list[tuple[str, pd.DataFrame]], title: str
         f"{figures.wrapped(title, 80)}\nPosterior medians with 50% and 95% intervals", size=10
     )
     grid[0].set_ylabel("Arm: subgroup" + " or [population]" * bool(design.populations))
-    figures.legend(figure, entries)
+    figures.legend(figure, entries, 3 if len(columns) == 1 else 4)
     return figure
 
 

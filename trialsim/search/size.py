@@ -337,6 +337,8 @@ def _confirm(
     search.limit, futile = limits.weakest_cell(
         search.pool, design, label, scenario, search.metric, search.replicates
     )
+    if found is not None and search.metric == "power_any":
+        search.limit = ""  # any one claim will do, so no cell is to blame
     if found is None:
         advice = "Raise --max-size, or change the rules."
         if futile:

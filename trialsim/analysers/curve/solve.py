@@ -11,7 +11,7 @@ import numpy as np
 from trialsim.analysers.curve import clusters, hierarchy, independent
 from trialsim.analysers.curve.answer import Answer, Problems
 from trialsim.analysers.curve.grid import MOST_MARKS, MOST_NODES, Effort, lay_out
-from trialsim.analysers.curve.prior import DROPS, Prior
+from trialsim.analysers.curve.prior import DROPS, SPAN, Prior
 from trialsim.analysers.curve.summary import roughness
 from trialsim.analysers.data import Curves
 from trialsim.arrays import Floats, Ints, dense, put, take
@@ -19,7 +19,7 @@ from trialsim.errors import AnalysisError
 from trialsim.numeric.lanes import WIDTH
 
 MOST_ERROR = 1.2e-4  # of a probability, as estimated; the estimates are on the cautious side
-_MOST_LEVEL = 12
+_MOST_LEVEL, _CONFLICT_LEVEL = 12, 3
 _MOST_VALUES = 400_000  # of cells times nodes in one call, so that they stay in the cache
 DEFEATED = (
     "numerical integration cannot reach its stated accuracy: the data are too far from the priors, "
@@ -49,6 +49,16 @@ def integrate(prior: Prior, problems: Problems, kept: Floats | None = None) -> A
     return answer
 
 
+def _in_conflict(problems: Problems, answer: Answer) -> np.ndarray:
+    """Whether the evidence is far less than the curves' widths explain.
+
+    The posterior then lies between two steep tails, where the error estimates are too hopeful.
+    """
+    widths = np.minimum(problems.outline[..., SPAN] / 3, 1.0)
+    expected = problems.log_likelihood.max(axis=2) + np.log(widths) - 1.5
+    return answer.log_evidence < expected.sum(axis=1) - 12
+
+
 def _harder(effort: Effort, problems: Problems, answer: Answer) -> np.ndarray:
     """Raise the effort where it fell short, and return where that was."""
     count = len(problems.nodes)
@@ -56,6 +66,7 @@ def _harder(effort: Effort, problems: Problems, answer: Answer) -> np.ndarray:
     roughness(answer.mass, problems.counts, error, place)
     short = answer.short | ~np.isfinite(answer.log_evidence + error)
     rough = (error > MOST_ERROR) | (answer.doubt > MOST_ERROR)
+    rough |= (effort.level < _CONFLICT_LEVEL) & _in_conflict(problems, answer)
     # A posterior far from resolved may lie where no curve does, so it gets nodes of its own.
     marks = np.isfinite(effort.marks[..., 1]).sum(axis=1)
     marked = np.flatnonzero((error > 20 * MOST_ERROR) & (marks < MOST_MARKS) & ~short)
@@ -84,6 +95,7 @@ def solve(prior: Prior, curves: Curves, log_prior: Floats | None = None) -> Iter
     outline, moments = dense(curves.outline()), not curves.bounded
     log_prior = np.zeros((count, 0)) if log_prior is None else dense(log_prior)
     effort, queue = Effort.first(count), np.arange(count)
+    effort.level[:] = curves.first_level
     nodes = np.empty((min(count, 1024), MOST_NODES))
     while queue.size:
         batch, queue = queue[: len(nodes)], queue[len(nodes) :]

@@ -1,8 +1,8 @@
-"""Each cell's posterior, a mixture of very many normals, held in a few bins.
+"""Each cell's posterior, a mixture of very many normals, held in a few bins for its quantiles.
 
 Normals of like mean and variance share a bin. The bin keeps the first eight terms of their Hermite
-expansion about its own central normal, as in the fast Gauss transform. Means and variances are
-exact; the CDF is within 1e-4, however many normals go in.
+expansion about its own central normal, as in the fast Gauss transform. The CDF is within
+1e-4, however many normals go in.
 
 In a bin's own SDs, a normal is N(offset, 1 + excess). Its moments m and the bin's CDF are
 
@@ -48,7 +48,7 @@ class Mixture(NamedTuple):
 def new_mixture(cells: int, capacity: int) -> Mixture:
     """`capacity` is a power of two. Call `clear` before use."""
     return Mixture(
-        np.empty((capacity, WIDTH)),
+        lanes.empty(capacity * WIDTH).reshape(capacity, WIDTH),
         np.empty((capacity, 2)),
         np.empty((capacity, 2), np.int32),
         np.empty(2 * capacity, np.int32),
@@ -153,22 +153,6 @@ def add_each(
     for i in range(WIDTH):
         if scratch[0, i] > 0:
             add(mixture, cell, scratch[0, i], scratch[1, i], scratch[2, i])
-
-
-@inner
-def moments(mixture: Mixture, cell: int, about: float) -> tuple[float, float, float]:
-    """The cell's total weight, and its weighted first and second moments about a point."""
-    weight = first = second = 0.0
-    row = mixture.first[cell]
-    while row >= 0:
-        mass, shift, square = mixture.bins[row, 0], mixture.bins[row, 1], mixture.bins[row, 2]
-        sd = 1.0 / mixture.places[row, _INVERSE]
-        gap = mixture.places[row, _CENTRE] * sd - about
-        weight += mass
-        first += mass * gap + shift * sd
-        second += mass * gap * gap + 2.0 * gap * shift * sd + (mass + square) * sd * sd
-        row = mixture.links[row, _NEXT]
-    return weight, first, second
 
 
 @inner

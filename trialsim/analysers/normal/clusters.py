@@ -16,12 +16,13 @@ from trialsim.analysers.sums import partitions
 from trialsim.analysers.sums.quadrature import lattice
 from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
-from trialsim.numeric.jit import helper, inner, kernel
+from trialsim.numeric.jit import helper, inner, kernel, loop
 from trialsim.numeric.lanes import WIDTH, Lanes
 
 WEIGHT, MEAN, LOG_SCORE = range(3)
 _LEAST_LOG_EVIDENCE = -500.0  # below this, products may have underflowed
 _MOST_TABLE = 30_000_000
+_MOST_TERMS = 1 << 16  # that are worth keeping: more would not stay in the processor's cache
 
 
 class Arm(NamedTuple):
@@ -33,6 +34,7 @@ class Arm(NamedTuple):
     within: Floats  # nodes for 1 / sigma
     pooled: Floats  # (clusters, within, 3): WEIGHT, MEAN and LOG_SCORE before mu's prior
     slopes: Floats  # (clusters,) of LOG_SCORE's likelihood part in log sigma, at the largest sigmas
+    terms: Floats  # (blocks * clusters * within * 8,) that make up the scores; empty if too many
     scores: Floats  # (blocks, clusters * 8)
     reach: Floats  # (blocks, states * 8), from `partitions.forward`
     counts: Floats  # (K,) posterior of the number of clusters
@@ -79,8 +81,10 @@ def term(pooled: Floats, cluster: int, j: int, between: Lanes) -> tuple[Lanes, L
     return lanes.sqrt(keep), exponent, variance
 
 
-@helper
-def _score(pooled: Floats, nodes: Floats, block: int, scores: Floats, logs: bool) -> None:
+@loop
+def _score(
+    pooled: Floats, nodes: Floats, block: int, scores: Floats, terms: Floats, logs: bool
+) -> None:
     between = lanes.load(nodes, block)
     for cluster in range(len(pooled)):
         total = partitions.zero(logs)
@@ -89,11 +93,14 @@ def _score(pooled: Floats, nodes: Floats, block: int, scores: Floats, logs: bool
             if logs:
                 total = partitions.add_product(total, lanes.log(factor), exponent, logs)
             else:
-                total += factor * lanes.exp(exponent)
+                value = factor * lanes.exp(exponent)
+                total = total + value
+                if terms.size:
+                    lanes.store(terms, (block * len(pooled) + cluster) * pooled.shape[1] + j, value)
         lanes.store(scores, cluster, total)
 
 
-@helper
+@loop
 def _count(
     reach: Floats, log_between: Floats, log_prior: Floats, most: int, logs: bool, counts: Floats
 ) -> float:
@@ -146,7 +153,10 @@ def weigh(
     workable &= (between.size + within.size) << size <= _MOST_TABLE
     blocks = between.size // WIDTH if workable else 0
     pooled = _pool(information, estimate, within[: within.size if workable else 0], log_within)
-    scores, reach = np.empty((blocks, WIDTH << size)), np.empty((blocks, WIDTH * rows[-1]))
+    scores = lanes.empty(blocks * WIDTH << size).reshape(blocks, WIDTH << size)
+    reach = lanes.empty(blocks * WIDTH * rows[-1]).reshape(blocks, WIDTH * rows[-1])
+    wanted = scores.size * within.size
+    terms = lanes.empty(wanted if wanted <= _MOST_TERMS else 0)
     counts, slopes = np.empty(size), np.empty(1 << size)
     gap = math.log(within[1] / within[0]) if workable else 1.0
     for cluster in range(slopes.size if workable else 0):
@@ -156,7 +166,7 @@ def weigh(
     for attempt in range(2 if workable else 0):
         logs = attempt == 1
         for block in range(blocks):
-            _score(pooled, between, block, scores[block], logs)
+            _score(pooled, between, block, scores[block], terms, logs)
             partitions.forward(scores[block], most, rows, reach[block], logs)
         log_evidence = _count(reach, log_between, log_prior, most, logs, counts)
         if log_evidence > _LEAST_LOG_EVIDENCE:
@@ -170,6 +180,7 @@ def weigh(
         within,
         pooled,
         slopes,
+        terms,
         scores,
         reach,
         counts,

@@ -8,11 +8,13 @@ import math
 
 import numpy as np
 
-from trialsim.analysers.normal import bins as mix
+from trialsim.analysers.normal.ledger import Ledger, record
 from trialsim.analysers.normal.model import CENTRE_ESTIMATED, CENTRED_AT_ZERO, Model
 from trialsim.analysers.sums.quadrature import lattice, lattice_step
 from trialsim.arrays import Floats
+from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner
+from trialsim.numeric.lanes import WIDTH
 
 
 @inner
@@ -107,24 +109,26 @@ def deposit(
     nodes: Floats,
     weights: Floats,
     weight: float,
-    mixture: mix.Mixture,
+    ledger: Ledger,
     first_cell: int,
 ) -> None:
-    """Add the arm's posterior, times `weight`, to the mixture."""
-    for i in range(nodes.size):
-        spread = 1.0 / nodes[i]
-        if weights[i] * (1.0 + spread) < 1e-14:
-            continue
-        centre = variance = 0.0
-        if model.kind == CENTRE_ESTIMATED:
-            centre, variance, _ = _centre(model, information, estimate, spread)
-        for k in range(information.size):
-            keep = 1.0 / (1.0 + spread * information[k])
-            mean = estimate[k] + keep * (centre - estimate[k])
-            mix.add(
-                mixture,
-                first_cell + k,
-                weight * weights[i],
-                mean,
-                keep * (spread + keep * variance),
+    """Add the arm's posterior, times `weight`, to the ledger, eight nodes at a time."""
+    table = np.empty((4, WIDTH))
+    for first in range(0, nodes.size, WIDTH):
+        for lane in range(WIDTH):
+            i = min(first + lane, nodes.size - 1)
+            spread, centre, variance = 1.0 / nodes[i], 0.0, 0.0
+            counts = i == first + lane and weights[i] * (1.0 + spread) >= 1e-14
+            if counts and model.kind == CENTRE_ESTIMATED:
+                centre, variance, _ = _centre(model, information, estimate, spread)
+            column = weights[i] * counts, spread if counts else 1.0, centre, variance
+            for row in range(4):
+                table[row, lane] = column[row]
+        masses, spreads = weight * lanes.load(table, 0), lanes.load(table, 1)
+        centres, variances = lanes.load(table, 2), lanes.load(table, 3)
+        for k in range(information.size if lanes.total(masses) > 0 else 0):
+            keep = 1.0 / (1.0 + spreads * information[k])
+            means = estimate[k] + keep * (centres - estimate[k])
+            record(
+                ledger, first_cell + k, masses, means, keep * (spreads + keep * variances), table
             )

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.analysers.normal import bins as mix
-from trialsim.analysers.normal import clusters, exchangeable, members
+from trialsim.analysers.normal import clusters, exchangeable, members, tails
+from trialsim.analysers.normal.ledger import Ledger
 from trialsim.analysers.normal.model import CLUSTERED, Model
+from trialsim.analysers.normal.queue import Queue, Room, new_room
 from trialsim.analysers.sums import partitions
 from trialsim.arrays import Bools, Floats, Ints
 from trialsim.numeric import lanes
-from trialsim.numeric.jit import helper, inner, kernel
+from trialsim.numeric.jit import borrow, helper, inner, kernel, loop
 
 _LEVELS = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 _NORMAL_QUANTILES = np.array([-1.96, -0.6745, 0.0, 0.6745, 1.96, 0.0, 0.0, 0.0])
@@ -26,7 +28,7 @@ class Problem(NamedTuple):
     log_weights: Floats  # (rows, nodes); a node at -inf is skipped
     scouts: int  # how many of the last nodes are visited only for their evidence
     rule: Floats  # (2, order) for 1 / sigma, as `clusters.weigh` takes it
-    points: Floats  # (arms, K, 8) at which to evaluate the CDF
+    points: Floats  # (arms, K, 2) at which to evaluate the CDF
     full: bool  # whether quantiles, co-clustering and the deviance are wanted
     capacity: int  # of the mixture
 
@@ -48,6 +50,15 @@ class Answer(NamedTuple):
     overflow: Bools  # (rows,)
 
 
+class Work(NamedTuple):
+    mixture: mix.Mixture
+    sums: Floats  # for `Tails`
+    room: Room
+    rows: Ints  # from `partitions.state_rows`
+    probability: Floats  # by cluster
+    information: Floats  # (arms, K)
+
+
 @inner
 def _misfit(model: Model, arm: clusters.Arm, information: Floats) -> float:
     product = 1.0
@@ -64,7 +75,7 @@ def _weight(answer: Answer, row: int, node: int) -> float:
 
 @inner
 def _counts(problem: Problem, answer: Answer, row: int, node: int, a: int) -> bool:
-    """Whether this node's posterior for this arm goes into the mixture."""
+    """Whether this node's posterior for this arm goes into the ledger."""
     scout = node >= problem.precisions.shape[1] - problem.scouts
     return problem.wanted[row, a] and not scout and math.isfinite(answer.log_mass[row, node])
 
@@ -77,29 +88,32 @@ def _visit_clustered(
     row: int,
     node: int,
     information: Floats,
-    mixture: mix.Mixture,
-    rows: Ints,
+    ledger: Ledger,
+    work: Work,
 ) -> None:
     arms, size = information.shape
     estimate, log_prior = problem.estimate[row], problem.log_prior[row]
     fits = []
     for a in range(arms):
-        arm = clusters.weigh(model, information[a], estimate[a], log_prior[a], problem.rule, rows)
+        arm = clusters.weigh(
+            model, information[a], estimate[a], log_prior[a], problem.rule, work.rows
+        )
         fits.append(arm)
         answer.log_mass[row, node] += arm.log_evidence
         misfit = _misfit(model, arm, information[a])
         answer.misfit[row, node] = max(answer.misfit[row, node], misfit)
     weight = _weight(answer, row, node)
-    probability = np.empty(1 << size)
     for a in range(arms):
         if _counts(problem, answer, row, node, a):
-            cells = mixture, a * size, information[a], estimate[a]
-            error = members.deposit(model, fits[a], cells, log_prior[a], rows, weight, probability)
+            queue = Queue(work.room, ledger, a * size, information[a], estimate[a], weight)
+            error = members.deposit(
+                model, fits[a], queue, log_prior[a], work.rows, work.probability
+            )
             answer.sigma_error[row, node] = max(answer.sigma_error[row, node], error)
             for t in range(size):
                 answer.clusters[row, a, t] += weight * fits[a].counts[t]
             if problem.full:
-                partitions.add_pairs(probability, weight, answer.coclustering[row, a])
+                partitions.add_pairs(work.probability, weight, answer.coclustering[row, a])
 
 
 @helper
@@ -110,7 +124,7 @@ def _visit_hierarchical(
     row: int,
     node: int,
     information: Floats,
-    mixture: mix.Mixture,
+    ledger: Ledger,
 ) -> None:
     arms, size = information.shape
     estimate = problem.estimate[row]
@@ -123,54 +137,47 @@ def _visit_hierarchical(
         if _counts(problem, answer, row, node, a):
             _, nodes, weights = fits[a]
             exchangeable.deposit(
-                model, information[a], estimate[a], nodes, weights, weight, mixture, a * size
+                model, information[a], estimate[a], nodes, weights, weight, ledger, a * size
             )
 
 
 @inner
-def _squared_residuals(problem: Problem, row: int, mixture: mix.Mixture) -> float:
-    arms, size = problem.n.shape[1:]
+def _squared_residuals(n: Floats, sums: tails.Tails) -> float:
     total = 0.0
-    for a in range(arms):
-        for k in range(size):
-            second = mix.moments(mixture, a * size + k, problem.estimate[row, a, k])[2]
-            total += problem.n[row, a, k] * second
+    for cell in range(n.size):
+        total += n.flat[cell] * tails.squares(sums, cell)
     return total
 
 
 @helper
-def _summarise(
-    problem: Problem, answer: Answer, row: int, a: int, mixture: mix.Mixture, work: Floats
-) -> None:
-    size = problem.n.shape[2]
+def _summarise(answer: Answer, row: int, a: int, ledger: Ledger, work: Floats) -> None:
+    size = answer.mean.shape[2]
     for k in range(size):
         cell = a * size + k
-        weight, first, _ = mix.moments(mixture, cell, 0.0)
-        mean = first / weight
-        sd = math.sqrt(mix.moments(mixture, cell, mean)[2] / weight)
+        weight, mean, sd = tails.moments(ledger.tails, cell)
         answer.mean[row, a, k], answer.sd[row, a, k] = mean, sd
-        lanes.store(work, 0, mix.cdf(mixture, cell, lanes.load(problem.points, cell))[0] / weight)
         for i in range(2):
-            answer.below[row, i, a, k] = min(max(work[0, i], 0.0), 1.0)
-        if problem.full:
+            answer.below[row, i, a, k] = tails.below(ledger.tails, cell, i)
+        if ledger.full:
             for i in range(lanes.WIDTH):
                 work[0, i] = mean + sd * _NORMAL_QUANTILES[i]
-            mix.quantiles(mixture, cell, weight, _LEVELS, work)
+            mix.quantiles(ledger.mixture, cell, weight, _LEVELS, work)
             for i in range(_LEVELS.size):
                 answer.quantiles[row, i, a, k] = work[0, i]
                 flatness = 1.0 / (sd * abs(work[2, i]))
                 answer.flatness[row, a, k] = max(answer.flatness[row, a, k], flatness)
 
 
-@kernel
-def integrate(model: Model, problem: Problem, answer: Answer) -> None:
-    """`clusters`, `coclustering` and `residual` are left relative to the first node's mass."""
-    count, arms, size = problem.n.shape
-    mixture = mix.new_mixture(arms * size, problem.capacity)
-    rows = partitions.state_rows(size if model.kind == CLUSTERED else 1)
-    information, work = np.empty((arms, size)), np.empty((5, lanes.WIDTH))
+@helper
+def _integrate(model: Model, problem: Problem, answer: Answer, work: Work) -> None:
+    (count, arms, size), information = problem.n.shape, work.information
+    mixture, sums, points = work.mixture, work.sums, problem.points.ravel()
     for row in range(count):
+        ledger = Ledger(
+            tails.Tails(sums, points, problem.estimate[row].ravel()), mixture, problem.full
+        )
         mix.clear(mixture)
+        lanes.clear(sums)
         squares = 0.0
         for node in range(problem.precisions.shape[1]):
             answer.log_mass[row, node] = problem.log_weights[row, node]
@@ -181,13 +188,34 @@ def integrate(model: Model, problem: Problem, answer: Answer) -> None:
                 for k in range(size):
                     information[a, k] = precision * problem.n[row, a, k]
             if model.kind == CLUSTERED:
-                _visit_clustered(model, problem, answer, row, node, information, mixture, rows)
+                _visit_clustered(model, problem, answer, row, node, information, ledger, work)
             else:
-                _visit_hierarchical(model, problem, answer, row, node, information, mixture)
+                _visit_hierarchical(model, problem, answer, row, node, information, ledger)
             if problem.full and node < problem.precisions.shape[1] - problem.scouts:
-                before, squares = squares, _squared_residuals(problem, row, mixture)
+                before, squares = squares, _squared_residuals(problem.n[row], ledger.tails)
                 answer.residual[row] += precision * (squares - before)
         answer.overflow[row] = mix.overflowed(mixture)
         for a in range(arms):
             if problem.wanted[row, a] and not answer.overflow[row]:
-                _summarise(problem, answer, row, a, mixture, work)
+                _summarise(answer, row, a, ledger, work.room.scratch)
+
+
+@loop
+def _uncounted(model: Model, problem: Problem, answer: Answer, work: Work) -> None:
+    _integrate(model, borrow(problem), borrow(answer), borrow(work))
+
+
+@kernel
+def integrate(model: Model, problem: Problem, answer: Answer) -> None:
+    """`clusters`, `coclustering` and `residual` are left relative to the first node's mass."""
+    arms, size = problem.n.shape[1:]
+    clustered = size if model.kind == CLUSTERED else 1
+    work = Work(
+        mix.new_mixture(arms * size, problem.capacity),
+        lanes.empty(arms * size * tails.ROWS * lanes.WIDTH),
+        new_room(),
+        partitions.state_rows(clustered),
+        np.empty(1 << clustered),
+        np.empty((arms, size)),
+    )
+    _uncounted(model, problem, answer, work)

@@ -14,14 +14,14 @@ import math
 
 import numpy as np
 
-from trialsim.analysers.normal import bins as mix
 from trialsim.analysers.normal.clusters import MEAN, WEIGHT, Arm, term
 from trialsim.analysers.normal.model import Model
+from trialsim.analysers.normal.queue import Components, Queue, flush, push
 from trialsim.analysers.sums import partitions
 from trialsim.analysers.sums.quadrature import ORDERS, gauss_error
 from trialsim.arrays import Floats, Ints
 from trialsim.numeric import bits, lanes
-from trialsim.numeric.jit import helper, inner
+from trialsim.numeric.jit import helper, inner, loop
 from trialsim.numeric.lanes import WIDTH, Lanes
 
 _PRUNED = 2e-5  # the most probability that dropping unlikely clusters may cost a cell
@@ -29,11 +29,7 @@ _MERGED = 4e-5  # half the most that the two-point rules may move a cell's CDF
 _SIDES = np.array([-1.0, 1.0] * (WIDTH // 2))
 # The rows of a table. With x = g / (g at a typical tau) - 1, the first five are sums of mass * x^p.
 _MASS, _FIRST, _SECOND, _THIRD, _FOURTH = range(5)
-_TYPICAL, _PULL, _PRECISION, _ROWS = 5, 6, 7, 8  # 1 / that typical g; W m; 1 / sigma
-
-# Eight components for a cluster: their masses, mu's means and variances, and sigma.
-Components = tuple[Lanes, Lanes, Lanes, Lanes]
-Cells = tuple[mix.Mixture, int, Floats, Floats]  # with the arm's first cell, information, estimates
+_TYPICAL, _PULL, _PRECISION = 5, 6, 7  # 1 / that typical g; W m; 1 / sigma
 
 
 @helper
@@ -44,7 +40,8 @@ def posterior_shares(
 
     Also fills in those probabilities, summed over tau.
     """
-    shares, finish = np.empty(arm.scores.shape), np.empty(arm.reach.shape[1])
+    shares = lanes.empty(arm.scores.size).reshape(arm.scores.shape)
+    finish = lanes.empty(arm.reach.shape[1])
     for cluster in range(probability.size):
         probability[cluster] = 0.0
     count = weighted = 0.0
@@ -70,8 +67,12 @@ def posterior_shares(
 @inner
 def _at_nodes(arm: Arm, shares: Floats, cluster: int, j: int, block: int) -> tuple[Lanes, Lanes]:
     """The posterior mass, and g, at one sigma and eight values of tau."""
-    factor, exponent, g = term(arm.pooled, cluster, j, lanes.load(arm.between, block))
-    share = lanes.load(shares, block * len(arm.pooled) + cluster)
+    between, row = lanes.load(arm.between, block), block * len(arm.pooled) + cluster
+    share = lanes.load(shares, row)
+    if arm.terms.size and not arm.logs:
+        g = 1.0 / (between + arm.pooled[np.uint64(cluster), np.uint64(j), WEIGHT])
+        return lanes.load(arm.terms, row * arm.within.size + j) * share, g
+    factor, exponent, g = term(arm.pooled, cluster, j, between)
     if arm.logs:
         return factor * lanes.exp(exponent + share), g
     return factor * lanes.exp(exponent) * share, g
@@ -79,11 +80,11 @@ def _at_nodes(arm: Arm, shares: Floats, cluster: int, j: int, block: int) -> tup
 
 @inner
 def _tabulate(
-    arm: Arm, shares: Floats, tau: float, cluster: int, first: int, table: Floats
+    arm: Arm, shares: Floats, tau: float, cluster: int, first: int, table: Floats, sums: Floats
 ) -> None:
     """For four sigmas from `first`, in two lanes each: the moments of g's relative departure."""
-    for lane in range(0, WIDTH, 2):
-        j = first + lane // 2
+    for i in range(4):
+        j = first + i
         m0 = m1 = m2 = m3 = m4 = lanes.spread(0.0)
         node = np.uint64(min(j, arm.within.size - 1))
         weight = arm.pooled[np.uint64(cluster), node, WEIGHT]
@@ -91,19 +92,19 @@ def _tabulate(
             mass, g = _at_nodes(arm, shares, cluster, j, block)
             x = g * (weight + tau) - 1.0
             squared = mass * x * x
-            m0, m1, m2, m3, m4 = (
-                m0 + mass,
-                m1 + mass * x,
-                m2 + squared,
-                m3 + squared * x,
-                m4 + squared * x * x,
-            )
-        column = (
-            lanes.total(m0), lanes.total(m1), lanes.total(m2), lanes.total(m3), lanes.total(m4),
-            weight + tau, weight * arm.pooled[np.uint64(cluster), node, MEAN], arm.within[node],
-        )  # fmt: skip
-        for row in range(_ROWS):
-            table[row, lane] = table[row, lane + 1] = column[row]
+            m0, m1, m2 = m0 + mass, m1 + mass * x, m2 + squared
+            m3, m4 = m3 + squared * x, m4 + squared * x * x
+        for row, moment in enumerate((m0, m1, m2, m3, m4)):
+            lanes.store(sums, 4 * row + i, moment)
+        pull = weight * arm.pooled[np.uint64(cluster), node, MEAN]
+        for lane in range(2 * i, 2 * i + 2):
+            table[_TYPICAL, lane], table[_PULL, lane] = weight + tau, pull
+            table[_PRECISION, lane] = arm.within[node]
+    for row in range(_TYPICAL):
+        low = lanes.pair_sums(lanes.load(sums, 4 * row), lanes.load(sums, 4 * row + 1))
+        high = lanes.pair_sums(lanes.load(sums, 4 * row + 2), lanes.load(sums, 4 * row + 3))
+        halves = lanes.pair_sums(low, high)
+        lanes.store(table, row, halves + lanes.swap(halves))
 
 
 @inner
@@ -134,42 +135,50 @@ def _two_points(table: Floats) -> tuple[Components, float]:
 
 
 @inner
-def _add_members(
-    cells: Cells, cluster: int, components: Components, weight: float, scratch: Floats
-) -> None:
-    mixture, first_cell, information, estimate = cells
-    masses, centres, variances, sigmas = components
-    mass = lanes.total(masses)
-    shares = masses * (1.0 / mass)
-    while cluster:
-        member = bits.lowest(cluster)
-        k = np.uint64(member)
-        cluster &= cluster - 1
-        cell, keep = first_cell + member, 1.0 / (1.0 + sigmas * information[k])
-        means = estimate[k] + keep * (centres - estimate[k])
-        spreads = keep * (sigmas + keep * variances)
-        if not mix.add_alike(mixture, cell, weight * mass, shares, means, spreads):
-            mix.add_each(mixture, cell, weight * masses, means, spreads, scratch)
-
-
-@helper
 def _add_unmerged(
-    arm: Arm,
-    shares: Floats,
-    cells: Cells,
-    cluster: int,
-    first: int,
-    weight: float,
-    least: float,
-    scratch: Floats,
+    arm: Arm, shares: Floats, cluster: int, first: int, least: float, queue: Queue
 ) -> None:
     for j in range(first, min(first + WIDTH // 2, arm.within.size)):
         pull = arm.pooled[cluster, j, WEIGHT] * arm.pooled[cluster, j, MEAN]
         for block in range(len(shares)):
             masses, g = _at_nodes(arm, shares, cluster, j, block)
             if lanes.total(masses) > least:
-                components = masses, pull * g, g, lanes.spread(1.0 / arm.within[j])
-                _add_members(cells, cluster, components, weight, scratch)
+                push(queue, cluster, (masses, pull * g, g, lanes.spread(1.0 / arm.within[j])))
+
+
+@loop
+def _add_clusters(
+    arm: Arm,
+    shares: Floats,
+    tau: float,
+    kept: Ints,
+    least: float,
+    queue: Queue,
+    precisions: Floats,
+) -> None:
+    """Also adds up each kept cluster's mass times 1 / sigma.
+
+    Each step is taken for many clusters in turn, so that the processor can overlap them.
+    """
+    tables, scratch, parts = queue.room.tables, queue.room.scratch, (arm.within.size + 3) // 4
+    groups = precisions.size * parts / 2  # that hold any one cell
+    negligible = 1e-3 * least / groups
+    for first in range(0, arm.within.size, 4):
+        for start in range(0, kept.size, len(tables)):
+            count = min(len(tables), kept.size - start)
+            for i in range(count):
+                _tabulate(arm, shares, tau, kept[start + i], first, tables[i], scratch)
+            for i in range(count):
+                cluster, table = kept[start + i], tables[i]
+                weighted = lanes.load(table, _MASS) * lanes.load(table, _PRECISION)
+                precisions[cluster] += 0.5 * lanes.total(weighted)
+                components, miss = _two_points(table)
+                mass = lanes.total(components[0])
+                if not miss < _MERGED * (mass + 1.0 / groups):
+                    _add_unmerged(arm, shares, cluster, first, negligible, queue)
+                elif mass > negligible:
+                    push(queue, cluster, components)
+    flush(queue)
 
 
 @inner
@@ -217,37 +226,27 @@ def _least_kept(arm: Arm, probability: Floats, information: Floats, estimate: Fl
 def deposit(
     model: Model,
     arm: Arm,
-    cells: Cells,
+    queue: Queue,
     log_prior: Floats,
     rows: Ints,
-    weight: float,
     probability: Floats,
 ) -> float:
-    """Add the arm's posterior, times `weight`, to the mixture, and fill in P(S is a cluster).
+    """Add the arm's posterior to the queue's cells, and fill in P(S is a cluster).
 
     Returns the estimated error of the rule for sigma, supposing it to be a Gauss rule.
     """
     shares, tau = posterior_shares(arm, log_prior, rows, probability)
-    table = np.empty((_ROWS, WIDTH))
-    least = _least_kept(arm, probability, cells[2], cells[3])
-    groups = probability.size * ((arm.within.size + 3) // 4) / 2  # that hold any one cell
-    negligible, error = 1e-3 * least / groups, 0.0
+    least = _least_kept(arm, probability, queue.information, queue.estimate)
+    kept, count = np.empty(probability.size, np.int64), 0
+    for cluster in range(1, probability.size):
+        kept[count] = cluster
+        count += probability[cluster] >= least
+    precisions, error = np.zeros(probability.size), 0.0
+    _add_clusters(arm, shares, tau, kept[:count], least, queue, precisions)
     for cluster in range(1, probability.size):
         slope = 0.0
         if probability[cluster] >= least:
-            precision = 0.0
-            for first in range(0, arm.within.size, WIDTH // 2):
-                _tabulate(arm, shares, tau, cluster, first, table)
-                precision += 0.5 * lanes.total(
-                    lanes.load(table, _MASS) * lanes.load(table, _PRECISION)
-                )
-                components, miss = _two_points(table)
-                mass = lanes.total(components[0])
-                if not miss < _MERGED * (mass + 1.0 / groups):
-                    _add_unmerged(arm, shares, cells, cluster, first, weight, negligible, table)
-                elif mass > negligible:
-                    _add_members(cells, cluster, components, weight, table)
             # A likelihood of slope s moves a gamma's mean as adding s to its shape would.
-            slope = precision / probability[cluster] * model.b_within - model.a_within
+            slope = precisions[cluster] / probability[cluster] * model.b_within - model.a_within
         error += probability[cluster] * _sigma_error(model, arm, cluster, slope)
     return error

@@ -10,7 +10,6 @@ from trialsim.analysers.normal.model import CLUSTERED, Model
 from trialsim.analysers.protocol import Query
 from trialsim.arrays import Bools, Floats, Ints, dense
 from trialsim.errors import AnalysisError
-from trialsim.numeric.lanes import WIDTH
 
 _MOST_BINS = 1 << 22
 DEFEATED = (
@@ -56,14 +55,13 @@ def run(
     model: Model, task: Task, query: Query, nodes: tuple[Floats, Floats], rule: Floats, scouts: int
 ) -> kernel.Answer:
     rows, arms, size = task.n.shape
-    points = np.zeros((arms, size, WIDTH))
-    points[..., :2] = query.points.transpose(1, 2, 0)
+    points = dense(query.points.transpose(1, 2, 0))
     precisions, log_weights = dense(nodes[0]), dense(nodes[1])
     wanted = task.wanted & (scouts < precisions.shape[1])
     pairs = size if query.full and model.kind == CLUSTERED else 0
     shapes = [(2, arms, size), (arms, size), (arms, size), (5, arms, size), (arms, size)]
     shapes += [(arms, pairs, pairs), (), *[precisions.shape[1:]] * 3, (arms, size)]
-    capacity = 1 << (128 * arms * size).bit_length()
+    capacity = 1 << (128 * arms * size * query.full).bit_length()
     while capacity <= _MOST_BINS:
         arrays = [np.zeros((rows, *shape)) for shape in shapes]
         answer = kernel.Answer._make([*arrays, np.zeros(rows, bool)])

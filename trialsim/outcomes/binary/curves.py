@@ -96,6 +96,11 @@ class Differences(OddsRatios):
     bounded: ClassVar[bool] = True
     tracked: ClassVar[bool] = True
 
+    @property
+    def first_level(self) -> int:
+        """Under so wide a prior, the control's rate piles up at 0 and 1."""
+        return 3 * (self.control_sd > 4)
+
     def tracks(self, theta: Floats, level: int) -> tuple[Floats, Floats]:
         table = likelihood.offsets(level)
         values, shares = np.empty((2, len(theta), table.shape[1], theta.shape[1]))

@@ -1,0 +1,77 @@
+"""Clusters' components, on their way to each member's posterior.
+
+They wait until there are enough to be handed out one member at a time, in a loop with no surprises.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trialsim.analysers.normal.ledger import Ledger, record
+from trialsim.arrays import Floats, Ints
+from trialsim.numeric import lanes
+from trialsim.numeric.jit import helper, inner, loop
+from trialsim.numeric.lanes import WIDTH, Lanes
+
+_PLACES = 64
+
+# Eight components for a cluster: their masses, mu's means and variances, and sigma.
+Components = tuple[Lanes, Lanes, Lanes, Lanes]
+
+
+class Room(NamedTuple):
+    components: Floats  # (places * 4 * 8,)
+    clusters: Ints  # (places + 1,): and then how many are waiting
+    own: Ints  # (places,): those that hold one member
+    tables: Floats  # (16, 8, 8), for the making of components
+    scratch: Floats  # (20, 8)
+
+
+class Queue(NamedTuple):
+    """For one arm, at one outcome precision."""
+
+    room: Room
+    ledger: Ledger
+    first_cell: int
+    information: Floats
+    estimate: Floats
+    weight: float
+
+
+@helper
+def new_room() -> Room:
+    return Room(
+        lanes.empty(_PLACES * 4 * WIDTH),
+        np.zeros(_PLACES + 1, np.int64),
+        np.empty(_PLACES, np.int64),
+        lanes.empty(16 * 8 * WIDTH).reshape(16, 8, WIDTH),
+        lanes.empty(20 * WIDTH).reshape(20, WIDTH),
+    )
+
+
+@loop
+def flush(queue: Queue) -> None:
+    waiting, clusters, own, _, scratch = queue.room
+    for k in range(queue.information.size):
+        count, y, information = 0, queue.estimate[k], queue.information[k]
+        for place in range(clusters[_PLACES]):
+            own[np.uint64(count)] = 4 * place
+            count += clusters[place] >> k & 1
+        for row in own[:count]:
+            masses, centres = queue.weight * lanes.load(waiting, row), lanes.load(waiting, row + 1)
+            variances, sigmas = lanes.load(waiting, row + 2), lanes.load(waiting, row + 3)
+            keep = 1.0 / (1.0 + sigmas * information)
+            means, spreads = y + keep * (centres - y), keep * (sigmas + keep * variances)
+            record(queue.ledger, queue.first_cell + k, masses, means, spreads, scratch)
+    clusters[_PLACES] = 0
+
+
+@inner
+def push(queue: Queue, cluster: int, components: Components) -> None:
+    clusters = queue.room.clusters
+    place = clusters[_PLACES]
+    clusters[place], clusters[_PLACES] = cluster, place + 1
+    for i, values in enumerate(components):
+        lanes.store(queue.room.components, 4 * place + i, values)
+    if place + 1 == _PLACES:
+        flush(queue)
