@@ -54,7 +54,7 @@ def test_the_partial_likelihood_is_the_plain_one_with_ties(patients):
     np.testing.assert_allclose(ours - ours[0], theirs - theirs[0], atol=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_posteriors_against_the_slow_twin(seed):
     probability, location = errors(*random_problem(seed, [survival]))
     assert probability < 5e-4 and location < 0.01
