@@ -35,6 +35,7 @@ lint: .venv/.dev
 
 bench: .venv/.dev .venv/.bench
 	@command -v jags >/dev/null || { apt-get update -qq && apt-get install -y -qq jags; } >/dev/null 2>&1 || true
+	@Rscript -e 'library(rpact)' >/dev/null 2>&1 || apt-get install -y -qq r-cran-rpact >/dev/null 2>&1 || true
 	$(BIN)/python -m bench $(ARGS)
 
 # Results are left alone: they may have taken hours.
