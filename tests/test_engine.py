@@ -63,7 +63,7 @@ def realistic(adaptive="thompson", prevalence=(0.65, 0.35), **changes):
     ids=["thompson", "unresolved", "quotas", "thompson under quotas"],
 )
 def test_agrees_with_a_patient_by_patient_simulator(trial):
-    plain = plain_numbers(trial.to_dict(), 300)
+    plain = plain_numbers(trial.to_dict(), 400)
     assert largest_z(plain, trials(trial, 5000)) < 4.5
     assert largest_z(plain, trials(trial.replace({"recruitment.delay": 0}), 5000)) > 4.5
 
