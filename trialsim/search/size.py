@@ -173,7 +173,7 @@ class _Search:
         return [
             f"{self.label}: counts are discrete, so power does not rise steadily. It reaches "
             f"{power:g} with {found:,} {schedule.unit(self.design)}, but not with "
-            f" {series(f'{n:,}' for n in short)}."
+            f"{series(f'{n:,}' for n in short)}."
         ]
 
     def smallest(self, power: float, most: int) -> int | None:

@@ -10,12 +10,13 @@ from trialsim.analysers.normal import clusters, exchangeable, members, tails
 from trialsim.analysers.normal.ledger import Ledger
 from trialsim.analysers.normal.model import CLUSTERED, Model
 from trialsim.analysers.normal.queue import Queue, Room, new_room
+from trialsim.analysers.protocol import QUANTILES
 from trialsim.analysers.sums import partitions
 from trialsim.arrays import Bools, Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import borrow, helper, inner, kernel, loop
 
-_LEVELS = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+_LEVELS = np.array(list(QUANTILES.values()))
 _NORMAL_QUANTILES = np.array([-1.96, -0.6745, 0.0, 0.6745, 1.96, 0.0, 0.0, 0.0])
 
 
@@ -87,11 +88,10 @@ def _visit_clustered(
     answer: Answer,
     row: int,
     node: int,
-    information: Floats,
     ledger: Ledger,
     work: Work,
 ) -> None:
-    arms, size = information.shape
+    information, (arms, size) = work.information, work.information.shape
     estimate, log_prior = problem.estimate[row], problem.log_prior[row]
     fits = []
     for a in range(arms):
@@ -188,7 +188,7 @@ def _integrate(model: Model, problem: Problem, answer: Answer, work: Work) -> No
                 for k in range(size):
                     information[a, k] = precision * problem.n[row, a, k]
             if model.kind == CLUSTERED:
-                _visit_clustered(model, problem, answer, row, node, information, ledger, work)
+                _visit_clustered(model, problem, answer, row, node, ledger, work)
             else:
                 _visit_hierarchical(model, problem, answer, row, node, information, ledger)
             if problem.full and node < problem.precisions.shape[1] - problem.scouts:
