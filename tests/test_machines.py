@@ -3,12 +3,14 @@
 import errno
 import fcntl
 import logging
+import os
+import shutil
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
-from helpers import design, saved
+from helpers import ROOT, design, saved
 
 import trialsim
 from trialsim import source
@@ -28,13 +30,52 @@ def compilations():
     return sum(kernel.stats.cache_misses.values())
 
 
-def test_the_cache_follows_every_module_and_the_processor(tmp_path):
-    digests = []
+def test_the_cache_follows_every_module_and_the_processor(tmp_path, monkeypatch):
+    monkeypatch.setenv("TRIALSIM_CACHE", str(tmp_path / "cache"))
+    found = []
     for text in ("X = 1\n", "X = 1\r\n", "X = 2\n"):
         (tmp_path / "constants.py").write_bytes(text.encode())
-        digests.append(source.digest.__wrapped__(tmp_path))
-    assert digests[0] == digests[1] != digests[2]
+        monkeypatch.setattr(source, "_OURS", source.Source(tmp_path))
+        found.append(compilations())
+    assert found == [1, 0, 1]
     assert cache.folder(("x86_64", "skylake", "+avx2")) != cache.folder(("x86_64", "skylake", ""))
+
+
+ANSWER = "from trialsim.numeric.jit import kernel\n@kernel\ndef answer():\n    return {}\n"
+OUTLIVES_A_SWITCH = """
+import pathlib, sys, trialsim.source
+module = pathlib.Path("trialsim/late.py")
+before = module.read_text()
+if sys.argv[1] == "digest first":
+    trialsim.source.digest()
+    module.write_text(before.replace("20", "800"))
+    from trialsim.late import answer
+    answer()
+    module.write_text(before)
+else:
+    from trialsim.late import answer
+    module.write_text(before.replace("20", "800"))
+    answer()
+"""
+
+
+@pytest.mark.parametrize("order, right", [("digest first", "20"), ("module first", "800")])
+def test_a_process_that_outlives_a_switch_of_branch_leaves_no_kernel(tmp_path, order, right):
+    shutil.copytree(ROOT / "trialsim", tmp_path / "trialsim")
+    (tmp_path / "trialsim/late.py").write_text(ANSWER.format(20))
+    place = {"cwd": tmp_path, "env": os.environ | {"TRIALSIM_CACHE": str(tmp_path / "cache")}}
+    subprocess.run([sys.executable, "-c", OUTLIVES_A_SWITCH, order], check=True, **place)
+    fresh = [sys.executable, "-c", "from trialsim.late import answer; print(answer())"]
+    assert subprocess.check_output(fresh, text=True, **place).strip() == right
+
+
+@pytest.mark.parametrize("name", ["_rebuild", "_reduce"])
+def test_kernels_still_compile_if_numbas_private_names_move(tmp_path, monkeypatch, name):
+    from numba.core.compiler import CompileResult
+
+    monkeypatch.setenv("TRIALSIM_CACHE", str(tmp_path))
+    monkeypatch.delattr(CompileResult, name)
+    assert [compilations(), compilations()] == [1, 1]
 
 
 @pytest.mark.parametrize("damage", [lambda x: b"", lambda x: x[:999], lambda x: x[:-1] + b"?"])

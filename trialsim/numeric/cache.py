@@ -2,7 +2,8 @@
 
 numba's own cache misses edits in other files, and its index can be damaged or raced for. Here each
 compiled signature is one file that carries its own checksum, in a folder named after all that the
-machine code depends on. A file that cannot be read or written only costs a compilation.
+machine code depends on. A file that cannot be read or written only costs a compilation. So does a
+numba whose private names have moved.
 """
 
 import hashlib
@@ -11,6 +12,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,11 +21,11 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
-from numba.core import caching, compiler, serialize
 
 from trialsim import files, source
 
 _CHECKSUM = hashlib.sha256().digest_size
+_MOVED = (AttributeError, ImportError, TypeError)  # what a private name raises once it changes
 
 
 def folder(processor: Any) -> Path:
@@ -43,8 +45,22 @@ def _say_once(message: str) -> None:
     logging.getLogger("trialsim").info(message)
 
 
-class KernelCache(caching.NullCache):
+def _unpacked(content: bytes, context: Any) -> Any:
+    from numba.core.compiler import CompileResult
+
+    return CompileResult._rebuild(context, *pickle.loads(content))
+
+
+def _packed(compiled: Any) -> bytes:
+    from numba.core import serialize
+
+    return bytes(serialize.dumps(compiled._reduce()))
+
+
+class KernelCache:
     """Stands in for the cache of one numba dispatcher."""
+
+    cache_path = None  # numba reads this for its statistics
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.name = f"{function.__module__}.{function.__name__}"
@@ -53,21 +69,24 @@ class KernelCache(caching.NullCache):
         kinds = hashlib.sha256(repr(signature).encode()).hexdigest()[:16]
         return folder(codegen.magic_tuple()) / f"{self.name}-{kinds}.kernel"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        try:
-            content = self._path(signature, context.codegen()).read_bytes()
-        except OSError:
-            content = b""
-        if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
-            return compiler.CompileResult._rebuild(context, *pickle.loads(content[_CHECKSUM:]))
-        _say_once("Compiling numerical kernels for this machine. This takes up to a minute, once.")
-        return None
+        content = self._path(signature, context.codegen()).read_bytes()
+        if hashlib.sha256(content[_CHECKSUM:]).digest() != content[:_CHECKSUM]:
+            return None
+        return _unpacked(content[_CHECKSUM:], context)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def _save(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # it holds addresses in this process
             return
-        path, content = self._path(signature, compiled.codegen), serialize.dumps(compiled._reduce())
+        path = self._path(signature, compiled.codegen)
+        if source.is_mixed():
+            _say_once(
+                "trialsim's files have changed since this process started, so its kernels are "
+                "not kept. Restart Python to be sure of running one version."
+            )
+            return
+        content = _packed(compiled)
         try:
             files.write(path, hashlib.sha256(content).digest() + content)
         except OSError as error:
@@ -75,3 +94,21 @@ class KernelCache(caching.NullCache):
                 f"The kernels cannot be kept in {path.parent.parent} ({error.strerror}), so the "
                 "next run will compile them too. Set TRIALSIM_CACHE to a writable folder."
             )
+
+    # numba calls the methods below.
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(OSError, *_MOVED):
+            if (compiled := self._load(signature, context)) is not None:
+                return compiled
+        _say_once("Compiling numerical kernels for this machine. This takes up to a minute, once.")
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            self._save(signature, compiled)
+        except _MOVED:
+            _say_once(f"The kernels cannot be kept under numba {numba.__version__}.")
+
+    def flush(self) -> None:
+        """Nothing is held in memory."""
