@@ -57,3 +57,11 @@ def dense(array: Any, dtype: Any = np.float64) -> NDArray[Any]:
     """The one memory layout that kernels are compiled for: any other would compile them again."""
     array = np.ascontiguousarray(array, dtype)
     return array if array.flags.writeable else array.copy()
+
+
+def sum_by_cell(values: NDArray[Any], cell: Ints, shape: tuple[int, ...]) -> Floats:
+    """From (row, patient) to `shape`, whose axes after the row are numbered through by `cell`."""
+    cells = int(np.prod(shape[1:]))
+    places = cell + cells * np.arange(shape[0])[:, None]
+    sums = np.bincount(places.ravel(), values.ravel(), cells * shape[0])
+    return sums.astype(float).reshape(shape)

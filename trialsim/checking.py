@@ -1,15 +1,42 @@
 """Validate a design and say it back."""
 
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
+
+import numpy as np
 
 from trialsim.errors import warn
 from trialsim.keys.options import MODELS
-from trialsim.keys.words import per_cell
+from trialsim.keys.scenario import Scenario
+from trialsim.keys.tabulated import tabulating
+from trialsim.keys.words import per_cell, shares
+from trialsim.spec.averages import averages
 from trialsim.spec.concerns import concerns
 from trialsim.spec.describe import describe, scenario_settings
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike, load_design
+
+
+def _populations(design: Design, scenario: Scenario) -> list[str]:
+    """Their true effects while no subgroup has closed, and the weights behind each."""
+    if not (design.populations and design.subgroups[1:]):
+        return []
+    found, scale = averages(design, scenario, design.populations), design.outcome.scale(design)
+    members = np.array([x.members(design.subgroups) for x in design.populations.values()])
+    weights, lines = found.weights(members), []
+    for (a, arm), (i, title) in product(enumerate(design.treated), enumerate(design.populations)):
+        effects = found.effects[a, members[i]]
+        if np.ptp(effects) < 1e-12:
+            continue  # any weights give the subgroups' own effect
+        mean = weights[a, i] @ found.effects[a]
+        where = f" under '{arm}'" if design.treated[1:] else ""
+        names = np.array(design.subgroups)[members[i]].tolist()
+        heading = f"{scenario.name}: weight in {title}{where}"
+        said = shares(weights[a, i, members[i]].tolist(), names, "subgroup", heading)
+        effect = round(np.exp(mean) if scale.ratio else mean, 9)
+        lines.append(f"  In '{title}'{where} it is {effect:z.4g} (weights: {said}).")
+    return lines
 
 
 def _scenarios(design: Design) -> list[str]:
@@ -17,11 +44,12 @@ def _scenarios(design: Design) -> list[str]:
     for scenario in design.scenarios:
         effects = zip(design.treated, design.outcome.truth(design, scenario).tolist(), strict=True)
         rounded = {arm: [round(x, 9) + 0.0 for x in row] for arm, row in effects}
-        said = per_cell(rounded, design.treated, design.subgroups)
+        said = per_cell(rounded, design.treated, design.subgroups, scenario.name)
         settings = scenario_settings(design, scenario)
         lines.append(
             f"{scenario.name}: true effects {said}." + f" With {settings}." * bool(settings)
         )
+        lines += _populations(design, scenario)
     if not lines:
         return ["None, so this design can analyse data but not be run."]
     return [*lines, f"{design.replicates:,} replicates of each, from the seed {design.seed}."]
@@ -36,6 +64,9 @@ def check(design: DesignLike, *, plugins: Sequence[str | Path] = ()) -> str:
         recipes(design, plugins)
     for concern in concerns(design):
         warn(concern)
-    topics = describe(design) | {"Scenarios": _scenarios(design)}
+    with tabulating() as tabulated:
+        topics = describe(design) | {"Scenarios": _scenarios(design)}
+    if tabulated.columns:
+        topics["Tabulated values"] = tabulated.lines()[1:]
     blocks = ["\n  ".join([topic, *lines]) for topic, lines in topics.items()]
-    return "\n\n".join([design.name, *blocks])
+    return "\n\n".join([design.name, *blocks]).replace("\n  \n", "\n\n")

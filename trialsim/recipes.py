@@ -15,6 +15,7 @@ from trialsim.errors import AnalysisError, listing, suggest
 from trialsim.keys.options import MODELS, BartOptions, BlastOptions, ExnexOptions, MixtureOptions
 from trialsim.keys.values import by_name
 from trialsim.spec.design import Design, fault
+from trialsim.spec.provenance import Method, engine_revision
 from trialsim.spec.sections import AnalyserSpec
 
 _BUILT_IN: dict[str, plugins.Factory] = {
@@ -58,6 +59,9 @@ class Recipe:
         if self.is_plugin:
             return plugins.installed_identity(plugins.installed()[self.spec.model])
         return f"{self.spec.model} revision {self.spec.options.revision}"
+
+    def method(self, design: Design) -> Method:
+        return Method(self.identity(), engine_revision(design))
 
     def seconds_per_arm(self, subgroups: int) -> float:
         """A rough cost of one fit, which serves only to size chunks of work."""

@@ -7,12 +7,33 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import trialsim
 from trialsim.cli import console, searching, simulating, single
 from trialsim.errors import InputError, TrialsimError
 
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """Help would otherwise show a flag as if it took a value, <bool>."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
 app = typer.Typer(
+    cls=_Group,
     help="Design, simulate and analyse Bayesian adaptive enrichment trials.",
     no_args_is_help=True,
     add_completion=False,
@@ -80,7 +101,7 @@ for _command in (
     simulating.paper,
     simulating.schema,
 ):
-    app.command()(_guarded(_command))
+    app.command(cls=_Command)(_guarded(_command))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 import trialsim
-from trialsim.cli.console import table
+from trialsim.cli.console import say, table
+from trialsim.keys.tabulated import tabulating
 from trialsim.keys.words import fixed, series
 from trialsim.metrics.summary import overall_rows
 from trialsim.report import tables
+from trialsim.runner import manifest
 from trialsim.search.nulls import CAVEAT, WORST_NULL
 from trialsim.spec import schedule
 from trialsim.spec.describe_rules import claims_in_words
@@ -22,7 +24,7 @@ def results(run: "trialsim.Results") -> None:
     design = run.design
     print(f"{design.name}: {design.replicates:,} trials of each scenario. {_INTERVALS}\n")
     digits = design.outcome.digits()
-    overall = overall_rows(design, run.summary)
+    overall = overall_rows(design, run.summary, manifest.revision(run.manifest))
     for name, rows in run.summary.groupby("scenario", sort=False):
         wide = tables.headline(
             overall[overall.scenario == name], ["analyser"], tables.shown_metrics(design)
@@ -54,9 +56,9 @@ def results(run: "trialsim.Results") -> None:
 def _by_scenario(design: "trialsim.Design", rows: pd.DataFrame, title: str) -> None:
     names = rows.scenario.where(~rows.scenario.str.startswith(WORST_NULL), WORST_NULL)
     if "worst" in rows:
-        names = names.where(~rows.worst | (names == WORST_NULL), names + " (worst found)")
+        names = names.where(~rows.worst | (names == WORST_NULL), names + " (the worst null found)")
     if "held" in rows:
-        names += rows.held.map({True: "", False: " (not held)"})
+        names += rows.held.map({True: "", False: ",\n  not calibrated for"})
         names += rows.futility.map({"ignored": ",\n  futility ignored", "followed": ""})
     table(
         tables.headline(
@@ -87,14 +89,18 @@ def nulls(design: "trialsim.Design", found: "trialsim.Nulls") -> None:
 
 def calibration(found: "trialsim.Calibration") -> None:
     for label, own in found.table.groupby("analyser", sort=False):
-        print(f"{label}: P_E = {claims_in_words(found.design, str(label))}\n")
+        with tabulating() as tabulated:
+            thresholds = claims_in_words(found.design, str(label))
+        say(f"{label}: P_E = {thresholds}", *tabulated.lines(), "", separator="\n")
+        record = found.design.calibration
+        verb = "Calibrated" if record and record.is_met(str(label)) else "Target missed"
         stages = [rows for _, rows in own.groupby("calibrated_on", sort=False)]
         for rows in stages:
             first = rows.iloc[0]
             _by_scenario(
                 found.design,
                 rows,
-                f"Calibrated on the {first.calibrated_on} (final P_E {first.final_P_E:.5f}); "
+                f"{verb} on the {first.calibrated_on} (final P_E {first.final_P_E:.5f}); "
                 f"{first.replicates:,} fresh trials",
             )
         if stages[1:]:
@@ -105,12 +111,12 @@ def calibration(found: "trialsim.Calibration") -> None:
             )
             for row in both[
                 both.held_x
-                & both.metric.isin(tables.shown_metrics(found.design, tables.RATES[1:]))
+                & both.metric.isin([*tables.shown_metrics(found.design, tables.RATES[1:])])
                 & (both.futility == "followed")
             ].itertuples():
+                title = tables.titles(found.design)[row.metric].lower()
                 print(
-                    f"Holding the worst null takes '{tables.TITLES[row.metric].lower()}' in "
-                    f"'{row.scenario}' from "
+                    f"Holding the worst null takes '{title}' in '{row.scenario}' from "
                     f"{row.value_x:.3f} to {row.value_y:.3f}."
                 )
             print()
@@ -120,19 +126,20 @@ def calibration(found: "trialsim.Calibration") -> None:
 def sizing(found: "trialsim.Sizing") -> None:
     design, unit = found.design, schedule.unit(found.design)
     sizes = [(label, f"{n:,}" if n else "not reached") for label, n in found.sizes.items()]
-    title = (
-        f"Smallest trial with a power of {found.power:g} ({tables.TITLES[found.metric].lower()})"
-    )
+    title = f"Smallest trial with a power of {found.power:g} ({tables.titles(design)[found.metric].lower()})"
     table(pd.DataFrame(sizes, columns=["analyser", unit]), title)
     looks = series(map(str, schedule.totals(design)))
     looks += " patients in all" if design.counting == "cell" else f" {unit}"
     if design.recruitment.max_total:
         looks += f", up to {design.recruitment.max_total:,} patients,"
     for label, rows in found.table.groupby("analyser", sort=False):
-        thresholds = claims_in_words(design, str(label))
+        with tabulating() as tabulated:
+            thresholds = claims_in_words(design, str(label))
         _by_scenario(
             design, rows, f"{label} with looks at {looks} and P_E = {thresholds}, on fresh trials"
         )
+        if tabulated.columns:
+            say(*tabulated.lines()[1:], "", separator="\n")
         if limit := found.limits[str(label)]:
             print(limit, end="\n\n")
     if found.nulls:

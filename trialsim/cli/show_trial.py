@@ -8,6 +8,7 @@ import pandas as pd
 
 import trialsim
 from trialsim.cli.console import say, table
+from trialsim.keys.tabulated import tabulating
 from trialsim.keys.words import fixed, plural
 from trialsim.report.tables import probability
 from trialsim.spec.describe_rules import rules_in_words
@@ -67,16 +68,23 @@ def _look(
     populations: pd.DataFrame,
     title: str,
 ) -> None:
-    shown = {key: cells[key] for key in ("arm", "subgroup", "randomised") if key in cells}
+    shown = {key: cells[key] for key in ("arm", "subgroup")}
+    if "randomised" in cells:
+        shown["randomised\nto this arm" if design.control else "randomised"] = cells.randomised
     shown |= design.outcome.observed_text(design, cells) | _estimates(design, cells)
     if "p_exchangeable" in cells and cells.p_exchangeable.notna().all():
         shown["P(exchangeable)"] = [probability(value) for value in cells.p_exchangeable]
     table(pd.DataFrame(shown), title, labels=2)
     if len(populations):
-        shown = {key: populations[key] for key in ("arm", "population", "subgroups", "n")}
+        shown = {key: populations[key] for key in ("arm", "population", "subgroups")}
+        shown["n treated" if design.control else "n"] = populations.n
+        if design.control:
+            shown["n control"] = populations.n_control
         table(pd.DataFrame(shown | _estimates(design, populations)), labels=3)
     if cells.decision.notna().any():
-        say(*rules_in_words(design, label, look), separator="\n")
+        with tabulating() as tabulated:
+            sentences = rules_in_words(design, label, look)
+        say(*sentences, *tabulated.lines(), "", separator="\n")
         _decisions(cells, "subgroup")
         if len(populations):
             _decisions(populations, "population")

@@ -72,6 +72,9 @@ def analyse(
         list[str] | None,
         Option(metavar="[ARM:SUBGROUP=]N", help="Patients still in follow-up. Repeatable by cell."),
     ] = None,
+    month: Annotated[
+        float | None, Option(metavar="M", help="Months since the trial opened.")
+    ] = None,
     partitions: Annotated[int, Option(metavar="N", help="Most probable partitions to list.")] = 3,
     cluster: Annotated[
         list[str] | None,
@@ -102,7 +105,12 @@ def analyse(
     censor_column: Annotated[str | None, _column("Of 0 for an event, as CDISC's CNSR.")] = None,
     exposure_column: Annotated[str | None, _column("Of cells' total times at risk.")] = None,
     pending_column: Annotated[str | None, _column("Of who is still in follow-up.")] = None,
-    time_unit: Annotated[str | None, _column("days, weeks, months or years.", "UNIT")] = None,
+    count_column: Annotated[
+        str | None, _column("Of the patients that each row stands for, in a frequency table.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, _column("days, weeks, months or years, if the file does not say.", "UNIT")
+    ] = None,
     event_value: Annotated[
         list[str] | None, _column("A value that counts as the event. Repeatable.", "VALUE")
     ] = None,
@@ -134,6 +142,7 @@ def analyse(
         "censor": censor_column,
         "exposure": exposure_column,
         "pending": pending_column,
+        "count": count_column,
     }
     folder = out and files.output_folder(out)
     found = trialsim.analyse(
@@ -150,6 +159,7 @@ def analyse(
         time_unit=time_unit,
         stopped=stopped or (),
         pending=_pending(pending or []),
+        month=month,
         hidden_rows=hidden_rows,
         decimal=decimal,
         sheet=sheet,

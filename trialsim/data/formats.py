@@ -83,8 +83,8 @@ def _refuse_other_zips(path: Path, name: str) -> None:
 
 
 def _open(path: Path, name: str, wanted: Wanted, stack: ExitStack) -> Table:
-    if path.is_dir() and any(path.glob("*.parquet")) | any(path.glob("*=*/*.parquet")):
-        return packages.open_arrow(path, name, "a folder of Parquet files", "parquet")
+    if path.is_dir():
+        return packages.open_parquet_folder(path, name)
     if not path.is_file():
         path = _spooled(path, open, name, stack)
     if opener := _matching(_head(path), _PACKED):

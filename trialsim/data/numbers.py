@@ -1,5 +1,6 @@
 """Numbers as people write them: with decimal points or commas, and perhaps thousands marks."""
 
+import datetime
 import math
 import re
 from collections.abc import Iterable
@@ -59,6 +60,8 @@ def parse(field: Any, mark: str) -> float:
                 raise ValueError(
                     f"'{text}' does not use '{mark}' as its decimal mark, as others do"
                 )
+            if isinstance(field, datetime.date | datetime.time):
+                raise ValueError(f"'{text}' is a date or a time of day, where a number belongs")
             raise ValueError(
                 f"'{text[:60]}' is not a number; if it marks a missing value, say so with --missing"
             )

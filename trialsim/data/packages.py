@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from trialsim.arrays import Bools
 from trialsim.data.table import MOST_ROWS, Body, Column, Table, Wanted, check_rows, whole_columns
-from trialsim.errors import InputError
+from trialsim.errors import InputError, listing
 from trialsim.text import code_page
 
 _CARD = 80  # a SAS transport file is made of records of this many bytes
@@ -32,32 +36,69 @@ def reading(name: str, kind: str) -> Iterator[None]:
 def open_frame(frame: pd.DataFrame) -> Table:
     name, titles = "the data frame", [str(title) for title in frame.columns]
 
+    def column(i: int, filled: Bools) -> Column:
+        return Column.of(titles[i], frame.iloc[:, i]).take(filled)
+
     def read(positions: list[int]) -> Body:
+        check_rows(name, len(frame))
         filled = frame.notna().any(axis=1).to_numpy()
-        body = whole_columns(name, {i: Column.of(titles[i], frame.iloc[:, i]) for i in positions})
-        return Body(body.rows[filled], {i: c.take(filled) for i, c in body.columns.items()})
+        columns = {
+            i: Column.attempt(name, titles[i], partial(column, i, filled)) for i in positions
+        }
+        return Body(np.flatnonzero(filled) + 1, columns)
 
     return Table(name, "a data frame", titles, read)
 
 
-def open_arrow(path: Path, name: str, kind: str, format: str) -> Table:
-    """`path` may be a folder of Parquet files, as Spark and Arrow write."""
-    import pyarrow.dataset
-
-    with reading(name, kind):
-        dataset = pyarrow.dataset.dataset(path, format=format, partitioning="hive")
-        check_rows(name, dataset.count_rows())
+def _arrow_table(dataset: Any, name: str, kind: str) -> Table:
     titles = dataset.schema.names
+    check_rows(name, dataset.count_rows())
 
     def column(title: str) -> Column:
         values = dataset.to_table([title], use_threads=False)[0]
         return Column.of(title, values.to_pandas(integer_object_nulls=True))
 
     def read(positions: list[int]) -> Body:
-        with reading(name, kind):
-            return whole_columns(name, {i: column(titles[i]) for i in positions})
+        columns = {
+            i: Column.attempt(name, titles[i], partial(column, titles[i])) for i in positions
+        }
+        return whole_columns(name, columns)
 
     return Table(name, kind, titles, read)
+
+
+def open_arrow(path: Path, name: str, kind: str, format: str) -> Table:
+    import pyarrow.dataset
+
+    with reading(name, kind):
+        return _arrow_table(pyarrow.dataset.dataset(path, format=format), name, kind)
+
+
+def open_parquet_folder(folder: Path, name: str) -> Table:
+    """As Spark and Arrow write. Folders inside it, such as arm=drug, give columns."""
+    import pyarrow.dataset
+
+    def is_data(path: Path) -> bool:
+        hidden = any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
+        return path.is_file() and not hidden
+
+    kind, folder = "a folder of Parquet files", folder.absolute()
+    files = [str(path) for path in sorted(folder.rglob("*.parquet")) if is_data(path)]
+    if not files:
+        raise InputError(f"{name}: this is a folder with no Parquet files; give the data's file")
+    with reading(name, kind):
+        dataset = pyarrow.dataset.dataset(
+            files, format="parquet", partitioning="hive", partition_base_dir=str(folder)
+        )
+        # Arrow takes the first file's columns, and would give nulls for any that another lacks.
+        columns = [set(part.physical_schema.names) for part in dataset.get_fragments()]
+        for file, own in zip(dataset.files, columns, strict=True):
+            if differing := sorted(own ^ columns[0]):
+                raise InputError(
+                    f"{name}: {file} and {dataset.files[0]} differ in the columns "
+                    f"{listing(differing)}, so they are not parts of one table"
+                )
+        return _arrow_table(dataset, name, kind)
 
 
 def _check_transport(path: Path, name: str) -> None:
@@ -108,11 +149,23 @@ def open_readstat(path: Path, name: str, kind: str, format: str, wanted: Wanted)
         written = (about.original_variable_types.get(title) or "").rstrip("0123456789.")
         return sets.get(about.variable_to_label.get(title)) or sets.get(written) or {}
 
+    def load_columns(chosen: list[str]) -> pd.DataFrame:
+        return load(usecols=chosen, row_limit=MOST_ROWS + 1)[0]
+
+    def column(title: str, frame: pd.DataFrame | None) -> Column:
+        values = (load_columns([title]) if frame is None else frame).pop(title)
+        caption = about.column_names_to_labels.get(title) or ""
+        return replace(Column.of(title, values, labels(title)), caption=caption)
+
     def read(positions: list[int]) -> Body:
-        chosen = {i: titles[i] for i in positions}
         with reading(name, kind):
-            frame = load(usecols=list(chosen.values()), row_limit=MOST_ROWS + 1)[0]
-        columns = {i: Column.of(t, frame.pop(t), labels(t)) for i, t in chosen.items()}
+            try:
+                frame = load_columns([titles[i] for i in positions])
+            except (ArithmeticError, ValueError):  # as from an absurd date, so find which it is in
+                frame = None
+        columns = {
+            i: Column.attempt(name, titles[i], partial(column, titles[i], frame)) for i in positions
+        }
         return whole_columns(name, columns)
 
     return Table(name, kind, titles, read, notes=tuple(notes))

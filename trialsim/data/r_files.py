@@ -3,12 +3,15 @@
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from rdata import parser
+from rdata.parser._parser import parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 from trialsim.data.delimited import MOST_BYTES
@@ -32,6 +35,21 @@ def _decoded(content: bytes | None) -> str | None:
 
 class _LeanParser(ParserXDR):
     """Keeps strings as text. rdata's object for each would take 1.2 GB for a million rows."""
+
+    def parse_R_object(
+        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
+    ) -> Any:
+        """Passes over raw vectors, which rdata cannot parse."""
+        references = [] if reference_list is None else reference_list
+        start = self.file.tell()
+        flags = int.from_bytes(self.file.read(4))
+        if info_int is not None or flags & 0xFF != _Type.RAW.value:
+            self.file.seek(start)
+            return super().parse_R_object(references, bytecode_rep_list, info_int)
+        self.file.seek(self.parse_int(), 1)
+        has_attributes = flags & _HAS_ATTRIBUTES
+        attributes = self.parse_R_object(references, bytecode_rep_list) if has_attributes else None
+        return parser.RObject(parse_r_object_info(flags), None, attributes)
 
     def _parse_vector_value(self, *references: Any) -> list[Any]:
         values: list[Any] = []
@@ -65,7 +83,8 @@ def _values(vector: Any) -> Any:
         return [None if x is None else str(x) for x in np.ma.array(vector.value).tolist()]
     if vector.info.type in (_Type.INT, _Type.REAL):
         return np.ma.filled(vector.value.astype(float), np.nan)
-    raise ValueError(f"a column is of the type {vector.info.type.name}")
+    kind = {_Type.VEC: "lists", _Type.RAW: "raw bytes", _Type.CPLX: "complex numbers"}
+    raise ValueError(f"it holds {kind.get(vector.info.type, 'objects')}, not numbers or text")
 
 
 def _attribute(vector: Any, key: str) -> Any:
@@ -75,6 +94,14 @@ def _attribute(vector: Any, key: str) -> Any:
 
 def _column(title: str, vector: Any) -> Column:
     values, classes = _values(vector), _attribute(vector, "class")
+    if (width := int(np.prod(_attribute(vector, "dim")[1:]))) != 1:
+        if "Surv" in classes:
+            raise ValueError(
+                "it is a Surv with entry times or intervals; give right-censored times"
+            )
+        raise ValueError(f"it is a matrix of {width} columns; save the one you want by itself")
+    if "difftime" in classes:
+        return replace(Column.of(title, values), unit=_attribute(vector, "units")[0])
     if "factor" in classes:  # its codes are only positions, so they are no second name
         levels = np.array([None, *_attribute(vector, "levels")], object)
         return Column.of(title, levels[np.nan_to_num(values).astype(int)])
@@ -90,17 +117,36 @@ def _column(title: str, vector: Any) -> Column:
     missing = series.isin(list(_attribute(vector, "na_values")))
     if len(span := _attribute(vector, "na_range")):
         missing |= series.between(*span)
-    return Column.of(title, series.mask(missing), labels)
+    caption = next(iter(_attribute(vector, "label")), None) or ""
+    return replace(Column.of(title, series.mask(missing), labels), caption=str(caption))
+
+
+def _is_right_censored(vector: Any) -> bool:
+    return "Surv" in _attribute(vector, "class") and _attribute(vector, "type") == ["right"]
+
+
+def _side_of_surv(title: str, vector: Any, side: int) -> Column:
+    """Its times, or its statuses, which Surv has already recoded to 1 for an event."""
+    return Column.of(title, np.split(_values(vector), 2)[side])
 
 
 def _table(name: str, frame: Any) -> Table:
     titles = [str(title) for title in _attribute(frame, "names")]
+    makers = [partial(_column, *pair) for pair in zip(titles, frame.value, strict=True)]
+    statuses = {}
+    for i, vector in enumerate(frame.value):
+        if _is_right_censored(vector):
+            statuses[i] = len(titles)
+            titles.append(f"{titles[i]} (status)")
+            makers[i] = partial(_side_of_surv, titles[i], vector, 0)
+            makers.append(partial(_side_of_surv, titles[-1], vector, 1))
 
     def read(positions: list[int]) -> Body:
-        with reading(name, _KIND):
-            return whole_columns(name, {i: _column(titles[i], frame.value[i]) for i in positions})
+        return whole_columns(
+            name, {i: Column.attempt(name, titles[i], makers[i]) for i in positions}
+        )
 
-    return Table(name, _KIND, titles, read)
+    return Table(name, _KIND, titles, read, statuses=statuses)
 
 
 def _parse(content: bytes) -> Any:

@@ -1,81 +1,55 @@
 """From a user's file to its records, with an account of every row that was left out."""
 
-import math
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Bools, Ints
-from trialsim.data import numbers, repeats
-from trialsim.data.events import MEANINGS
+from trialsim.arrays import Bools, Floats, Ints
+from trialsim.data import frequencies, numbers, repeats
+from trialsim.data.events import yes_or_no
 from trialsim.data.formats import open_table
 from trialsim.data.names import Unmatched, is_among, match_names
 from trialsim.data.records import Records
-from trialsim.data.request import LABELS, Filter, Layout, Names, Request
-from trialsim.data.roles import Roles, assign, position, wanted_by
-from trialsim.data.table import Body, Column, Table, fold
+from trialsim.data.request import LABELS, Layout, Names, Request
+from trialsim.data.roles import Roles, assign, companions_of, position, wanted_by
+from trialsim.data.sieve import Sieve
+from trialsim.data.table import Body, Column, Table
 from trialsim.errors import InputError, warn
 
 
-@dataclass
-class _Sieve:
-    """The rows still in hand, and why the others are not."""
+class _Extras(NamedTuple):
+    """Columns that nobody asked for, but that may bear on the reading. None can fail it."""
 
-    table: Table
-    body: Body
-    kept: Bools
-    left_out: dict[str, int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    ids: list[int]
+    occasions: list[int]
+    counts: list[int]
+    companions: dict[str, int]
 
-    def drop(self, rows: Bools, reason: str) -> None:
-        if count := int((rows & self.kept).sum()):
-            self.left_out[reason] = count
-        self.kept = self.kept & ~rows
+    @staticmethod
+    def of(table: Table, layout: Layout, roles: Roles, filtered: list[int]) -> "_Extras":
+        used = [*chain(*roles.values()), *filtered]
+        guesses_ids = layout.patients and "id" not in roles
+        guesses_counts = layout.patients and "count" not in roles
+        counts = frequencies.likely_counts(table.titles) if guesses_counts else []
+        return _Extras(
+            repeats.likely_ids(table.titles) if guesses_ids else [],
+            [i for i in repeats.likely_occasions(table.titles) if i not in used],
+            [i for i in counts if i not in used],
+            companions_of(table, roles),
+        )
 
-    def columns(self, positions: list[int]) -> list[Column]:
-        return [self.body.columns[i].take(self.kept) for i in positions]
+    def positions(self) -> list[int]:
+        return [*self.ids, *self.occasions, *self.counts, *self.companions.values()]
 
-    def apply(self, entry: Filter, column: Column) -> None:
-        for value in entry.values:
-            if not column.test(is_among(column, [value])).any():
-                cause = (
-                    f"{self.table.name}: no row has {column.title} = '{value}'. It holds "
-                    f"{column.take(slice(None)).listed(30)}."
-                )
-                if entry.keep:
-                    raise InputError(cause)
-                warn(cause)
-        fails = column.test(is_among(column, entry.values)) != entry.keep
-        if self.kept.any() and not (self.kept & ~fails).any():
-            raise InputError(
-                f"{self.table.name}: no row is left where {entry}. In the rows that remained, it "
-                f"holds {column.take(self.kept).listed(30)}."
-            )
-        self.drop(fails, f"not where {entry}")
+    def readable(self, body: Body) -> "_Extras":
+        def sound(positions: list[int]) -> list[int]:
+            return [i for i in positions if not body.columns[i].fault]
 
-    def hide(self, choice: str | None) -> None:
-        if self.body.hidden is None or not (count := int((self.body.hidden & self.kept).sum())):
-            return
-        if choice == "skip":
-            self.drop(self.body.hidden, "hidden")
-            return
-        self.notes.append(f"{count:,} hidden rows were kept.")
-        if choice is None:
-            warn(
-                f"{self.table.name}: {count:,} of {self.kept.sum():,} rows are hidden or filtered "
-                "out, and were kept. Choose with --hidden-rows skip or --hidden-rows keep."
-            )
-
-    def drop_missing(self, layout: Layout, lacking: Bools) -> None:
-        if lacking.any() and layout.patients:
-            warn(
-                f"{self.table.name}: {lacking.sum():,} of {self.kept.sum():,} outcomes are missing "
-                f"and were left out (the first is in row {self.body.rows[lacking.argmax()]})."
-            )
-        self.drop(lacking, "no outcome")
+        companions = {key: i for key, i in self.companions.items() if sound([i])}
+        return _Extras(sound(self.ids), sound(self.occasions), sound(self.counts), companions)
 
 
 def _without_missing(column: Column, codes: tuple[str, ...]) -> Column:
@@ -84,7 +58,7 @@ def _without_missing(column: Column, codes: tuple[str, ...]) -> Column:
     return replace(column, fields=fields)
 
 
-def _known_cells(design: Names, sieve: _Sieve, roles: Roles, rows: Bools) -> Ints:
+def _known_cells(design: Names, sieve: Sieve, roles: Roles, rows: Bools) -> Ints:
     """By row: the cell that each of these names, or else -1, as for a screen failure."""
     cells = np.where(rows, 0, -1)
     for role, names in (("arm", design.arms), ("subgroup", design.subgroups)):
@@ -100,52 +74,62 @@ def _known_cells(design: Names, sieve: _Sieve, roles: Roles, rows: Bools) -> Int
     return cells
 
 
-def _pending(design: Names, sieve: _Sieve, layout: Layout, roles: Roles) -> Ints | None:
-    """By cell. Patient rows that are marked as in follow-up are left out."""
-    if "pending" not in roles:
-        return None
-    column, rows = sieve.body.columns[roles["pending"][0]], sieve.body.rows
-
-    def count(field: Any) -> float:
-        text = "0" if numbers.is_missing(field) else fold(field)
-        return (
-            MEANINGS.get(text, math.nan)
-            if layout.patients
-            else float(text)
-            if text.isdigit()
-            else math.nan
-        )
-
-    counts = np.array([*map(count, column.fields)])[column.codes]
-    if (bad := np.isnan(counts) & sieve.kept).any():
-        expected = "0 or 1, or yes or no" if layout.patients else "a number of patients"
-        raise InputError(
-            f"{sieve.table.name}, row {rows[bad.argmax()]}: {column.title} must be {expected}"
-        )
-    waiting = sieve.kept & (counts > 0)
-    cells = (
-        _cells(design, replace(sieve, kept=waiting), roles) if waiting.any() else np.zeros(0, int)
-    )
-    if layout.patients:
-        sieve.drop(waiting, "in follow-up")
-    return np.bincount(cells, counts[waiting], len(design.arms) * len(design.subgroups)).astype(
-        np.int64
-    )
-
-
-def _cells(design: Names, sieve: _Sieve, roles: Roles) -> Ints:
-    cells, rows = np.zeros(sieve.kept.sum(), np.int64), sieve.body.rows[sieve.kept]
+def _cells(design: Names, sieve: Sieve, roles: Roles, rows: Bools) -> Ints:
+    """Of these rows, each of which must name one."""
+    cells = np.zeros(rows.sum(), np.int64)
     for role, names in (("arm", design.arms), ("subgroup", design.subgroups)):
+        cells *= len(names)
+        if role not in roles or not rows.any():
+            continue
         try:
-            cells *= len(names)
-            cells += match_names(sieve.columns(roles[role]), names, role) if role in roles else 0
+            cells += match_names(
+                [sieve.body.columns[i].take(rows) for i in roles[role]], names, role
+            )
         except Unmatched as error:
-            raise InputError(f"{sieve.table.name}, row {rows[error.index]}: {error}") from None
+            row = sieve.body.rows[rows][error.index]
+            raise InputError(f"{sieve.table.name}, row {row}: {error}") from None
     return cells
 
 
+def _pending(sieve: Sieve, layout: Layout, roles: Roles, named: bool) -> Floats | None:
+    """By row: whether the patient is still in follow-up, or in a summary, how many are."""
+    if "pending" not in roles:
+        return None
+    column = sieve.body.columns[roles["pending"][0]]
+    if layout.patients:
+        found = np.array([yes_or_no(column, field) for field in column.fields], float)[column.codes]
+    else:
+        found = frequencies.counts_in(column)
+    blank = column.test(numbers.is_missing)
+    if not (bad := np.isnan(found) & ~blank & sieve.kept).any():
+        return np.where(sieve.kept & ~blank, found, 0.0)
+    expected = "0 or 1, or yes or no" if layout.patients else "a number of patients"
+    if named or (~np.isnan(found) & sieve.kept).any():
+        row = sieve.body.rows[bad.argmax()]
+        raise InputError(f"{sieve.table.name}, row {row}: {column.title} must be {expected}")
+    warn(
+        f"{sieve.table.name}: the column '{column.title}' was not used. To say who is still in "
+        f"follow-up, it must be {expected}."
+    )
+    del roles["pending"]
+    return None
+
+
+def _check_rows_are_patients(
+    sieve: Sieve, roles: Roles, extras: _Extras, cells: Ints, values: list[Column]
+) -> None:
+    name, rows = sieve.table.name, sieve.body.rows[sieve.kept]
+    occasions = sieve.columns(extras.occasions)
+    if "id" in roles:
+        repeats.refuse_repeats(name, rows, sieve.columns(roles["id"]), occasions)
+    else:
+        repeats.warn_of_repeats(name, rows, sieve.columns(extras.ids), occasions)
+    has_ids = "id" in roles or bool(extras.ids)
+    frequencies.warn_of_counts(name, sieve.columns(extras.counts), cells, values, has_ids)
+
+
 def _account(
-    design: Names, request: Request, sieve: _Sieve, layout: Layout, roles: Roles
+    design: Names, request: Request, sieve: Sieve, layout: Layout, roles: Roles
 ) -> dict[str, Any]:
     table = sieve.table
     columns = {role: [table.titles[i] for i in found] for role, found in roles.items()}
@@ -166,55 +150,89 @@ def _account(
     }
 
 
-def read_records(design: Names, data: Any, request: Request) -> Records:
-    """`data` is a path or a data frame."""
+def _sifted(design: Names, data: Any, request: Request) -> tuple[Sieve, Layout, Roles, _Extras]:
+    """The columns that matter, in the rows that the user wants."""
     with open_table(data, wanted_by(design, request)) as table:
         layout, roles = assign(design, table, request)
         filtered = [position(table, entry.title, "Check --where.") for entry in request.filters]
         needed = [*chain(*roles.values()), *filtered]
-        ids = roles.get("id") or repeats.likely_ids(table.titles) * layout.patients
-        occasions = [i for i in repeats.likely_occasions(table.titles) if i not in needed]
-        body = table.read(sorted({*needed, *ids, *occasions}))
+        extras = _Extras.of(table, layout, roles, filtered)
+        body = table.read(sorted({*needed, *extras.positions()}))
     for fault in filter(None, (body.columns[i].fault for i in needed)):
         raise InputError(fault)
-
-    sieve = _Sieve(table, body, np.ones(body.rows.size, bool))
+    sieve = Sieve(table, body, np.ones(body.rows.size, bool))
     for entry, i in zip(request.filters, filtered, strict=True):
         sieve.apply(entry, body.columns[i])
     sieve.hide(request.hidden_rows)
+    return sieve, layout, roles, extras.readable(body)
+
+
+def _patients(sieve: Sieve, roles: Roles) -> Ints:
+    """The number that each row stands for."""
+    if "count" not in roles:
+        return np.ones(sieve.kept.size, np.int64)
+    column = sieve.body.columns[roles["count"][0]]
+    patients = frequencies.patients_in(sieve.table.name, sieve.body.rows, column, sieve.kept)
+    sieve.drop(patients == 0, "no patients")
+    return patients
+
+
+def read_records(design: Names, data: Any, request: Request) -> Records:
+    """`data` is a path or a data frame."""
+    sieve, layout, roles, extras = _sifted(design, data, request)
+    body, cell_count = sieve.body, len(design.arms) * len(design.subgroups)
+    patients = _patients(sieve, roles)
     values = {
         role: _without_missing(body.columns[found[0]], request.missing)
         for role, found in roles.items()
         if role not in LABELS
     }
-    pending = _pending(design, sieve, layout, roles)
+
+    def by_cell(cells: Ints, counts: Any) -> Ints:
+        return np.bincount(cells, counts, cell_count).astype(np.int64)
+
+    pending = None
+    waiting = _pending(sieve, layout, roles, "pending" in request.named)
+    if waiting is not None:
+        pending = by_cell(
+            _cells(design, sieve, roles, waiting > 0), (waiting * patients)[waiting > 0]
+        )
+        if layout.patients and not layout.keeps_pending:
+            sieve.drop(waiting > 0, "in follow-up")
+
     blanks = [column.test(lambda x: x is None) for column in values.values()]
     # A patient needs every value. A summary with none at all is a cell with no data.
     lacking = (np.any if layout.patients else np.all)(blanks, axis=0) & sieve.kept
     known = _known_cells(design, sieve, roles, lacking & layout.patients)
     if layout.keeps_missing:
-        lacking, known = lacking & (known < 0), known[:0]
-    sieve.drop_missing(layout, lacking)
+        lacking &= known < 0
+    blank = lacking & (known >= 0)
+    sieve.drop_missing(lacking, patients if layout.patients else None)
     if not sieve.kept.any():
-        raise InputError(f"{table.name}: there are no outcomes to analyse")
+        raise InputError(f"{sieve.table.name}: there are no outcomes to analyse")
 
-    rows, cells = body.rows[sieve.kept], _cells(design, sieve, roles)
-    if "id" in roles:
-        repeats.refuse_repeats(table.name, rows, sieve.columns(ids), sieve.columns(occasions))
-    elif layout.patients:
-        repeats.warn_of_repeats(table.name, rows, sieve.columns(ids), sieve.columns(occasions))
+    cells = _cells(design, sieve, roles, sieve.kept)
+    if layout.patients or "id" in roles:
+        kept_values = [column.take(sieve.kept) for column in values.values()]
+        _check_rows_are_patients(sieve, roles, extras, cells, kept_values)
+    each = np.flatnonzero(sieve.kept).repeat(patients[sieve.kept])
+    if "count" in roles:
+        sieve.notes.append(f"The rows that were analysed stand for {each.size:,} patients.")
     records = Records(
-        table.name,
-        layout,
-        rows,
-        cells,
-        {role: column.take(sieve.kept) for role, column in values.items()},
-        table.separator,
-        request.decimal,
-        request.settings,
-        _account(design, request, sieve, layout, roles),
-        np.bincount(known[known >= 0], minlength=len(design.arms) * len(design.subgroups)),
-        pending,
+        name=sieve.table.name,
+        layout=layout,
+        rows=body.rows[each],
+        cells=cells.repeat(patients[sieve.kept]),
+        columns={role: column.take(each) for role, column in values.items()},
+        named=frozenset(request.named),
+        companions={key: body.columns[i].take(each) for key, i in extras.companions.items()},
+        separator=sieve.table.separator,
+        decimal=request.decimal,
+        settings=request.settings,
+        account=_account(design, request, sieve, layout, roles),
+        blank=by_cell(known[blank], patients[blank]),
+        pending=pending,
+        waiting=None if waiting is None else waiting[each],
     )
     if not layout.patients:
         repeated = np.ones(cells.size, bool)

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from trialsim.data.request import Layout
 from trialsim.data.table import Column
 from trialsim.errors import InputError
 
+Result = TypeVar("Result")
+
 
 @dataclass(frozen=True)
 class Records:
@@ -21,12 +23,22 @@ class Records:
     rows: Ints  # their numbers in the file
     cells: Ints  # arm * subgroups + subgroup
     columns: dict[str, Column]  # the layout's, by role; a missing value is None
+    named: frozenset[str]  # the roles whose columns the user named
+    companions: dict[str, Column]  # see `roles.companions_of`
     separator: str
     decimal: str | None
     settings: dict[str, Any]  # the user's, for the layout
     account: dict[str, Any]  # what was read and left out: `Analysis.reading`
     blank: Ints  # by cell: the patients who were left out for want of an outcome
     pending: Ints | None  # by cell: those in follow-up, if the file says
+    waiting: Floats | None  # the same, by row
+    _results: dict[Any, Any] = field(default_factory=dict)
+
+    def once(self, read: Callable[["Records"], Result]) -> Result:
+        """So that a reading, and its warnings, are not repeated."""
+        if read not in self._results:
+            self._results[read] = read(self)
+        return self._results[read]
 
     def note(self, text: str) -> None:
         if text not in self.account["notes"]:
@@ -59,9 +71,9 @@ class Records:
         """By row. `function` raises ValueError, with the cause, for a field that it refuses."""
         column = self.columns[role]
         values = np.empty(len(column.fields))
-        for i, field in enumerate(column.fields):
+        for i, value in enumerate(column.fields):
             try:
-                values[i] = function(field)
+                values[i] = function(value)
             except ValueError as error:
                 self.refuse(column.codes == i, f"{column.title}: {error}")
         return values[column.codes]
@@ -69,7 +81,7 @@ class Records:
     def numbers(self, *roles: str) -> list[Floats]:
         """These columns, read with one decimal mark. NaN is missing."""
         telling = [self.columns[role] for role in reversed(roles)]  # counts, first, say least
-        fields = [field for column in telling for field in column.fields]
+        fields = [value for column in telling for value in column.fields]
         mark = self.decimal or numbers.decimal_mark(fields, self.separator)
         if isinstance(mark, int):
             doubtful = fields[mark]
@@ -82,6 +94,6 @@ class Records:
 
     def places(self, chosen: Bools, most: int = 8) -> str:
         """Some rows, in words."""
-        rows = self.rows[chosen]
+        rows = np.unique(self.rows[chosen])
         more = f" and {rows.size - most:,} more" * (rows.size > most)
         return f"row{'s' * (rows.size > 1)} {', '.join(map(str, rows[:most]))}{more}"

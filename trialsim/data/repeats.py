@@ -1,13 +1,12 @@
 """Noticing that a file has more than one row for a patient, as with a row for each visit."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from trialsim.arrays import Ints
 from trialsim.data.names import combine
-from trialsim.data.table import Column, as_text, fold
+from trialsim.data.table import Column, as_text, titled
 from trialsim.errors import InputError, warn
 
 _WHO = "subj(ect)?|sub|pat(ient)?|pt|part(icipant)?|person|case|record|rand|screening|study"
@@ -25,17 +24,13 @@ _OCCASIONS = (
 )
 
 
-def _titled(pattern: str, titles: Sequence[str]) -> list[int]:
-    return [i for i, t in enumerate(titles) if re.fullmatch(pattern, re.sub(r"[\W_]", "", fold(t)))]
-
-
 def likely_ids(titles: Sequence[str]) -> list[int]:
-    return next(filter(None, (_titled(pattern, titles) for pattern in _IDS)), [])
+    return next(filter(None, (titled(pattern, titles) for pattern in _IDS)), [])
 
 
 def likely_occasions(titles: Sequence[str]) -> list[int]:
     """Columns that say which visit or measurement a row is."""
-    return _titled(_OCCASIONS, titles)
+    return titled(_OCCASIONS, titles)
 
 
 def _advice(occasions: Sequence[Column]) -> str:

@@ -10,7 +10,7 @@ from trialsim.errors import InputError, suggest
 
 Columns = Mapping[str, str | Sequence[str]]
 Where = Mapping[str, Any] | Sequence[str] | str
-LABELS = ("id", "arm", "subgroup", "pending")  # the roles that any layout may have
+LABELS = ("id", "arm", "subgroup", "pending", "count")  # the roles that hold no outcome
 HIDDEN_ROWS = ("keep", "skip")
 
 
@@ -31,6 +31,7 @@ class Layout(NamedTuple):
     aliases: tuple[tuple[str, str], ...] = ()  # a role, and another usual title for it
     settings: tuple[str, ...] = ()  # the arguments that say how to read its values
     keeps_missing: bool = False  # whether a randomised patient with no outcome still counts
+    keeps_pending: bool = False  # whether one who is still in follow-up has data already
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -80,7 +81,6 @@ class Request:
     decimal: str | None = None
     sheet: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)
-    follows_up: bool = False  # whether a column called "pending" is read without being named
 
     @staticmethod
     def of(

@@ -1,6 +1,7 @@
 """Which of a table's columns serves which purpose."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain, combinations
 
 from trialsim.data.request import LABELS, Layout, Names, Request
@@ -100,15 +101,58 @@ def _subgroup_titles(design: Names, table: Table, request: Request) -> list[str]
     return ["subgroup"]
 
 
+def _with_status(table: Table, request: Request) -> Request:
+    """One of R's Surv columns holds both the times and the events."""
+    if not table.statuses or not any("time" in layout.required for layout in request.layouts):
+        return request
+    titles = request.named.get("time") or _titles_for(table, request.layouts[0], "time")
+    chosen = [i for i in table.statuses if not titles or table.header[i] == fold(titles[0])]
+    if len(chosen) != 1 or request.named.keys() & {"event", "censor"}:
+        return request
+    pair = {"time": [table.titles[chosen[0]]], "event": [table.titles[table.statuses[chosen[0]]]]}
+    return replace(request, named=request.named | pair)
+
+
+def companions_of(table: Table, roles: Roles) -> dict[str, int]:
+    """The columns that give the values' "unit" and "parameter", and the data's "trial_month"."""
+    measured = [role for role in ("time", "exposure", "outcome", "mean") if role in roles]
+    title = table.header[roles[measured[0]][0]] if measured else ""
+    own = [title + ending for ending in ("u", "unit", "_unit", " unit", "_units", " units")]
+    is_adam = title in ("aval", "chg")
+    wanted = {
+        "unit": [*own, *(["avalu"] if is_adam else []), "time_unit", "unit", "units"],
+        "parameter": ["param"] if is_adam else [],
+        "trial_month": ["trial_month"],
+    }
+    used = set(chain(*roles.values()))
+    free = {title: i for i, title in enumerate(table.header) if i not in used}
+    found = {key: [free[t] for t in titles if t in free] for key, titles in wanted.items()}
+    return {key: positions[0] for key, positions in found.items() if positions}
+
+
+def _check_uses(table: Table, layout: Layout, roles: Roles) -> None:
+    used = [i for role, found in roles.items() if role != "id" for i in found]
+    if len(set(used)) < len(used):
+        raise InputError(f"{table.header_place}: one column is named for two purposes")
+    for i in sorted(table.statuses.keys() & set(used) - set(roles.get("time", ()))):
+        cause = f"'{table.titles[i]}' is a Surv, which only a survival outcome's time can be"
+        raise InputError(f"{table.header_place}: {cause}")
+    if roles["count"] and not layout.patients:
+        cause = "these are summaries of cells, so leave out --count-column"
+        raise InputError(f"{table.header_place}: {cause}")
+
+
 def assign(design: Names, table: Table, request: Request) -> tuple[Layout, Roles]:
     if not table.titles:
         raise InputError(" ".join([f"{table.name}: the file is empty.", *table.notes]))
+    request = _with_status(table, request)
     layout = _layout(table, request)
     for key in sorted(request.settings.keys() - set(layout.settings)):
         flag = key.replace("_", "-").removesuffix("s")
-        raise InputError(f"{table.name}: --{flag} does not apply to these data under this design")
-    pending = ["pending"] * (request.follows_up and "pending" in table.header)
-    titles = {"id": [], "arm": ["arm"], "pending": pending} | request.named
+        cause = f"--{flag} does not apply to these data under this design; leave it out"
+        raise InputError(f"{table.name}: {cause}")
+    pending = ["pending"] if "pending" in table.header else []
+    titles = {"id": [], "arm": ["arm"], "pending": pending, "count": []} | request.named
     for role in set(layout.required) - request.named.keys():
         titles[role] = _titles_for(table, layout, role) or [role]
         if titles[role][1:]:
@@ -132,7 +176,5 @@ def assign(design: Names, table: Table, request: Request) -> tuple[Layout, Roles
         ]
         for role in order
     }
-    used = [i for role, found in roles.items() if role != "id" for i in found]
-    if len(set(used)) < len(used):
-        raise InputError(f"{table.header_place}: one column is named for two purposes")
+    _check_uses(table, layout, roles)
     return layout, {role: found for role, found in roles.items() if found}

@@ -1,6 +1,8 @@
 """What every file format is reduced to: a header, and whichever columns are asked for."""
 
 import datetime
+import decimal
+import re
 import unicodedata
 from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -33,6 +35,19 @@ def fold(value: Any) -> str:
     return " ".join(text.replace("\u200b", "").replace("\ufeff", "").split())
 
 
+def titled(pattern: str, titles: Sequence[str]) -> list[int]:
+    """The positions of the titles that match, whatever their case and punctuation."""
+    return [i for i, t in enumerate(titles) if re.fullmatch(pattern, re.sub(r"[\W_]", "", fold(t)))]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, decimal.Decimal):  # as databases export numbers
+        return int(value) if value.is_finite() and value == int(value) else float(value)
+    return value
+
+
 @dataclass(frozen=True)
 class Column:
     """Each distinct field is held once, so that it is interpreted once."""
@@ -42,18 +57,31 @@ class Column:
     fields: Sequence[Any]  # None where the file has no value
     labels: Mapping[Any, str] = field(default_factory=dict)  # value labels, by field
     fault: str = ""  # why the column cannot be trusted
+    unit: str = ""  # of a duration, whose fields are numbers of it
+    caption: str = ""  # the file's own description of it
 
     @staticmethod
     def of(title: str, values: Any, labels: Mapping[Any, str] | None = None) -> "Column":
         """From anything that pandas takes as a column."""
-        series = pd.Series(values)
+        series, unit = pd.Series(values), ""
         if series.dtype == object:  # where True would count as 1, and a list cannot be hashed
-            series = series.map(lambda x: str(x) if isinstance(x, bool) or np.ndim(x) else x)
+            series = series.map(lambda x: str(x) if isinstance(x, bool | dict) or np.ndim(x) else x)
+        if series.dtype.kind == "m":
+            series, unit = series.astype("timedelta64[us]") / pd.Timedelta(days=1), "days"
         codes, distinct = pd.factorize(series)
-        fields = [
-            x.decode(errors="replace") if isinstance(x, bytes) else x for x in distinct.tolist()
-        ]
-        return Column(title, codes % (len(fields) + 1), [*fields, None], labels or {})
+        fields = [*map(_plain, distinct.tolist()), None]
+        return Column(title, codes % len(fields), fields, labels or {}, unit=unit)
+
+    @staticmethod
+    def attempt(name: str, title: str, make: Callable[[], "Column"]) -> "Column":
+        """One that cannot be made carries its fault, which matters only if it is needed."""
+        try:
+            return make()
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # the libraries raise whatever their parsers do
+            fault = f"{name}: the column '{title}' cannot be read: {str(error)[:200]}"
+            return Column(title, np.zeros(0, int), [], fault=fault)
 
     def take(self, rows: Any) -> "Column":
         """Some rows, and only the fields that they hold, in order of appearance."""
@@ -88,6 +116,9 @@ class Table:
     header_row: int = 0  # 0 if the header is not one of the rows
     separator: str = ""  # empty unless the table is delimited text
     notes: tuple[str, ...] = ()  # choices that were made in reading it
+    statuses: Mapping[int, int] = field(
+        default_factory=dict
+    )  # of each Surv, by its times' position
 
     @property
     def header(self) -> list[str]:

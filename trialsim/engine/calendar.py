@@ -9,7 +9,7 @@ import numpy as np
 from trialsim.arrays import Bools, Floats, apply, dense
 from trialsim.engine import queue
 from trialsim.engine.plan import Calendar, Plan
-from trialsim.engine.rules import CONTINUE, is_open
+from trialsim.engine.rules import CONTINUE
 from trialsim.engine.state import Intake, Trials
 from trialsim.outcomes.base import TimedPatients
 
@@ -67,16 +67,33 @@ class _Look:
     def last_entry(self, intake: Intake) -> Floats:
         return intake.entry[np.arange(len(intake.size)), np.maximum(intake.size - 1, 0)]
 
+    def among(self, intake: Intake, cells: Bools) -> Bools:
+        """By (row, patient): those in these treated cells, or in their controls."""
+        wanted = self.plan.judge.scale.with_controls(cells).reshape(len(cells), -1)
+        present = np.arange(intake.cell.shape[1]) < intake.size[:, None]
+        return present & np.take_along_axis(wanted, intake.cell, axis=1)
+
     def all_finished(self) -> Floats:
-        """When follow-up ends for everyone recruited so far."""
+        """When follow-up ends for everyone recruited so far, or for a timed outcome, who counts."""
         intake = self.trials.intake
-        if self.plan.timed:
-            return (intake.entry + np.abs(intake.wait)).max(axis=1)
-        return self.last_entry(intake) + self.plan.arrivals.delay
+        if not self.plan.timed:
+            return self.last_entry(intake) + self.plan.arrivals.delay
+        counted = self.among(intake, self.plan.judge.policy.counted(self.trials.standing.cells))
+        return np.where(counted, intake.entry + np.abs(intake.wait), 0.0).max(axis=1)
+
+    def closing(self, intake: Intake) -> Floats:
+        """The month until which more patients might come. It is 0 if there is no room for any."""
+        return np.where(self.full(intake), 0.0, self.calendar.closes)
+
+    def limit(self) -> Floats:
+        """The month by which the final analysis must happen."""
+        intake = self.trials.intake
+        after_last = self.last_entry(intake) + self.calendar.after_last
+        return np.minimum(np.maximum(after_last, self.closing(intake)), self.calendar.ends)
 
     def given_up(self) -> Floats:
         """When the last data come in, for a trial that cannot reach its look."""
-        closing = np.where(self.full(self.trials.intake), 0.0, self.calendar.closes)
+        closing = self.closing(self.trials.intake)
         return np.maximum(self.all_finished(), closing + self.plan.arrivals.delay)
 
     def patients(self, wait: float) -> tuple[Floats, Bools]:
@@ -94,7 +111,9 @@ class _Look:
 
     def enrolled(self) -> tuple[Floats, Bools]:
         month, met = self.patients(0.0)
-        return (self.given_up() if self.index == len(self.plan.targets) - 1 else month), met
+        if self.index < len(self.plan.targets) - 1:
+            return month, met
+        return np.minimum(self.given_up(), self.limit()), met  # a limit is its planned end
 
     def cell(self) -> tuple[Floats, Bools]:
         intake, target = self.trials.intake, self.plan.targets[self.index]
@@ -115,21 +134,14 @@ class _Look:
         """Recruitment does not depend on events until the look, so run it ahead on a copy."""
         ahead, target = apply(np.copy, self.trials.intake), int(self.plan.targets[self.index])
         self.admit(intake=ahead)
-        counted = self.plan.judge.scale.with_controls(is_open(self.trials.standing.cells))
-        counted = np.take_along_axis(counted.reshape(len(counted), -1), ahead.cell, axis=1)
-        counted &= np.arange(counted.shape[1]) < ahead.size[:, None]
-        ends, lost = ahead.entry + np.abs(ahead.wait), np.signbit(ahead.wait)
+        counted = self.among(ahead, self.plan.judge.policy.counted(self.trials.standing.cells))
+        ends, censored = ahead.entry + np.abs(ahead.wait), np.signbit(ahead.wait)
         last = min(target, counted.shape[1]) - 1
-        month = np.partition(np.where(counted & ~lost, ends, np.inf), last, axis=1)[:, last]
+        month = np.partition(np.where(counted & ~censored, ends, np.inf), last, axis=1)[:, last]
         met = np.isfinite(month) & (last == target - 1)
-        if not met.all():  # give up once recruitment is over and too few are left at risk
-            losses, spare = (
-                np.sort(np.where(counted & lost, ends, np.inf)),
-                counted.sum(axis=1) - target,
-            )
-            decisive = np.take_along_axis(losses, spare.clip(0)[:, None], axis=1)[:, 0]
-            over = np.where(self.full(ahead), self.last_entry(ahead), self.calendar.closes)
-            month = np.where(met, month, np.maximum(over, np.where(spare < 0, 0.0, decisive)))
+        if not met.all():  # wait until nobody who counts is at risk, or can still enter
+            emptied = np.where(counted, ends, 0.0).max(axis=1)
+            month = np.where(met, month, np.maximum(emptied, self.closing(ahead)))
         self.admit(until=np.maximum(month, self.previous))
         return month, met
 
@@ -140,18 +152,25 @@ def recruit(plan: Plan, trials: Trials, index: int) -> None:
     calendar, intake, look = plan.calendar, trials.intake, _Look(plan, plan.calendar, trials, index)
     queue.deal_turns(plan.arrivals, index, trials.replicate, intake.flat())
     month, met = getattr(look, calendar.counting)()
+    finished = look.all_finished()
     # After a success that stopped all recruitment, only follow-up remains.
     stopped = ~(trials.standing.cells == CONTINUE).any(axis=(1, 2))
     if not plan.timed:
-        month = np.where(stopped, look.all_finished(), month)
-    overdue = month > calendar.ends
-    month = intake.look_time[:, index] = np.clip(month, look.previous.copy(), calendar.ends)
+        month = np.where(stopped, finished, month)
+    limit = look.limit()
+    overdue = month > limit
+    month = intake.look_time[:, index] = np.maximum(np.minimum(month, limit), look.previous)
     due = np.zeros((month.size, calendar.caps.size), np.int64)
     queue.count_finished(intake.flat(), plan.arrivals.delay, month, due)
     intake.due[:, index] = due.reshape(intake.randomised.shape)
 
     closed = look.full(intake) | (month >= calendar.closes)
-    nothing_to_come = closed & (month >= look.all_finished())
+    nothing_to_come = closed & (month >= finished)
     last = index == len(plan.targets) - 1
-    intake.final[:] = last | ~met | (month >= calendar.ends) | nothing_to_come
-    intake.short[:] = intake.final & (~met | overdue | (not last)) & (plan.timed | ~stopped)
+    intake.final[:] = last | ~met | (month >= limit) | nothing_to_come
+    if calendar.counting == "months":
+        early = (month >= limit) & (month < plan.targets[-1])
+    else:
+        early = ~met | overdue | (not last)
+    intake.short[:] = intake.final & early & ~stopped
+    intake.exhausted[:] = intake.final & (month >= finished)

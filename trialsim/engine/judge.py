@@ -11,12 +11,13 @@ from trialsim.analysers.hierarchical import Ind
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.arrays import Bools, Floats, dense
 from trialsim.engine.predict import Enrolment, Horizon, predictive
+from trialsim.engine.predict_events import EventHorizon
 from trialsim.engine.rules import Bars, Decisions, Look, Policy, Ruling, Signals, Standing, decide
 from trialsim.keys.options import IndOptions
 from trialsim.outcomes.base import Cells, Evidence, Pooling
 from trialsim.outcomes.scale import Scale
 from trialsim.spec.design import Design
-from trialsim.spec.schedule import look_count
+from trialsim.spec.schedule import look_count, prevalence
 from trialsim.spec.sections import Criteria, Rules
 
 ESTIMATES = ("mean", "sd", "lower", "q25", "median", "q75", "upper")
@@ -46,7 +47,8 @@ class Judge:
     looks: tuple[Look, ...]
     policy: Policy
     pooling: Pooling | None  # if there are populations
-    horizon: Horizon | None  # if a rule is predictive
+    prevalence: tuple[Floats | None, ...]  # by population, for those that are weighted by it
+    horizon: Horizon | EventHorizon | None  # if a rule is predictive
     has_rules: bool
 
     @property
@@ -59,12 +61,12 @@ class Judge:
         return Standing(*(np.zeros((count, *shape), np.int8) for shape in shapes))
 
     def pool(self, cells: Cells, members: Bools, points: Floats, full: bool) -> Posterior:
-        """Each population's stratified fit, as if it were one more subgroup."""
+        """Each population's average effect, as if it were one more subgroup."""
         assert self.pooling is not None
         fitter, (rows, arms, count, _) = Ind(IndOptions.model_validate({})), members.shape
         fits = [
             fitter.fit(
-                self.pooling.data(cells, arm, members[:, arm, i]),
+                self.pooling.data(cells, arm, members[:, arm, i], self.prevalence[i]),
                 Query(dense(points[:, [arm]][..., [i]]), full),
             )
             for arm, i in np.ndindex(arms, count)
@@ -154,6 +156,10 @@ def _bars(design: Design, columns: Sequence[Criteria], scale: Scale, width: int)
     return [Bars(*parts) for parts in zip(points, *thresholds, strict=True)]
 
 
+def _horizon(design: Design, policy: Policy) -> Horizon | EventHorizon:
+    return EventHorizon.of(design, policy) if design.outcome.timed else Horizon.of(design)
+
+
 def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
     """A fixed-size study has one analysis, under the final look's thresholds."""
     outcome, names = design.outcome, design.subgroups
@@ -173,6 +179,7 @@ def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
         stop=rules.stop,
         order=None if rules.order is None else np.array([names.index(x) for x in rules.order]),
         follow_up=rules.follow_up,
+        events_in=[*design.populations].index(design.events_in) if design.events_in else None,
     )
     return Judge(
         scale=scale,
@@ -180,6 +187,11 @@ def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
         looks=tuple(Look(i, i == len(chosen) - 1, *bars) for i, bars in enumerate(chosen)),
         policy=policy,
         pooling=pooling,
-        horizon=Horizon.of(design) if any(x.predicts for x in (rules, *populations)) else None,
+        prevalence=tuple(
+            prevalence(design, None) if x.weights == "prevalence" else None for x in populations
+        ),
+        horizon=_horizon(design, policy)
+        if any(x.predicts for x in (rules, *populations))
+        else None,
         has_rules=design.decides(label),
     )

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,11 @@ from trialsim.engine.truth import Truth
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_name
 from trialsim.numeric.philox import Key
-from trialsim.outcomes.base import Patients, cell_values
+from trialsim.outcomes.base import Patients, cell_values, dropout
 from trialsim.spec import schedule
+from trialsim.spec.averages import by_prevalence
 from trialsim.spec.design import Design
 
-# Raise this whenever a replicate's patients or decisions change, so that stored runs are not mixed.
-REVISION = 1
 ARRIVAL, REMAINDER = 1, 2  # the purposes of random streams, after the outcomes' own
 
 
@@ -39,6 +38,8 @@ class Calendar:
     patients: int  # at the most
     closes: float  # the month after which nobody is recruited
     ends: float  # and by which the final analysis happens
+    after_last: float  # the most months from the last entry to the final analysis
+    longest: float  # the months after which a patient is censored
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Plan:
     calendar: Calendar | None
     patients: Patients
     timed: bool  # whether outcomes come at patients' own times
+    loses: bool  # whether such patients can be lost to follow-up
     truth: Truth
     cell_sizes: Ints | None
     ratio: Floats  # by arm
@@ -63,11 +65,20 @@ class Plan:
     def can_fall_short(self) -> bool:
         """Whether the final analysis can come before its planned size."""
         calendar = self.calendar
-        if calendar is None or calendar.counting == "months":
+        if calendar is None:
             return False
+        if calendar.counting == "months":
+            return bool(calendar.ends < self.targets[-1] or calendar.after_last < math.inf)
         final = self.targets[-1].sum()
         capped = np.isfinite(calendar.caps).any() or calendar.patients < final
         return bool(capped or self.timed or math.isfinite(calendar.closes))
+
+    @property
+    def can_exhaust(self) -> bool:
+        """Whether nothing but the last patient's event, or loss, may end the trial."""
+        if self.calendar is None or not self.timed:
+            return False
+        return min(self.calendar.ends, self.calendar.after_last, self.calendar.longest) == math.inf
 
 
 def _key(seed: int, stream: str) -> Key:
@@ -82,7 +93,15 @@ def _calendar(design: Design, scenario: Scenario, ramp: Floats, follow_up: bool)
         return None
     closes = min(ends - plan.delay, ramp[0, -1] if ramp.size and not ramp[1, -1] else math.inf)
     patients = int(schedule.most_patients(design, scenario, spare=8))
-    return Calendar(design.counting, schedule.caps(design), patients, closes, ends)
+    return Calendar(
+        counting=design.counting,
+        caps=schedule.caps(design),
+        patients=patients,
+        closes=closes,
+        ends=ends,
+        after_last=schedule.months_after_last(design),
+        longest=plan.max_follow_up or math.inf,
+    )
 
 
 def make_plan(design: Design, scenario: Scenario, label: str, stream: str | None = None) -> Plan:
@@ -105,9 +124,18 @@ def make_plan(design: Design, scenario: Scenario, label: str, stream: str | None
         calendar=None if fixed else _calendar(design, scenario, ramp, judge.policy.follow_up),
         patients=design.outcome.patients(design, scenario, key),
         timed=design.outcome.timed,
-        truth=Truth.of(design, scenario, judge),
+        loses=design.outcome.timed and bool(dropout(design, scenario).any()),
+        truth=Truth.of(design, scenario, label, judge),
         cell_sizes=cell_values(design, scenario.cell_sizes).astype(np.int64) if fixed else None,
         ratio=ratio,
         adaptive=recruitment.adaptive,
         floor=recruitment.floor,
     )
+
+
+def stored_plan(design: Design, scenario: Scenario, label: str, revision: int) -> Plan:
+    """For judging a stored run by the truth of the engine that made it."""
+    plan = make_plan(design, scenario, label)
+    if revision > 1 or not design.populations:
+        return plan
+    return replace(plan, truth=replace(plan.truth, averages=by_prevalence(design, scenario)))

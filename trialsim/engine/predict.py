@@ -8,19 +8,29 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from trialsim.arrays import Bools, Floats, Ints
-from trialsim.engine.rules import CONTINUE, Decisions, is_open
-from trialsim.keys.values import by_name
+from trialsim.engine.rules import CONTINUE, Decisions
 from trialsim.outcomes.base import Cells, dropout
 from trialsim.outcomes.scale import Scale
+from trialsim.outcomes.weights import effective_size
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
+
+
+class AtRisk(NamedTuple):
+    """The patients who may yet be seen to have the event."""
+
+    months: Floats  # (row, patient): in the trial so far. NaN for anyone who is not at risk
+    cell: Ints  # (row, patient)
+    now: Floats  # (row,): months from opening
+    patients: Floats | float = 1.0  # that each stands for, as in a summary
 
 
 class Enrolment(NamedTuple):
     """By (row, arm, subgroup), the control included."""
 
     randomised: Ints
-    pending: Ints  # those of them who are still in follow-up
+    pending: Ints  # those of them whose outcomes are still to come
+    at_risk: AtRisk | None = None  # in place of `pending`, for a timed outcome
 
 
 def predictive(p: Floats, threshold: Floats, now: Floats, final: Floats) -> Floats:
@@ -31,51 +41,41 @@ def predictive(p: Floats, threshold: Floats, now: Floats, final: Floats) -> Floa
 
 
 @dataclass(frozen=True)
-class Horizon:
-    """What the design, and not the scenario, says of the data still to come."""
+class Room:
+    """What the design, and not the scenario, says of the patients still to come."""
 
     scale: Scale
-    events: float  # at the final look, if information is counted in them; or else 0
     patients: float  # at the most
     caps: Floats  # (arm, subgroup)
     controls_follow: bool  # whether a control stops when its treated cells are full
-    arrivals: Floats  # (look, subgroup): those expected after it, if only time limits them
-    kept: Floats  # (arm, subgroup): the share of patients who give an outcome
-    screens: bool  # whether closed subgroups' arrivals are lost
+    prevalence: Floats | None  # if closed subgroups' arrivals are screened out
 
     @staticmethod
-    def of(design: Design) -> "Horizon":
-        plan, caps, by_cell = design.recruitment, schedule.caps(design), design.counting == "cell"
-        caps = np.minimum(caps, schedule.cell_looks(design)[-1]) if by_cell else caps
-        arrivals = np.full((len(design.looks), 1), math.inf)
-        if design.counting == "months":
-            closes = schedule.last_month(design) - plan.delay
-            by_then = [
-                schedule.arrivals_by(plan.rate, min(m, closes)) for m in (*design.looks, closes)
-            ]
-            arrivals = by_then[-1] - np.array(by_then[:-1])[:, None]
-        shares = np.array(by_name(plan.prevalence or 1.0, design.subgroups, "subgroup"))
-        return Horizon(
+    def of(design: Design) -> "Room":
+        caps = schedule.caps(design)
+        if design.counting == "cell":
+            caps = np.minimum(caps, schedule.cell_looks(design)[-1])
+        screens = design.recruitment.prevalence is not None
+        return Room(
             scale=design.outcome.scale(design),
-            events=design.looks[-1] if design.counting == "events" else 0,
-            patients=(plan.max_total or math.inf)
-            if design.counting == "months"
-            else schedule.most_patients(design),
+            patients=min(schedule.patient_cap(design), schedule.MOST_PATIENTS),
             caps=caps,
-            controls_follow=not by_cell,
-            arrivals=arrivals
-            * (shares / shares.sum() if plan.prevalence else np.ones(shares.size)),
-            kept=1 - dropout(design, None) * design.outcome.loses_dropouts,
-            screens=plan.prevalence is not None,
+            controls_follow=design.counting != "cell",
+            prevalence=schedule.prevalence(design, None) if screens else None,
         )
 
-    def _future(self, look: int, randomised: Ints, recruiting: Bools) -> Floats:
-        """Open cells go on in their present proportions, each until it is full."""
-        expected = np.where(recruiting.any(axis=1), self.arrivals[look], 0.0)
-        expected = expected.sum(axis=1) if self.screens else expected.max(axis=1)
-        left = np.minimum(self.patients - randomised.sum(axis=(1, 2)), expected).clip(0)[
-            :, None, None
-        ]
+    def admitted(self, recruiting: Bools) -> Floats:
+        """By row: the share of arrivals who are in a subgroup that recruits."""
+        if self.prevalence is None:
+            return np.where(recruiting.any(axis=(1, 2)), 1.0, 0.0)
+        return (recruiting.any(axis=1) * self.prevalence).sum(axis=1)
+
+    def future(self, arrivals: Floats | float, randomised: Ints, recruiting: Bools) -> Floats:
+        """By cell. Open cells go on in their present proportions, each until it is full."""
+        share = self.admitted(recruiting)
+        expected = np.where(share > 0, arrivals, 0.0) * share
+        left = np.minimum(self.patients - randomised.sum(axis=(1, 2)), expected).clip(0)
+        left = left[:, None, None]
         future, active = np.zeros(randomised.shape), self.scale.with_controls(recruiting)
         for _ in range(self.caps.size):
             room = self.caps - randomised - future
@@ -91,27 +91,33 @@ class Horizon:
                 break
         return future
 
-    def _combined(self, n: Floats) -> Floats:
-        treated, controls = self.scale.treated(n), self.scale.controls(n)
-        if self.scale.control is None or self.events:
-            return treated + controls
-        return treated * controls / np.maximum(treated + controls, 1e-300)
+
+@dataclass(frozen=True)
+class Horizon:
+    """The information still to come, for an outcome that is seen after a fixed delay."""
+
+    room: Room
+    arrivals: Floats  # by look: those expected after it, if the looks are by months
+    kept: Floats  # (arm, subgroup): the share of patients who give an outcome
+
+    @staticmethod
+    def of(design: Design) -> "Horizon":
+        arrivals = np.full(len(design.looks), math.inf)
+        if design.counting == "months":
+            rate, closes = design.recruitment.rate, schedule.closing_month(design)
+            by_look = schedule.arrivals_by(rate, np.minimum(design.looks, closes))
+            arrivals = schedule.arrivals_by(rate, closes) - by_look
+        kept = 1 - dropout(design, None) * design.outcome.loses_dropouts
+        return Horizon(Room.of(design), arrivals, kept)
+
+    def _of_effect(self, n: Floats) -> Floats:
+        scale = self.room.scale
+        return n if scale.control is None else effective_size(scale.treated(n), scale.controls(n))
 
     def information(
         self, look: int, cells: Cells, enrolment: Enrolment, decisions: Decisions
     ) -> list[Floats]:
         """By treated cell: now, with the patients already randomised, and at the end."""
-        if not self.events:
-            future = self._future(look, enrolment.randomised, decisions == CONTINUE)
-            more = 0.0, enrolment.pending, enrolment.pending + future
-            return [self._combined(cells.n + self.kept * x) for x in more]
-        counted, now = (
-            self.scale.with_controls(is_open(decisions)),
-            self._combined(cells.events * 1.0),
-        )
-        seen, at_risk = (
-            (x * counted).sum(axis=(1, 2), keepdims=True) for x in (cells.events, cells.n)
-        )
-        ends = np.minimum(self.events, at_risk), self.events
-        growth = [np.maximum(end / np.maximum(seen, 1), 1.0) for end in ends]
-        return [now, *(now * np.where(is_open(decisions), x, 1.0) for x in growth)]
+        future = self.room.future(self.arrivals[look], enrolment.randomised, decisions == CONTINUE)
+        more = 0.0, enrolment.pending, enrolment.pending + future
+        return [self._of_effect(cells.n + self.kept * patients) for patients in more]

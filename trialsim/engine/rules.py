@@ -46,10 +46,18 @@ class Policy:
     stop: str = "arm"
     order: Ints | None = None
     follow_up: bool = False
+    events_in: int | None = None  # the population whose events set the looks
 
     def membership(self, cells: Decisions) -> Bools:
         """By (row, arm, population, subgroup)."""
         return self.members & ~(self.selected[:, None] & (cells == FUTILITY)[..., None, :])
+
+    def counted(self, cells: Decisions) -> Bools:
+        """The open cells whose events set the looks: a population's, for as long as it has any."""
+        if self.events_in is None:
+            return is_open(cells)
+        inside = is_open(cells) & self.members[self.events_in]
+        return np.where(inside.any(axis=(1, 2), keepdims=True), inside, is_open(cells))
 
 
 class Signals(NamedTuple):

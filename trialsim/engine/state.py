@@ -27,10 +27,11 @@ class Intake(NamedTuple):
     final: Bools  # whether the look just reached is the final analysis
     short: Bools  # and whether that comes before its planned size
     # With a calendar only:
+    exhausted: Bools  # whether it came when nobody who counts was still at risk
     size: Ints  # patients so far
     entry: Floats  # (patient,): the month of randomisation
     cell: Ints  # (patient,)
-    wait: Floats  # (patient,) if outcomes are timed: months to the event, or minus those to a loss
+    wait: Floats  # (patient,) if outcomes are timed: months to the event, or minus to censoring
     turns: Floats  # by cell, under quotas
     places: Floats  # by cell: those left in its subgroup's block
 
@@ -70,6 +71,7 @@ class Trials:
             screened=np.zeros(count, np.int64),
             final=np.zeros(count, bool),
             short=np.zeros(count, bool),
+            exhausted=np.zeros(count, bool),
             size=np.zeros(count, np.int64),
             entry=np.zeros((count, patients)),
             cell=np.zeros((count, patients), np.int64),
@@ -122,6 +124,8 @@ class Replicates:
     exchangeable: Floats | None = None
     populations: Claims | None = None
     events: Ints | None = None  # like `randomised`
+    lost: Ints | None = None  # likewise: to follow-up
     short: Bools | None = None
+    exhausted: Bools | None = None
     reversed: Bools | None = None
     leeway: Floats | None = None  # for searches; never stored

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from trialsim.analysers.protocol import Analyser, Posterior, Query
-from trialsim.arrays import Floats, Ints, join, take
+from trialsim.arrays import Bools, Floats, Ints, join, sum_by_cell, take
 from trialsim.engine import calendar, recruit
 from trialsim.engine.allocate import allocate
 from trialsim.engine.judge import estimates, probabilities
 from trialsim.engine.plan import Plan
-from trialsim.engine.predict import Enrolment
+from trialsim.engine.predict import AtRisk, Enrolment
 from trialsim.engine.rules import CONTINUE, EFFICACY, FOLLOW_UP, Bars, Look, Signals, is_open
-from trialsim.engine.state import Claims, Replicates, Trials
+from trialsim.engine.state import Claims, Intake, Replicates, Trials
 from trialsim.errors import AnalysisError
 from trialsim.outcomes.base import Followed
 
@@ -89,8 +89,29 @@ def fit(plan: Plan, analyser: Analyser, trials: Trials, points: Floats, full: bo
         raise AnalysisError(f"{where}: {error}") from error
 
 
-def enrolment(trials: Trials) -> Enrolment:
-    return Enrolment(trials.intake.randomised, trials.intake.randomised - trials.followed)
+def _by_patient(intake: Intake) -> tuple[Floats, Bools, Bools]:
+    """For a timed outcome: the month, by row; who has entered; and whose follow-up has ended."""
+    now = intake.look_time.max(axis=1)
+    present = np.arange(intake.entry.shape[1]) < intake.size[:, None]
+    return now, present, present & (intake.entry + np.abs(intake.wait) <= now[:, None])
+
+
+def enrolment(plan: Plan, trials: Trials) -> Enrolment:
+    intake = trials.intake
+    found = Enrolment(intake.randomised, intake.randomised - trials.followed)
+    if not (plan.timed and plan.judge.horizon):
+        return found
+    now, present, ended = _by_patient(intake)
+    months = np.where(present & ~ended, now[:, None] - intake.entry, np.nan)
+    return found._replace(at_risk=AtRisk(months, intake.cell, now))
+
+
+def _lost(plan: Plan, intake: Intake) -> Ints:
+    """By (row, arm, subgroup): those censored before the end of their planned follow-up."""
+    assert plan.calendar is not None
+    _, _, ended = _by_patient(intake)
+    lost = ended & np.signbit(intake.wait) & (-intake.wait < plan.calendar.longest)
+    return sum_by_cell(lost, intake.cell, intake.randomised.shape).astype(np.int64)
 
 
 def _analyse(
@@ -107,7 +128,7 @@ def _analyse(
         watch(look, trials, trials.intake.look_time[:, when[1]])
     posterior = fit(plan, analyser, trials, look.cells.points, full)
     own, ruling = plan.judge.rule(
-        look, before, (trials.cells, enrolment(trials)), posterior,
+        look, before, (trials.cells, enrolment(plan, trials)), posterior,
         lambda points: fit(plan, analyser, trials, points, False),
     )  # fmt: skip
     parts = zip(
@@ -159,7 +180,9 @@ def _record(
         closed_at=closed_at[0],
         populations=Claims(standing.populations, closed_at[1]) if judge.pooling else None,
         events=trials.cells.events if plan.timed else None,
+        lost=_lost(plan, intake) if plan.loses else None,
         short=intake.short if plan.can_fall_short else None,
+        exhausted=intake.exhausted if plan.can_exhaust else None,
         reversed=np.any(np.dstack(broken), axis=(1, 2)) if judge.policy.follow_up else None,
         leeway=trials.leeway,
     )

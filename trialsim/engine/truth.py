@@ -7,16 +7,10 @@ import numpy as np
 from trialsim.arrays import Bools, Floats
 from trialsim.engine.judge import Judge
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.values import by_cell, by_name
+from trialsim.keys.values import by_cell
+from trialsim.spec import schedule
+from trialsim.spec.averages import Averages, averages
 from trialsim.spec.design import Design
-from trialsim.spec.schedule import setting
-
-
-def subgroup_weights(design: Design, scenario: Scenario | None) -> Floats:
-    weights = np.array(
-        by_name(setting(design, scenario, "prevalence") or 1.0, design.subgroups, "subgroup")
-    )
-    return weights / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -25,17 +19,20 @@ class Truth:
 
     judge: Judge
     effects: Floats  # by (treated arm, subgroup), as reported
-    weights: Floats  # by subgroup
+    prevalence: Floats  # by subgroup
+    averages: Averages | None  # if there are populations
     relevant: Floats | None  # like `effects`
     rounding: float
 
     @staticmethod
-    def of(design: Design, scenario: Scenario, judge: Judge) -> "Truth":
+    def of(design: Design, scenario: Scenario, label: str, judge: Judge) -> "Truth":
         outcome, relevant = design.outcome, design.outcome.relevant_effect
+        populations = design.populations_for(label)
         return Truth(
             judge,
             outcome.truth(design, scenario),
-            subgroup_weights(design, scenario),
+            schedule.prevalence(design, scenario),
+            averages(design, scenario, populations) if populations else None,
             None
             if relevant is None
             else np.array(by_cell(relevant, design.treated, design.subgroups)),
@@ -73,24 +70,23 @@ class Truth:
             standardise(self.effects) >= standardise(self.relevant) - self.rounding
         )
 
-    def _mean(self, effects: Floats, members: Bools) -> Floats:
-        """Standardised, by (..., arm, population). NaN for a population with no members."""
-        assert self.judge.pooling is not None
-        weights, values = members * self.weights, self.judge.pooling.scale.standardise(effects)
-        total = weights.sum(axis=-1)
-        return (weights * values[:, None]).sum(axis=-1) / np.where(total > 0, total, np.nan)
-
     def of_populations(self, members: Bools) -> tuple[Floats, Bools, Bools]:
-        """Their effects as reported; whether a claim would be true; and whether it is owed."""
-        assert self.judge.pooling is not None
-        mean = self._mean(self.effects, members)
+        """Their effects as reported; whether a claim would be true; and whether it is owed.
+
+        By (..., arm, population). The effect of a population with no members is NaN.
+        """
+        assert self.judge.pooling is not None and self.averages is not None
+        scale = self.judge.pooling.scale
+        weights = self.averages.weights(members)
+
+        def average(effects: Floats) -> Floats:
+            return (weights * scale.standardise(effects)[:, None]).sum(axis=-1)
+
+        mean = average(self.effects)
         true = mean - self.judge.looks[-1].populations.points[0] > self.rounding
-        owed = (
-            true
-            if self.relevant is None
-            else true & (mean >= self._mean(self.relevant, members) - self.rounding)
-        )
-        return self.judge.pooling.scale.restore(mean), true, owed
+        if self.relevant is None:
+            return scale.restore(mean), true, true
+        return scale.restore(mean), true, true & (mean >= average(self.relevant) - self.rounding)
 
     def _possible(self) -> tuple[Bools, Bools]:
         """By (arm, population): whether a false claim can be made, and whether one can be owed."""
@@ -98,7 +94,7 @@ class Truth:
         if self.judge.pooling is None:
             return np.zeros((arms, 0), bool), np.zeros((arms, 0), bool)
         # A selected population can come down to any one subgroup.
-        alone = np.eye(self.weights.size, dtype=bool)[:, None, None]
+        alone = np.eye(self.prevalence.size, dtype=bool)[:, None, None]
         _, true, owed = self.of_populations(
             np.where(policy.selected[:, None], alone, policy.members)
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+from trialsim.keys.tabulated import MOST_IN_A_SENTENCE, set_aside
 from trialsim.keys.values import by_cell, by_name
 
 
@@ -32,27 +33,34 @@ def literal(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def shares(weights: Any, names: Sequence[str], kind: str) -> str:
+def shares(weights: Any, names: Sequence[str], kind: str, title: str) -> str:
+    """`title` heads the values in a table, if they are many; as it does below."""
     values = by_name(weights, names, kind)
-    return ", ".join(f"{n} {percent(v / sum(values))}" for n, v in zip(names, values, strict=True))
+    texts = [percent(value / sum(values)) for value in values]
+    spelt = ", ".join(f"{name} {text}" for name, text in zip(names, texts, strict=True))
+    return set_aside(kind, names, title, texts) or spelt
 
 
-def per_subgroup(value: Any, subgroups: Sequence[str]) -> str:
+def per_subgroup(value: Any, subgroups: Sequence[str], title: str) -> str:
     """One number if all subgroups share it."""
-    values = by_name(value, subgroups, "subgroup")
-    if len(set(values)) == 1:
-        return literal(values[0])
-    return series(f"{literal(x)} in '{name}'" for x, name in zip(values, subgroups, strict=True))
+    texts = [literal(x) for x in by_name(value, subgroups, "subgroup")]
+    if len(set(texts)) == 1:
+        return texts[0]
+    spelt = series(f"{text} in '{name}'" for text, name in zip(texts, subgroups, strict=True))
+    return set_aside("subgroup", subgroups, title, texts) or spelt
 
 
-def per_cell(value: Any, arms: Sequence[str], subgroups: Sequence[str]) -> str:
-    rows = [per_subgroup(values, subgroups) for values in by_cell(value, arms, subgroups)]
-    if len(set(rows)) == 1:
-        return rows[0]
-    return "; ".join(f"for '{arm}', {text}" for arm, text in zip(arms, rows, strict=True))
+def per_cell(value: Any, arms: Sequence[str], subgroups: Sequence[str], title: str) -> str:
+    rows = by_cell(value, arms, subgroups)
+    if all(row == rows[0] for row in rows):
+        return per_subgroup(rows[0], subgroups, title)
+    return "; ".join(
+        f"for '{arm}', {per_subgroup(row, subgroups, f'{title}: {arm}')}"
+        for arm, row in zip(arms, rows, strict=True)
+    )
 
 
-def per_look(texts: Sequence[str]) -> str:
+def per_look(texts: Sequence[str], title: str) -> str:
     """One text if all looks share it."""
     if len(set(texts)) == 1:
         return texts[0]
@@ -63,7 +71,10 @@ def per_look(texts: Sequence[str]) -> str:
             f"looks {first} {'to' if more[1:] else 'and'} {more[-1]}" if more else f"look {first}"
         )
         parts.append(f"{text} at {looks}")
-    return series(parts)
+    if len(parts) <= MOST_IN_A_SENTENCE:
+        return series(parts)
+    numbers = [str(number) for number in range(1, len(texts) + 1)]
+    return set_aside("look", numbers, title, list(texts)) or series(parts)
 
 
 def is_number(text: str) -> bool:

@@ -1,7 +1,6 @@
 """Posteriors and decisions for a trial's own data."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,13 +16,14 @@ from trialsim.engine.predict import Enrolment
 from trialsim.engine.rules import DECISIONS, EFFICACY, FOLLOW_UP, FUTILITY, overall
 from trialsim.errors import AnalysisError, InputError, listing, recording, warn
 from trialsim.keys.options import BartOptions
-from trialsim.live import earlier
+from trialsim.live import earlier, follow_up
 from trialsim.live.cells import Verdict, judge_look
-from trialsim.live.earlier import Cell, Pending
+from trialsim.live.earlier import Cell
+from trialsim.live.follow_up import Pending
 from trialsim.live.result import Analysis
-from trialsim.outcomes.base import Cells, dropout
+from trialsim.live.wrong_look import Progress, warn_of_wrong_look
 from trialsim.recipes import recipes
-from trialsim.spec import schedule
+from trialsim.spec.concerns import unweighted
 from trialsim.spec.design import Design, factors, with_analysers
 from trialsim.spec.load import DesignLike, load_design
 
@@ -40,6 +40,7 @@ def analyse(
     effective: Sequence[Cell] = (),
     stopped: Sequence[Cell] = (),
     pending: Pending = None,
+    month: float | None = None,
     columns: Columns | None = None,
     where: Where = (),
     missing: Sequence[str | float] | str | float = (),
@@ -54,9 +55,9 @@ def analyse(
 
     `futile` and `effective` are the cells, populations or whole arms that closed at earlier looks,
     and `stopped` those whose recruitment stopped for follow-up. `pending` is the patients still in
-    follow-up: in all, or by cell.
+    follow-up: in all, or by cell. `month` is the months since the trial opened.
 
-    `columns` maps a role, such as id, arm, subgroup, outcome or time, to the data's name for it.
+    `columns` maps a role, such as id, arm, outcome, time or count, to the data's name for it.
     `where` keeps some rows: {"AVISIT": "Week 12"}, or texts such as "DTYPE!=LOCF". `missing` holds
     codes for a missing value, and `event_values` the values that are events. `time_unit` is days,
     weeks, months or years. `hidden_rows` is "keep" or "skip", for a workbook.
@@ -74,19 +75,25 @@ def analyse(
     request = Request.of(
         outcome.layouts(design), columns, where, missing, hidden_rows, decimal, sheet, **settings
     )
-    follows_up = not outcome.timed and (
-        any(x.horizon for x in judges.values()) or not outcome.loses_dropouts
-    )
     names = Names(design.arms, design.subgroups, factors(design))
     with recording() as said:
-        records = read_records(names, data, replace(request, follows_up=follows_up))
+        records = read_records(names, data, request)
         cells, verdicts, diagnostics = outcome.reduce(design, records), {}, []
-        _warn_about_cells(design, next(iter(judges.values())).evidence(cells))
-        _warn_about_size(design, cells, look)
+        month = follow_up.trial_month(records, month)
+        first = next(iter(judges))
+        _warn_about_cells(design, judges[first].evidence(cells))
+        progress = Progress(design, judges[first], records, cells, before[first], month)
+        warn_of_wrong_look(progress, look)
+        for concern in unweighted(design):
+            warn(concern)
+        if pending is not None and outcome.timed:
+            warn("--pending was not used. Say who is still at risk with a column 'pending'.")
         for label, judge in judges.items():
             enrolment = Enrolment(cells.n, 0 * cells.n)
-            if judge.horizon and look < last and not outcome.timed:
-                enrolment = earlier.enrolment(
+            if judge.horizon and look < last and outcome.timed:
+                enrolment = follow_up.at_risk(design, records, cells.n, look, month)
+            elif judge.horizon and look < last:
+                enrolment = follow_up.enrolment(
                     design, judge, records, cells.n, pending, before[label]
                 )
             fitter, rules = (judge, models[label].build()), judge.looks[look - 1]
@@ -124,44 +131,6 @@ def _arms(design: Design, label: str, verdict: Verdict) -> pd.DataFrame:
         DECISIONS[x] if design.decides(label) else None for x in overall(verdict.after.cells)[0]
     ]
     return pd.DataFrame({"arm": design.treated, "decision": words, "chosen_q": chosen})
-
-
-def _warn_about_size(design: Design, cells: Cells, look: int) -> None:
-    """Only the count that sets the looks can say which one this is."""
-    if not design.looks:
-        return
-    if cells.n.sum() > (most := schedule.most_patients(design, spare=4)):
-        warn(
-            f"There are {cells.n.sum():,} outcomes, but the design ends at {most:,.0f} patients. "
-            "Unless the trial ran over, check that each patient is counted once."
-        )
-    limited = (
-        design.recruitment.max_per_cell
-        or design.recruitment.max_total
-        or design.recruitment.max_months
-    )
-    if design.counting == "events" and look < len(design.looks):
-        count, noun, lost = cells.events.sum(), "events", 0.0
-        if count >= design.looks[look - 1]:  # closed cells' events do not count toward a look
-            return
-    elif (
-        design.counting == "completed"
-        and not limited
-        and not getattr(design.rules, "follow_up", False)
-    ):
-        count, noun = cells.n.sum(), "outcomes"
-        lost = dropout(design, None).mean() * design.outcome.loses_dropouts
-    else:
-        return
-    expected = np.array(design.looks) * (1 - lost)
-    gaps = np.abs(expected - count)
-    if (nearest := int(gaps.argmin()) + 1) != look and gaps[look - 1] > 3 * np.sqrt(
-        expected[look - 1] * lost
-    ):
-        warn(
-            f"These {count:,} {noun} are nearer the size of look {nearest} than of look {look}, "
-            "whose rules were applied. Choose with --look."
-        )
 
 
 def _warn_about_cells(design: Design, evidence: Any) -> None:

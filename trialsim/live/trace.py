@@ -92,7 +92,7 @@ def trace(
             (plan.judge, model),
             look,
             state.standing,
-            (state.cells, enrolment(state)),
+            (state.cells, enrolment(plan, state)),
         )
         table = verdict.cells.drop(columns="closed_earlier")
         table.insert(0, "look", number)
@@ -124,7 +124,7 @@ def _patients(design: Design, plan: Plan, state: Trials, month: float) -> pd.Dat
         if plan.timed:
             entry = intake.entry[0, : intake.size[0]][intake.cell[0, : intake.size[0]] == cell]
             values = plan.patients.columns(state.replicate[0], cell, month - entry)
-            columns |= {"entry": entry, **values, "event": values["event"].astype(int)}
+            columns |= {"entry": entry, **values, "trial_month": month}
         else:
             pending = np.arange(count) >= state.followed[0, a, k]
             values = plan.patients.columns(state.replicate[0], cell, np.zeros(count))

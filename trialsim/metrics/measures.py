@@ -58,7 +58,13 @@ def headline(plan: Plan, trials: Replicates) -> dict[str, np.ndarray]:
         found["duration"] = trials.duration
     if trials.events is not None:
         found["events"] = trials.events.sum(axis=(1, 2))
-    flags = {"p_short": trials.short, "p_reversed": trials.reversed}
+    if trials.lost is not None:
+        found["lost"] = trials.lost.sum(axis=(1, 2))
+    flags = {
+        "p_short": trials.short,
+        "p_reversed": trials.reversed,
+        "p_exhausted": trials.exhausted,
+    }
     return found | {metric: values for metric, values in flags.items() if values is not None}
 
 
@@ -105,6 +111,7 @@ def _populations(design: Design, plan: Plan, trials: Replicates) -> Iterator[Mea
         ("bias", error, left),
         ("coverage", (estimate["lower"] <= truth) & (truth <= estimate["upper"]), left),
         ("bias_given_success", error, trials.populations.decision == EFFICACY),
+        ("true_effect", truth, left),
     ):
         yield Measure(metric, values, design.treated, levels=(*design.populations,), given=given)
 
@@ -138,6 +145,7 @@ def measures(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure
         "sample_size": trials.randomised,
         "analysed": trials.analysed,
         "events": trials.events,
+        "lost": trials.lost,
     }
     for metric, counts in ((key, x) for key, x in tallies.items() if x is not None):
         yield Measure(metric, counts.sum(axis=2), arms)

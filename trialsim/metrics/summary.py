@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trialsim.analysers.protocol import LEAST_ESS, WORST_RHAT
-from trialsim.engine.plan import make_plan
+from trialsim.engine.plan import stored_plan
 from trialsim.engine.state import Replicates
 from trialsim.errors import warn
 from trialsim.keys.scenario import Scenario
@@ -18,13 +18,14 @@ from trialsim.spec.design import Design
 
 KEYS = ["scenario", "analyser", "metric", "arm", "subgroup", "level"]
 NUMBERS = ["value", "mc_se", "lower", "upper"]
+OFTEN = 0.05  # the share of trials from which an unplanned ending is pointed out
 
 
 def summarise(
-    design: Design, scenario: Scenario, label: str, chunks: Iterable[Replicates]
+    design: Design, scenario: Scenario, label: str, chunks: Iterable[Replicates], revision: int
 ) -> pd.DataFrame:
     """One scenario under one analyser, from its replicates in order. Memory use is constant."""
-    plan = make_plan(design, scenario, label)
+    plan = stored_plan(design, scenario, label, revision)
     means: defaultdict[int, Mean] = defaultdict(Mean)
     tallies = Tallies(design, plan)
     for block in in_blocks(chunks):
@@ -48,11 +49,11 @@ def summarise(
     return pd.DataFrame(rows, columns=[*KEYS, *NUMBERS, "replicates"])
 
 
-def overall_rows(design: Design, summary: pd.DataFrame) -> pd.DataFrame:
+def overall_rows(design: Design, summary: pd.DataFrame, revision: int) -> pd.DataFrame:
     """The metrics of the whole trial, with `null_cells` as in the tables of searches."""
     rows = summary[(summary[["arm", "subgroup", "level"]] == "").all(axis=1)]
     counts = {
-        (scenario.name, label): make_plan(design, scenario, label).truth.nulls
+        (scenario.name, label): stored_plan(design, scenario, label, revision).truth.nulls
         for scenario in design.scenarios
         for label in design.analysers
     }
@@ -69,6 +70,18 @@ def warn_unmixed(scenario: str, label: str, share: float) -> None:
         )
 
 
+def warn_exhausted(scenario: str, label: str, share: float) -> None:
+    if share >= OFTEN:
+        warn(
+            f"{label} in '{scenario}': {share:.0%} of trials ran on until nobody was at risk, "
+            "which no real trial would. Limit follow-up with recruitment.max_months, "
+            "months_after_last or max_follow_up."
+        )
+
+
 def warn_about(summary: pd.DataFrame) -> None:
     for row in summary[summary.metric == "p_unmixed"].itertuples():
         warn_unmixed(row.scenario, row.analyser, row.value)
+    exhausted = summary[summary.metric == "p_exhausted"]
+    for row in exhausted.nlargest(1, "value").itertuples():
+        warn_exhausted(row.scenario, row.analyser, row.value)

@@ -17,7 +17,9 @@ from trialsim.arrays import Bools, Floats, Ints
 from trialsim.keys.options import MOST_EXACT_SUBGROUPS, MixtureOptions, Options
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, Keyword, PerCell, Positive, Section, by_cell, optional
+from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.scale import Scale
+from trialsim.outcomes.weights import effective_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +50,13 @@ class Followed(NamedTuple):
     wait: Floats  # from `draw_waits`
 
 
+class Unfinished(NamedTuple):
+    """Who may yet be seen to have the event, by row of a user's data."""
+
+    months: Floats  # in the trial so far
+    at_risk: Floats  # 1 or 0 for a patient, or the number in a summary
+
+
 class Patients(Protocol):
     """One scenario's patients. Patient j of a cell is the same however the trial is run."""
 
@@ -65,14 +74,15 @@ class TimedPatients(Patients, Protocol):
     def draw_waits(
         self, replicate: Ints, cell: Ints, start: Ints, stop: Ints, wait: Floats
     ) -> None:
-        """From `start` to `stop` in each trial: months to the event, or minus those to a loss."""
+        """From `start` to `stop` in each trial: months to the event, or minus to censoring."""
 
 
 class Pooling(NamedTuple):
-    """For populations: the evidence about one effect that some subgroups have in common."""
+    """For populations: the evidence about the average effect in some subgroups."""
 
     scale: Scale
-    data: Callable[[Cells, int, Bools], Any]  # of a treated arm, with members by (row, subgroup)
+    # Of a treated arm, with members by (row, subgroup); weighted by a prevalence, if given.
+    data: Callable[[Cells, int, Bools, Floats | None], Any]
 
 
 def cell_values(design: Design, value: Any) -> Floats:
@@ -88,6 +98,11 @@ def dropout(design: Design, scenario: Scenario | None) -> Floats:
     """By (arm, subgroup)."""
     own = scenario and scenario.dropout
     return cell_values(design, design.recruitment.dropout if own is None else own)
+
+
+def loss_hazard(design: Design, scenario: Scenario | None) -> Floats:
+    """For a timed outcome, whose dropout is the chance of loss within 12 months: by the month."""
+    return -np.log1p(-dropout(design, scenario)) / 12
 
 
 def with_control(design: Design, n: Ints) -> Ints:
@@ -173,6 +188,25 @@ class Outcome(Section):
     def standard_error(self, design: Design, effects: Floats, per_cell: float) -> float:
         """Roughly, of a standardised estimate near these effects, with so much data in a cell."""
 
+    def expected(
+        self, design: Design, scenario: Scenario | None, accrual: Accrual, month: float
+    ) -> Floats:
+        """The outcomes, or for a timed outcome the events, by then. By (arm, subgroup)."""
+        kept = 1 - dropout(design, scenario) * self.loses_dropouts
+        return kept * accrual.by(month - design.recruitment.delay)
+
+    def information(
+        self, design: Design, scenario: Scenario, accrual: Accrual, month: float, at: Floats
+    ) -> Floats:
+        """How much each treated cell is expected to count by then, in a population's sample.
+
+        For a ratio, that depends on the logarithm `at` which the population's likelihood is taken.
+        """
+        scale = self.scale(design)
+        n = self.expected(design, scenario, accrual, month)
+        sizes = effective_size(scale.treated(n), scale.controls(n)) if design.control else n
+        return np.broadcast_to(sizes, at.shape)
+
     def null_settings(self, design: Design) -> dict[str, Any]:
         """What besides the effects a null scenario should vary, by a name. "" is as planned."""
         return {"": None}
@@ -223,6 +257,10 @@ class Outcome(Section):
 
     def over_time(self, design: Design, records: Records) -> pd.DataFrame | None:
         """The share of each cell with no event yet, for a timed outcome."""
+        return None
+
+    def unfinished(self, design: Design, records: Records) -> Unfinished | None:
+        """For a timed outcome."""
         return None
 
     # Words.

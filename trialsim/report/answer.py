@@ -1,20 +1,17 @@
 """The sentences of a report: its answer, its cautions and its limitations."""
 
-from typing import Any
-
 import pandas as pd
 
 from trialsim.engine.plan import make_plan
 from trialsim.keys.words import percent, series
+from trialsim.metrics.means import wilson
+from trialsim.metrics.summary import OFTEN
+from trialsim.runner import manifest as manifests
 from trialsim.runner.fixed import FIXED
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
-from trialsim.spec.provenance import fingerprint
+from trialsim.spec.provenance import Calibrated, engine_revision, fingerprint
 
-_FINDS = {
-    "power_any": "makes a true claim",
-    "power_subgroup": "finds all the effective subgroups",
-}
 _MOST_NAMED = 3
 _LIMITATIONS = {
     "borrowing": "Borrowing can carry a subgroup with no effect over its threshold when "
@@ -25,6 +22,9 @@ _LIMITATIONS = {
     "false-positive rate can be higher.",
     "populations": "A population's claim is about its average patient. It may cover "
     "subgroups that do not benefit.",
+    "mixture": "A population weighted by its sample is judged against the mixture of subgroups "
+    "that is expected at the final look. Stopping early, or adapting the allocation, can give "
+    "its estimate another; 'weights: prevalence' does not.",
     "prediction": "Predictive probabilities are a normal approximation. The error rates "
     "are right for the rule as defined.",
     "dropout": "Dropout is simulated as unrelated to the outcome.",
@@ -57,42 +57,97 @@ def lead(design: Design) -> str:
     )
 
 
-def sentences(design: Design, overall: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
-    label, said = lead(design), []
-    own = overall[overall.analyser == label].dropna(subset="value")
-    by_metric: dict[Any, pd.DataFrame] = dict(iter(own.groupby("metric")))
-    metric = "power_any" if design.populations else "power_subgroup"
-    if metric in by_metric:
-        said.append(f"Under {label}, the trial {_FINDS[metric]} {_by_scenario(by_metric[metric])}.")
-    if (rates := by_metric.get("false_positive_rate")) is not None:
-        worst = rates.loc[rates.value.idxmax()]
-        said.append(
-            f"It makes a false claim in at most {100 * worst.value:.1f}% of trials in these "
-            "scenarios "
-            f"(‘{worst.scenario}’)."
-        )
-    largest = (
-        summary[(summary.analyser == label) & (summary.level == "1")].groupby("metric").value.max()
-    )
-    size = f"On average it randomises {_span(by_metric['sample_size'].value)} patients"
-    size += (
-        f" and lasts {_span(by_metric['duration'].value)} months" if "duration" in by_metric else ""
-    )
-    longest = (
-        f", and the longest took {largest['duration_quantile']:.0f} months"
-        if "duration" in by_metric
-        else ""
-    )
-    return [
-        *said,
-        f"{size}. The largest trial had {largest['sample_size_quantile']:,.0f}{longest}.",
+def _power(design: Design) -> tuple[str, str]:
+    """The metric that says most, and what a trial does to count toward it."""
+    if design.populations:
+        return "power_any", "makes a true claim"
+    if design.subgroups[1:]:
+        return "power_subgroup", "finds all the effective subgroups"
+    if design.treated[1:]:
+        return "power_arm", "finds all the effective arms"
+    return "power_arm", "shows the effect"
+
+
+def _true_claims(design: Design, rows: pd.DataFrame) -> list[str]:
+    metric, does = _power(design)
+    by_label = [*rows[rows.metric == metric].groupby("analyser", sort=False)]
+    said = [f"Under {label}, the trial {does} {_by_scenario(own)}." for label, own in by_label]
+    return said if len(said) <= _MOST_NAMED else [f"{said[0]} The table has the other analysers."]
+
+
+def _with_interval(share: float, lower: float, upper: float) -> str:
+    return f"{share:.1%} (95% interval {lower:.1%} to {upper:.1%})"
+
+
+def _highest(rows: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Each analyser's row with the highest value, the highest first."""
+    own = rows[rows.metric == metric].sort_values("value", ascending=False, kind="stable")
+    return own.drop_duplicates("analyser")
+
+
+def _false_claims(rows: pd.DataFrame) -> list[str]:
+    highest = _highest(rows, "false_positive_rate")
+    each = [
+        f"{_with_interval(x.value, x.lower, x.upper)} under {x.analyser}, in ‘{x.scenario}’"
+        for x in highest.itertuples()
     ]
+    if len(each) > _MOST_NAMED:
+        each = [f"{each[0]}. It is lower under the other analysers"]
+    return [f"In these scenarios, the highest rate of false claims is {'; '.join(each)}."][
+        : len(each)
+    ]
+
+
+def _size(design: Design, rows: pd.DataFrame, summary: pd.DataFrame) -> str:
+    """Over all the analysers."""
+    largest = summary[summary.level == "1"].groupby("metric").value.max()
+    mean = (
+        f"On average a trial randomises {_span(rows.value[rows.metric == 'sample_size'])} patients"
+    )
+    most = f"The largest had {largest['sample_size_quantile']:,.0f}"
+    if len(durations := rows.value[rows.metric == "duration"]):
+        mean += f" and lasts {_span(durations)} months"
+        most += f", and the longest took {largest['duration_quantile']:,.0f} months"
+    return f"{mean}. {most}."
+
+
+def _often(rows: pd.DataFrame, metric: str, what: str) -> list[str]:
+    highest = _highest(rows, metric).head(1)
+    return [
+        f"{what} in {x.value:.0%} of trials under {x.analyser}, in ‘{x.scenario}’."
+        for x in highest[highest.value >= OFTEN].itertuples()
+    ]
+
+
+def sentences(design: Design, overall: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
+    """Each is true of every analyser, or names the one."""
+    rows = overall.dropna(subset="value")
+    return [
+        *_true_claims(design, rows),
+        *_false_claims(rows),
+        _size(design, rows, summary),
+        *_often(rows, "p_short", "The final analysis comes short of its planned size"),
+    ]
+
+
+def cautions(design: Design, overall: pd.DataFrame, manifest: manifests.Manifest) -> list[str]:
+    said = _often(
+        overall, "p_exhausted", "With no limit set, follow-up lasts until nobody is at risk"
+    )
+    if manifests.revision(manifest) < engine_revision(design):
+        said.append(
+            "An earlier release stored these trials. Populations and the end of a trial have been "
+            "corrected since, and the design below is described as it now runs. Run it again "
+            "before you rely on these figures."
+        )
+    return said
 
 
 def against_fixed(design: Design, comparison: pd.DataFrame) -> list[str]:
     """In the scenario where the two designs differ most in whom their claims cover."""
     values = comparison.set_index(["analyser", "scenario", "metric"]).value.unstack()
-    ours, plain = values.loc[comparison.analyser.iloc[0]], values.loc[FIXED]
+    label = comparison.analyser.iloc[0]
+    ours, plain = values.loc[label], values.loc[FIXED]
     covered = ["covered_benefit", "covered_no_benefit"]
     name = (ours[covered] - plain[covered]).abs().sum(axis=1).idxmax()
     ours, plain = ours.loc[name], plain.loc[name]
@@ -102,7 +157,7 @@ def against_fixed(design: Design, comparison: pd.DataFrame) -> list[str]:
         else ""
     )
     return [
-        f"Beside a fixed all-comers design, under ‘{name}’: its claims cover "
+        f"Beside a fixed all-comers design, in ‘{name}’: claims under {label} cover "
         f"{ours.covered_benefit:.0%} "
         f"of patients rightly, against {plain.covered_benefit:.0%}, and "
         f"{ours.covered_no_benefit:.0%} "
@@ -112,27 +167,47 @@ def against_fixed(design: Design, comparison: pd.DataFrame) -> list[str]:
     ]
 
 
-def calibration(design: Design) -> tuple[list[str], list[str]]:
-    """What calibration showed; and a caution for each analyser that has changed since."""
-    record, said, stale = design.calibration, [], []
-    for label, found in record.analysers.items() if record else ():
-        if record is None or label not in design.analysers:
-            continue
-        if found.fingerprint != fingerprint(design, label):
-            stale.append(
-                f"{label} was calibrated, but the design has changed since. Calibrate it again."
+def _confirmed(record: Calibrated, label: str) -> str:
+    def rate(share: float) -> str:
+        return _with_interval(share, *wilson(min(max(share, 0), 1), max(record.replicates, 1)))
+
+    found = record.analysers[label]
+    said = (
+        f"On {record.replicates:,} fresh trials of each scenario to which the target applied, the "
+        f"highest rate was {rate(found.held)}."
+    )
+    if record.hold_worst:
+        return f"{said} Those include the worst null found."
+    if found.worst <= found.held:
+        return f"{said} A search found no worse null."
+    return f"{said} In the worst null found, to which it did not apply, it was {rate(found.worst)}."
+
+
+def calibration(design: Design, manifest: manifests.Manifest) -> tuple[dict[str, str], list[str]]:
+    """What calibration showed, by analyser; and a caution for each of which it is not true."""
+    record, said, cautions = design.calibration, {}, []
+    if record is None:
+        return {}, []
+    target = f"one-sided false-positive rate of {percent(record.target)}"
+    for label in (label for label in record.analysers if label in design.analysers):
+        current = fingerprint(design, label, manifests.method(manifest, label))
+        if record.analysers[label].fingerprint != current:
+            cautions.append(
+                f"The calibration of {label} no longer applies: the design, its plug-in or the "
+                "method has changed since. Calibrate it again."
             )
-            continue
-        said.append(
-            f"{label} was calibrated to a one-sided false-positive rate of "
-            f"{percent(record.target)}, "
-            f"with futility {'' if record.binding else 'not '}binding. On "
-            f"{record.replicates:,} fresh "
-            f"trials the rate was at most {percent(found.held)} where it was held, and "
-            f"{percent(found.worst)} in the worst null found, which was "
-            f"{'held too' if record.hold_worst else 'not held'}."
-        )
-    return said, stale
+        elif not record.is_met(label):
+            cautions.append(
+                f"The calibration of {label} missed its target, a {target}. "
+                f"{_confirmed(record, label)}"
+            )
+        else:
+            binding = "binding" if record.binding else "not binding"
+            said[label] = (
+                f"{label} was calibrated to a {target}, with futility {binding}. "
+                f"{_confirmed(record, label)}"
+            )
+    return said, cautions
 
 
 def lacks_boundary_null(design: Design) -> bool:
@@ -154,6 +229,11 @@ def limitations(design: Design) -> list[str]:
         "stopping": criteria and design.looks[1:],
         "futility": any(x.has_futility for x in criteria),
         "populations": design.populations,
+        "mixture": design.looks[1:]
+        and any(
+            x.weights == "sample" and sum(x.members(design.subgroups)) > 1
+            for x in design.populations.values()
+        ),
         "prediction": any(x.predicts for x in criteria),
         "dropout": any(schedule.setting(design, s, "dropout") for s in design.scenarios),
         "allocation": design.recruitment.adaptive != "none",

@@ -5,15 +5,18 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from trialsim.arrays import Floats
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.words import fixed
+from trialsim.keys.words import fixed, series
+from trialsim.report.boundaries import Line
+from trialsim.report.tables import rule_title
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
 
 MOST_MATRIX_SUBGROUPS = 20
+MOST_SHADED_LOOKS = 4  # more shades than this cannot be told apart
 
 
 class Entry(NamedTuple):
@@ -95,20 +98,49 @@ class Details:
                 2,
             )
 
-    def decisions(self) -> Iterator[Grid]:
-        def entries(label: str, cell: tuple[str, str]) -> list[Entry]:
-            tones = {"p_efficacy": "blue", "p_futility": "orange", "p_inconclusive": "grey"}
-            shares = [
-                _percent(self.get(label, metric, *cell), tone) for metric, tone in tones.items()
-            ]
-            return [*shares, Entry(f"{self.get(label, 'sample_size', *cell):.0f}")]
+    def decided(self, label: str, cell: tuple[str, str]) -> dict[str, float]:
+        """The share of trials with each decision. They add up to 1."""
+        words = ("efficacy", "covered", "inconclusive", "futility")
+        shares = {word: self.get(label, f"p_{word}", *cell) for word in words}
+        shares["covered"] -= shares["efficacy"]  # p_covered counts the cell's own claims too
+        return shares
 
-        if any(map(self.design.decides, self.design.analysers)):
-            caption = (
-                "Decisions by cell: % effective (E), futile (F) and inconclusive (I), and mean "
-                "patients (n)"
-            )
-            yield from self._by_cell(caption, "EFIn", entries)
+    def decisions(self) -> Iterator[Grid]:
+        design = self.design
+        kinds = {"efficacy": ("E", "effective", "blue")}
+        if design.populations:
+            kinds["covered"] = "C", "covered by a population's claim", "blue"
+        kinds |= {
+            "futility": ("F", "futile", "orange"),
+            "inconclusive": ("I", "inconclusive", "grey"),
+        }
+
+        def entries(label: str, cell: tuple[str, str]) -> list[Entry]:
+            shares = self.decided(label, cell)
+            found = [_percent(shares[word], tone) for word, (_, _, tone) in kinds.items()]
+            return [*found, Entry(f"{self.get(label, 'sample_size', *cell):.0f}")]
+
+        if any(map(design.decides, design.analysers)):
+            key = series(f"{name} ({letter})" for letter, name, _ in kinds.values())
+            whose = ", not counting the control's" if design.control else ""
+            caption = f"Decisions by cell: % {key}; and the cell's mean patients (n){whose}"
+            letters = [letter for letter, _, _ in kinds.values()]
+            yield from self._by_cell(caption, [*letters, "n"], entries)
+
+    def closing(self) -> Iterator[Grid]:
+        """Where the looks are too many for the picture to show."""
+        design = self.design
+        if len(design.looks) <= MOST_SHADED_LOOKS or self.scenario.cell_sizes is not None:
+            return
+        looks = [str(number) for number in range(1, len(design.looks) + 1)]
+        for label in filter(design.decides, design.analysers):
+            rows = [
+                _names(*cell)
+                + [_percent(self.get(label, "p_closed", *cell, k), "grey") for k in looks]
+                for cell in product(design.treated, design.subgroups)
+            ]
+            caption = f"{label}: % of trials in which a cell closes at each look"
+            yield Grid(caption, [], ["Arm", "Subgroup", *looks], rows, 2)
 
     def estimation(self) -> Iterator[Grid]:
         digits = self.design.outcome.digits()
@@ -133,24 +165,17 @@ class Details:
     def populations(self) -> Iterator[Grid]:
         design, rows = self.design, []
         for label, arm, title in product(design.analysers, design.treated, design.populations):
-            claimed, bias, coverage = (
-                self.get(label, key, arm, "", title) for key in ("p_claim", "bias", "coverage")
+            truth, claimed, bias, coverage = (
+                self.get(label, metric, arm, "", title)
+                for metric in ("true_effect", "p_claim", "bias", "coverage")
             )
-            entries = (
-                _percent(claimed),
-                Entry(fixed(bias, design.outcome.digits())),
-                Entry(_percent(coverage).text),
-            )
-            rows.append([*_names(label, arm, title), *entries])
+            truth_text, bias_text = (fixed(x, design.outcome.digits()) for x in (truth, bias))
+            entries = Entry(truth_text), _percent(claimed), Entry(bias_text)
+            rows.append([*_names(label, arm, title), *entries, Entry(_percent(coverage).text)])
+        bias_title = "Bias (log)" if design.outcome.scale(design).ratio else "Bias"
+        columns = ["Mean true effect", "% claimed", bias_title, "% coverage"]
         if rows:
-            bias_of = " (log)" * design.outcome.scale(design).ratio
-            yield Grid(
-                "Populations",
-                [],
-                ["Analyser", "Arm", "Population", "% claimed", f"Bias{bias_of}", "% coverage"],
-                rows,
-                3,
-            )
+            yield Grid("Populations", [], ["Analyser", "Arm", "Population", *columns], rows, 3)
 
     def exchangeable(self) -> Iterator[Grid]:
         design = self.design
@@ -171,21 +196,19 @@ class Details:
         design = self.design
         if self.scenario.cell_sizes is not None or not design.looks[1:]:
             return
-        rows = []
+        rows, looks = [], range(1, len(design.looks) + 1)
         for label in design.analysers:
-            for reason, metric in (
-                ("any", "p_stop"),
-                ("efficacy", "p_stop_efficacy"),
-                ("all futile", "p_stop_futility"),
+            every, claims, futile = (
+                np.array([self.get(label, metric, level=look) for look in looks])
+                for metric in ("p_stop", "p_stop_efficacy", "p_stop_futility")
+            )
+            for names, shares, tone in (
+                ((label, "any"), every, "grey"),
+                (("", "with a claim"), claims, "blue"),
+                (("", "all futile"), futile, "orange"),
+                (("", "inconclusive"), (every - claims - futile).round(12), "grey"),
             ):
-                shares = [
-                    self.get(label, metric, level=look + 1) for look in range(len(design.looks))
-                ]
-                tone = {"any": "grey", "efficacy": "blue"}.get(reason, "orange")
-                rows.append(
-                    _names(label * (reason == "any"), reason)
-                    + [_percent(share, tone) for share in shares]
-                )
+                rows.append(_names(*names) + [_percent(abs(share), tone) for share in shares])
         columns = [
             f"Look {number} ({n})" for number, n in enumerate(schedule.totals(design), start=1)
         ]
@@ -225,16 +248,23 @@ class Details:
                 yield Grid(f"{label}: {arm}", [], ["", *numbers], rows, 1)
 
 
-def boundaries(design: Design, effects: Floats) -> Grid:
-    """`effects` are by (rule, look, treated arm, subgroup)."""
-    looks = [f"Look {number}" for number in range(1, effects.shape[1] + 1)]
-    rows = [
-        _names(
-            arm, subgroup, *(fixed(x, design.outcome.digits()) for x in effects[:, :, a, k].ravel())
-        )
-        for (a, arm), (k, subgroup) in product(
-            enumerate(design.treated), enumerate(design.subgroups)
-        )
-    ]
-    groups = [("", 2), ("Efficacy", len(looks)), ("Futility", len(looks))]
-    return Grid("", groups, ["Arm", "Subgroup", *looks, *looks], rows, 2)
+def boundaries(design: Design, lines: Sequence[Line]) -> Iterator[Grid]:
+    """One for each kind of rule that is ever on, with the looks at which it is."""
+    digits = design.outcome.digits()
+    for rule in range(2):
+        own = [line for line in lines if np.isfinite(line.effects[rule]).any()]
+        if not own:
+            continue
+        looks = np.flatnonzero(np.isfinite([line.effects[rule] for line in own]).any(axis=0))
+        rows = [
+            _names(line.name, *(fixed(x, digits) or "–" for x in line.effects[rule, looks]))
+            for line in own
+        ]
+        columns = ["", *(f"Look {look + 1}" for look in looks)]
+        yield Grid(rule_title(design, rule), [], columns, rows, 1)
+
+
+def plain(rows: list[list[str]]) -> Grid:
+    """The first row is the header, and the first column names the rows."""
+    (kind, *titles), *body = rows
+    return Grid("", [], [kind.capitalize(), *titles], [_names(*row) for row in body], 1)

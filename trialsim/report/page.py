@@ -11,11 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from trialsim import files
+from trialsim.keys.tabulated import tabulating
 from trialsim.metrics.summary import overall_rows
-from trialsim.report import answer, figures, grids, run_plots, tables
+from trialsim.report import answer, example_plot, figures, grids, run_plots, tables
 from trialsim.report.boundaries import boundaries
 from trialsim.report.examples import examples
 from trialsim.report.pictures import picture
+from trialsim.runner import manifest
 from trialsim.runner.results import Results, load_results, summarise_folder
 from trialsim.runner.store import REPORT
 from trialsim.spec.concerns import concerns
@@ -39,7 +41,7 @@ def _extremes(design: Design, overall: pd.DataFrame) -> pd.DataFrame:
         lowest = metric.startswith("power")
         for label, rows in overall[overall.metric == metric].groupby("analyser"):
             row = rows.sort_values("value", ascending=lowest, kind="stable").iloc[0]
-            title, text = tables.TITLES[metric], tables.with_interval(row, "\n")
+            title, text = tables.titles(design)[metric], tables.with_interval(row, "\n")
             if design.scenarios[1:]:
                 title += ", lowest" if lowest else ", highest"
                 text += f"\n‘{row.scenario}’" * (text != tables.UNDEFINED)
@@ -75,9 +77,9 @@ def _pictures(
 def _context(results: Results) -> dict[str, Any]:
     design, summary, comparison = results.design, results.summary, results.comparison
     if "sample_size_quantile" not in set(summary.metric):  # stored with fewer metrics
-        summary = summarise_folder(design, results.folder)
+        summary = summarise_folder(design, results.folder, results.manifest)
     overall, metrics = (
-        tables.for_display(overall_rows(design, summary)),
+        tables.for_display(overall_rows(design, summary, manifest.revision(results.manifest))),
         tables.shown_metrics(design),
     )
     detailed = design.scenarios[: max(1, len(design.scenarios) * MOST_DETAIL_ROWS // len(summary))]
@@ -86,20 +88,26 @@ def _context(results: Results) -> dict[str, Any]:
     level = results.manifest.get("comparison", {}).get("level")
     words += ["--compare-fixed", "--fixed-level", str(level)] if level else []
     unmixed = summary[(summary.metric == "p_unmixed") & (summary.value > 0)]
-    (calibrated, stale), edges, (label, trials) = (
-        answer.calibration(design),
-        boundaries(design),
-        examples(results),
-    )
+    calibrated, uncalibrated = answer.calibration(design, results.manifest)
+    cautions = answer.cautions(design, overall, results.manifest)
+    edges = boundaries(design)
+    label, trials = examples(results)
+    with tabulating() as tabulated:
+        described = describe(design)
+        settings = {s.name: scenario_settings(design, s) for s in design.scenarios}
     said = answer.sentences(design, overall, summary)
     return {
         "design": design,
+        "finds_cells": "power_arm" in metrics and "power_arm" in set(overall.metric),
         "has_rules": any(map(design.decides, design.analysers)),
         "sentences": said
         + ([] if comparison is None else answer.against_fixed(design, comparison)),
-        "calibrated": calibrated,
+        "calibrated": list(calibrated.values()),
+        "lacks_calibration": any(
+            design.claims(k) and k not in calibrated for k in design.analysers
+        ),
         "lacks_boundary_null": answer.lacks_boundary_null(design),
-        "cautions": [*stale, *concerns(design)],
+        "cautions": [*uncalibrated, *cautions, *concerns(design)],
         "unmixed": unmixed.groupby("analyser", sort=False).value.max().to_dict(),
         "extremes": _extremes(design, overall),
         "headline": tables.headline(overall, ["scenario", "analyser"], metrics, "\n"),
@@ -114,21 +122,22 @@ def _context(results: Results) -> dict[str, Any]:
         ),
         "open_rows": MOST_OPEN_ROWS // 3,
         "spread_image": _image(run_plots.spread(design, summary)),
-        "boundaries": edges
-        and (
-            edges.label,
-            _image(run_plots.boundaries(design, edges.effects)),
-            grids.boundaries(design, edges.effects),
-        ),
+        "boundaries": edges,
+        "boundaries_image": edges and _image(run_plots.boundaries(design, edges.lines)),
+        "boundaries_tables": edges and list(grids.boundaries(design, edges.lines)),
+        "effect_name": design.outcome.effect_name(design).lower(),
+        "least_claims": run_plots.LEAST_CLAIMS,
+        "most_claims": run_plots.MOST_CLAIMS,
         "bias_image": _image(run_plots.bias(design, summary)),
-        "examples": (label, _image(run_plots.examples(design, trials))) if trials else None,
+        "examples": (label, _image(example_plot.examples(design, trials))) if trials else None,
+        "examples_left_out": example_plot.left_out(design),
         "timeline_image": _image(run_plots.timeline(design)) if design.looks else None,
-        "words": describe(design),
+        "words": described,
+        "tabulated": [grids.plain(rows) for rows in tabulated.tables()],
         "plainly": {name: plainly(spec) for name, spec in design.analysers.items()},
-        "scenarios": [
-            (s.name, scenario_settings(design, s), grids.truth(design, s)) for s in design.scenarios
-        ],
+        "scenarios": [(s.name, settings[s.name], grids.truth(design, s)) for s in design.scenarios],
         "details": details,
+        "few_looks": len(design.looks) <= grids.MOST_SHADED_LOOKS,
         "matrix_limit": grids.MOST_MATRIX_SUBGROUPS,
         "limitations": answer.limitations(design),
         "ratio": design.outcome.scale(design).ratio,
@@ -139,7 +148,10 @@ def _context(results: Results) -> dict[str, Any]:
 
 
 def write_report(results: Results | str | Path, path: str | Path | None = None) -> Path:
-    """Write the report of a run, by default as report.html in its folder."""
+    """Write the report of a run, by default as report.html in its folder.
+
+    A report in a temporary folder stays there after the results themselves have gone.
+    """
     results = results if isinstance(results, Results) else load_results(results)
     here = resources.files("trialsim.report")
     environment = jinja2.Environment(

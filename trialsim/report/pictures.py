@@ -4,6 +4,7 @@ import math
 from itertools import product
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from trialsim.keys.scenario import Scenario
@@ -31,7 +32,9 @@ class CellRow(NamedTuple):
     truth: str
     decisions: list[Part]
     closes: list[Part]
+    usual_look: str  # the median, and the middle 80%
     patients: str
+    controls: str
 
 
 class Picture(NamedTuple):
@@ -41,10 +44,15 @@ class Picture(NamedTuple):
     claims: list[tuple[str, float]]
 
 
+def _usual_look(closes: list[Part]) -> str:
+    so_far = np.cumsum([part.share for part in closes])
+    early, median, late = np.searchsorted(so_far, np.array([0.1, 0.5, 0.9]) - 1e-9) + 1
+    return f"{median} ({early} to {late})"
+
+
 def _cell(details: Details, label: str, cell: tuple[str, str], effect: float) -> CellRow:
     design = details.design
-    shares = {word: details.get(label, f"p_{word}", *cell) for word in _TONES}
-    shares["covered"] -= shares["efficacy"]  # p_covered counts the cell's own claims too
+    shares = details.decided(label, cell)
     looks = range(1, len(design.looks) + 1)
     closes = [
         Part(details.get(label, "p_closed", *cell, k), "look", f"look {k}", k / len(looks))
@@ -55,7 +63,9 @@ def _cell(details: Details, label: str, cell: tuple[str, str], effect: float) ->
         f"{round(effect, 9):.4g}",
         [Part(share, _TONES[word], _TONES[word]) for word, share in shares.items() if share > 0],
         [part for part in closes if part.share > 0],
+        _usual_look(closes),
         f"{details.get(label, 'sample_size', *cell):.0f}",
+        f"{details.get(label, 'sample_size', design.control or '', cell[1]):.0f}",
     )
 
 

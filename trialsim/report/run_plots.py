@@ -1,6 +1,6 @@
 """Figures of a run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from trialsim.arrays import Floats
-from trialsim.engine.rules import DECISIONS, is_open
 from trialsim.report import figures
-from trialsim.report.examples import Example
-from trialsim.report.figures import DECISION_STYLES, short, styled
-from trialsim.report.tables import RATES, TITLES
+from trialsim.report.boundaries import Line
+from trialsim.report.figures import short, styled
+from trialsim.report.tables import RATES, rule_title
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
 
-MOST_ARMS, MOST_LINES = 3, 12  # in one figure
-_LEAST_CLAIMS = 20
+_MOST_LINES = 4  # in one figure
+MOST_CLAIMS = 10  # in the figure of bias
+LEAST_CLAIMS = 20  # trials that must have made one, for its bias to be shown
 _COUNTS = {
     "completed": "Patients who have finished follow-up",
     "enrolled": "Patients randomised",
@@ -57,28 +57,28 @@ def timeline(design: Design) -> Figure:
     axes.set_yticks(
         range(len(arms)), [short(arm) + " (control)" * (arm == design.control) for arm in arms]
     )
+    counted = f"Events in ‘{short(design.events_in)}’" if design.events_in else None
     ruled = any(map(design.decides, design.analysers))
     closing = "; cells and arms may close at interim looks" * bool(ruled and looks[1:])
     axes.set(
         xlim=(0, 1.04 * last),
         ylim=(len(arms) - 0.4, -1.1),
-        xlabel=f"{_COUNTS[design.counting]}{closing}",
+        xlabel=f"{counted or _COUNTS[design.counting]}{closing}",
     )
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="y", length=0)
     return figure
 
 
-def _by_scenario(design: Design, count: int) -> tuple[Figure, list[Axes]]:
-    """Panels with a band for each scenario."""
-    names = [scenario.name for scenario in design.scenarios]
+def _bands(design: Design, names: Sequence[str], count: int) -> tuple[Figure, list[Axes]]:
+    """Panels with a band for each name, in which each analyser has a lane."""
     height = 0.55 + len(names) * (0.14 + 0.075 * len(design.analysers))
     figure, grid = figures.panels(count, 5, (6.6 / count, height), 1.0, sharey=True)
     for axes in grid:
         for row in range(1, len(names), 2):
             axes.axhspan(row - 0.5, row + 0.5, color="#F1F1F1", zorder=0, linewidth=0)
         axes.locator_params(axis="x", nbins=3 if count > 2 else 6)
-    grid[0].set_yticks(range(len(names)), [figures.wrapped(name, 18) for name in names])
+    grid[0].set_yticks(range(len(names)), names)
     grid[0].set_ylim(len(names) - 0.5, -0.5)
     entries = {
         k: Line2D([], [], linestyle="", **figures.series(i)) for i, k in enumerate(design.analysers)
@@ -87,25 +87,29 @@ def _by_scenario(design: Design, count: int) -> tuple[Figure, list[Axes]]:
     return figure, grid
 
 
+def _by_scenario(design: Design, count: int) -> tuple[Figure, list[Axes]]:
+    names = [figures.wrapped(scenario.name, 18) for scenario in design.scenarios]
+    return _bands(design, names, count)
+
+
+def _offset(design: Design, position: int) -> float:
+    """Of an analyser's lane from the middle of its band."""
+    return 0.8 * ((position + 0.5) / len(design.analysers) - 0.5)
+
+
 def _lanes(
     design: Design, table: pd.DataFrame
 ) -> Iterator[tuple[pd.DataFrame, Floats, dict[str, Any]]]:
     """Each analyser's rows, with their heights and its style."""
     names = [scenario.name for scenario in design.scenarios]
     for position, label in enumerate(design.analysers):
-        rows, offset = (
-            table[table.analyser == label],
-            (position + 0.5) / len(design.analysers) - 0.5,
-        )
-        yield (
-            rows,
-            np.array([names.index(name) for name in rows.scenario]) + 0.8 * offset,
-            figures.series(position),
-        )
+        rows = table[table.analyser == label]
+        bands = np.array([names.index(name) for name in rows.scenario])
+        yield rows, bands + _offset(design, position), figures.series(position)
 
 
 @styled
-def headline(design: Design, overall: pd.DataFrame, shown: Sequence[str]) -> Figure:
+def headline(design: Design, overall: pd.DataFrame, shown: Mapping[str, str]) -> Figure:
     """A row for each scenario, and in it a point with its interval for each analyser."""
     defined = set(overall.metric[overall.value.notna()])
     metrics = [m for m in (*RATES, "sample_size") if m in defined and m in shown]
@@ -118,7 +122,7 @@ def headline(design: Design, overall: pd.DataFrame, shown: Sequence[str]) -> Fig
         axes.set_xlim(
             0, 1 if metric.startswith("power") else 1.08 * table[["value", "upper"]].max().max()
         )
-        axes.set_title(figures.wrapped(TITLES[metric], 17), size=9)
+        axes.set_title(figures.wrapped(shown[metric], 17), size=9)
     return figure
 
 
@@ -146,121 +150,62 @@ def spread(design: Design, summary: pd.DataFrame) -> Figure | None:
     return figure
 
 
-def _effect_axis(axes: Axes, design: Design, values: Floats) -> None:
-    if design.outcome.scale(design).ratio and np.isfinite(values).any():
-        figures.ratio_axis(axes, np.nanmin(values), np.nanmax(values), "y")
-
-
 @styled
-def boundaries(design: Design, effects: Floats) -> Figure:
-    """`effects` are by (rule, look, treated arm, subgroup). Cells that are alike share a line."""
-    rules = [rule for rule in range(2) if np.isfinite(effects[rule]).any()] or [0]
+def boundaries(design: Design, lines: Sequence[Line]) -> Figure | None:
+    """None unless there is a course to follow over the looks, and few enough to tell apart."""
+    effects = np.stack([line.effects for line in lines])
+    shown = np.isfinite(effects)
+    if len(lines) > _MOST_LINES or shown.sum(axis=2).max() < 2:
+        return None
+    rules = np.flatnonzero(shown.any(axis=(0, 2))).tolist()
     figure, grid = figures.panels(len(rules), 2, (3.3, 2.2), sharey=True)
-    alike: dict[bytes, list[Any]] = {}
-    for at in np.ndindex(effects.shape[2:]):
-        alike.setdefault(effects[:, :, *at].round(9).tobytes(), []).append(at)
-    looks, entries = np.arange(1, effects.shape[1] + 1), {}
-    for position, cells in enumerate(list(alike.values())[:MOST_LINES]):
-        subgroups = dict.fromkeys(design.subgroups[k] for _, k in cells)
-        name = "every subgroup" if len(subgroups) == len(design.subgroups) else ", ".join(subgroups)
-        if len({a for a, _ in cells}) < len(design.treated):
-            name = f"{design.treated[cells[0][0]]}: {name}"
-        for axes, rule in zip(grid, rules, strict=True):
-            entries[name] = axes.plot(
-                looks, effects[rule, :, cells[0][0], cells[0][1]], **figures.series(position)
-            )[0]
-    sides = ("above", "below")[:: int(design.outcome.sign)]
+    looks, entries = np.arange(1, effects.shape[2] + 1), {}
     for axes, rule in zip(grid, rules, strict=True):
-        axes.set(
-            title=f"{('Efficacy', 'Futility')[rule]} {sides[rule]} the line",
-            xlabel="Look",
-            xlim=(0.6, looks.size + 0.4),
-        )
+        for position, line in enumerate(lines):
+            style = figures.series(position)
+            style.update(markersize=8 - position, fillstyle="none")  # so that none hides another
+            entries[line.name] = axes.plot(looks, line.effects[rule], **style)[0]
+        axes.set(title=rule_title(design, rule), xlabel="Look", xlim=(0.6, looks.size + 0.4))
         axes.set_xticks(looks[:: 1 + looks.size // 12])
-    grid[0].set_ylabel(
-        figures.wrapped(f"Observed: {design.outcome.effect_name(design).lower()}", 28)
-    )
-    _effect_axis(grid[0], design, effects)
+    name = design.outcome.effect_name(design).lower()
+    grid[0].set_ylabel(figures.wrapped(f"Observed {name}", 28))
+    if design.outcome.scale(design).ratio:
+        figures.ratio_axis(grid[0], np.nanmin(effects), np.nanmax(effects), "y")
     figures.legend(figure, entries, 3)
     return figure
 
 
+def _claim_name(design: Design, scenario: str, arm: str, subgroup: str, population: str) -> str:
+    name = short(subgroup, 24) if subgroup else f"population ‘{short(population, 20)}’"
+    name = f"{short(arm, 16)}: {name}" if design.treated[1:] else name
+    return f"{name}, in ‘{short(scenario, 26)}’" if design.scenarios[1:] else name
+
+
 @styled
 def bias(design: Design, summary: pd.DataFrame) -> Figure | None:
-    rows = summary[(summary.metric == "bias_given_success") & (summary.replicates >= _LEAST_CLAIMS)]
+    """A band for each of some claims, with each analyser's bias."""
+    keys = ["scenario", "arm", "subgroup", "level"]
+    every = summary[summary.metric == "bias_given_success"]
+    rows = every[every.replicates >= LEAST_CLAIMS]
     if rows.empty:
         return None
-    figure, (axes,) = figures.panels(1, 1, (6.0, 2.2))
-    entries = {}
+    counts = rows.groupby(keys, sort=False).replicates.max()
+    # From the commonest claim to the rarest, in even steps, since the bias grows along that way.
+    ranked = counts.sort_values(ascending=False, kind="stable").index
+    claims = ranked[np.unique(np.linspace(0, len(ranked) - 1, MOST_CLAIMS).round().astype(int))]
+    figure, (axes,) = _bands(design, [_claim_name(design, *claim) for claim in claims], 1)
     for position, label in enumerate(design.analysers):
-        own = rows[rows.analyser == label]
-        chance = own.replicates / design.replicates
-        entries[label] = axes.plot(
-            chance, own.value, linestyle="", alpha=0.75, **figures.series(position)
-        )[0]
-    axes.axhline(0, color="#555555", linewidth=0.8)
+        own = rows[rows.analyser == label].set_index(keys).reindex(claims)
+        y = np.arange(len(claims)) + _offset(design, position)
+        style = figures.series(position)
+        axes.hlines(y, own.lower, own.upper, style["color"])
+        axes.plot(own.value, y, linestyle="", **style)
+    place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "size": 8, "va": "center"}
+    for row, claim in enumerate(claims):
+        shares = every.replicates[(every[keys] == claim).all(axis=1)] / design.replicates
+        ends = dict.fromkeys(f"{share:.0%}" for share in (shares.min(), shares.max()))
+        axes.text(1.02, row, f"claimed in {' to '.join(ends)}", **place)
+    axes.axvline(0, color="#555555", linewidth=0.8)
     flatters = "above" if design.outcome.sign > 0 else "below"
-    axes.set(
-        xlim=(0, 1.02),
-        xlabel="Chance of the claim",
-        ylabel=f"Mean estimate less the truth\n({flatters} 0 flatters)",
-    )
-    figures.legend(figure, entries, 5)
-    return figure
-
-
-def _example(axes: Axes, design: Design, example: Example, arm: int) -> dict[str, Any]:
-    size, entries = min(len(design.subgroups), MOST_LINES), {}
-    for k in range(size):
-        decisions = example.decisions[:, arm, k]
-        count = min(int(is_open(decisions.astype(np.int8)).sum()) + 1, len(decisions))
-        x = np.array(example.looks[:count]) + 0.6 * ((k + 0.5) / size - 0.5)
-        lower, median, upper = example.estimates[:count, [2, 4, 6], arm, k].T
-        colour, ending = figures.series(k)["color"], DECISIONS[decisions[count - 1]]
-        axes.vlines(x, lower, upper, colour, linewidth=0.8, alpha=0.6)
-        entries[design.subgroups[k]] = axes.plot(x, median, ".-", color=colour, linewidth=1)[0]
-        axes.plot(
-            x[-1],
-            median[-1],
-            DECISION_STYLES[ending][1],
-            color=colour,
-            markersize=7,
-            markeredgecolor="white",
-        )
-    return entries
-
-
-@styled
-def examples(design: Design, trials: Sequence[Example]) -> Figure:
-    """A column for each trial, and a row for each of the first arms."""
-    arms, looks = min(len(design.treated), MOST_ARMS), max(max(trial.looks) for trial in trials)
-    figure, grid = figures.panels(
-        arms * len(trials), len(trials), (6.8 / len(trials), 2.1), sharey=True
-    )
-    entries: dict[str, Any] = {}
-    for axes, (arm, column) in zip(grid, np.ndindex(arms, len(trials)), strict=True):
-        trial = trials[column]
-        entries |= _example(axes, design, trial, arm)
-        axes.set(
-            xlim=(0.5, looks + 0.5),
-            xticks=range(1, looks + 1, 1 + looks // 10),
-            xlabel="Look" * (arm == arms - 1),
-        )
-        axes.set_title(
-            figures.wrapped(f"{short(trial.scenario, 44)}, trial {trial.replicate}", 28)
-            * (arm == 0)
-        )
-        if column == 0:
-            name = f"{short(design.treated[arm], 24)}\n" * bool(design.treated[1:])
-            axes.set_ylabel(name + figures.wrapped(design.outcome.effect_name(design), 24))
-    _effect_axis(
-        grid[0], design, np.concatenate([x.estimates[:, [2, 6], :arms].ravel() for x in trials])
-    )
-    if any(map(design.decides, design.analysers)):
-        for code in np.unique(np.concatenate([x.decisions[-1, :arms].ravel() for x in trials])):
-            marker = DECISION_STYLES[DECISIONS[code]][1]
-            entries[f"ends: {DECISIONS[code]}"] = Line2D(
-                [], [], linestyle="", marker=marker, color="#555555"
-            )
-    figures.legend(figure, entries)
+    axes.set_xlabel(f"Mean estimate less the truth ({flatters} 0 flatters)")
     return figure

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from trialsim.report import figures
 from trialsim.report.figures import short, styled
-from trialsim.report.tables import TITLES, for_display
+from trialsim.report.tables import for_display, titles
 from trialsim.spec.design import Design
 
 MOST_SCENARIOS = 5
@@ -25,7 +25,7 @@ def _line(axes: Axes, x: Any, rows: pd.DataFrame, position: int) -> Any:
 
 @styled
 def power_curve(
-    curve: pd.DataFrame, metric: str, power: float, sizes: dict[str, int | None], unit: str
+    curve: pd.DataFrame, title: str, power: float, sizes: dict[str, int | None], unit: str
 ) -> Figure:
     scenarios = curve.groupby("scenario", sort=False)
     figure, grid = figures.panels(
@@ -47,7 +47,7 @@ def power_curve(
             xlabel=f"{unit.capitalize()} at the final look",
             ylim=(0, 1.02),
         )
-    figure.supylabel(f"{TITLES[metric]}, with 95% interval", size=9)
+    figure.supylabel(f"{title}, with 95% interval", size=9)
     figures.legend(figure, entries, 3)
     return figure
 
@@ -95,7 +95,7 @@ def sweep(design: Design, table: pd.DataFrame, settings: list[str]) -> Figure:
         axes.set(
             title=figures.wrapped(name, 28) * (metric == metrics[0]),
             xlabel=short(along) * (metric == metrics[-1]),
-            ylabel=figures.wrapped(TITLES[metric], 18) * (name == shown[0]),
+            ylabel=figures.wrapped(titles(design)[metric], 18) * (name == shown[0]),
         )
     for axes, metric in zip(grid[:: len(shown)], metrics, strict=True):
         axes.set_ylim(0, 1.04 if metric == power else None)

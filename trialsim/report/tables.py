@@ -1,7 +1,7 @@
 """Tidy results as tables of text, for the terminal and the report alike."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,17 +20,39 @@ TITLES = {
     "screened": "Mean patients screened",
     "duration": "Mean duration (months)",
     "events": "Mean events",
+    "lost": "Mean patients lost to follow-up",
     "p_short": "Ends short of its size",
     "p_reversed": "Early success reversed",
+    "p_exhausted": "Runs until nobody is at risk",
 }
 RATES = ("false_positive_rate", "power_any", "power_arm", "power_subgroup")
-_SHARES = (*RATES, "covered_benefit", "covered_no_benefit", "p_short", "p_reversed")
+_SHARES = (*RATES, "covered_benefit", "covered_no_benefit", "p_short", "p_reversed", "p_exhausted")
 UNDEFINED = "n/a"
 
 
-def shown_metrics(design: Design, metrics: Sequence[str] = tuple(TITLES)) -> list[str]:
-    """`power_any` is the headline only where populations make claims."""
-    return [metric for metric in metrics if metric != "power_any" or design.populations]
+def titles(design: Design) -> dict[str, str]:
+    """With one arm or one subgroup, to find all of them is to find any effective cell."""
+    if design.treated[1:] and design.subgroups[1:]:
+        return TITLES
+    if design.subgroups[1:]:
+        return TITLES | {"power_arm": "Some effective subgroup found"}
+    if design.treated[1:]:
+        return TITLES | {"power_subgroup": "Some effective arm found"}
+    return TITLES | dict.fromkeys(("power_arm", "power_subgroup"), "Power")
+
+
+def shown_metrics(design: Design, metrics: Sequence[str] = tuple(TITLES)) -> dict[str, str]:
+    """With their titles. `power_any` is the headline only where there are populations."""
+    hidden = set() if design.populations else {"power_any"}
+    if len(design.treated) == len(design.subgroups) == 1:
+        hidden.add("power_arm")  # it is power_subgroup again
+    return {metric: titles(design)[metric] for metric in metrics if metric not in hidden}
+
+
+def rule_title(design: Design, rule: int) -> str:
+    """Of efficacy, 0, or futility, 1."""
+    sides = ("above", "below") if design.outcome.better == "higher" else ("below", "above")
+    return f"{('Efficacy', 'Futility')[rule]}, if {sides[rule]} this"
 
 
 def probability(value: float) -> str:
@@ -62,7 +84,7 @@ def with_interval(row: Any, separator: str = " ") -> str:
 def headline(
     tidy: pd.DataFrame,
     keys: Sequence[str],
-    metrics: Sequence[str] = tuple(TITLES),
+    metrics: Mapping[str, str] = TITLES,
     separator: str = " ",
 ) -> pd.DataFrame:
     """A row for each combination of `keys`, and a column for each metric that adds anything."""
@@ -73,15 +95,14 @@ def headline(
     ):
         found.setdefault(labels, {})[row.metric] = with_interval(row, separator)
     wide = pd.DataFrame(list(found.values()))
-    shown = [
-        m
-        for m in metrics
-        if m in wide and not (m == "analysed" and wide[m].equals(wide["sample_size"]))
-    ]
+    idle = {"analysed"} if "analysed" in wide and wide.analysed.equals(wide.sample_size) else set()
+    if not tidy.value[tidy.metric == "p_exhausted"].any():
+        idle.add("p_exhausted")
+    shown = [metric for metric in metrics if metric in wide and metric not in idle]
     return pd.concat(
         [
             pd.DataFrame(list(found), columns=list(keys)),
-            wide[shown].fillna(UNDEFINED).rename(columns=TITLES),
+            wide[shown].fillna(UNDEFINED).rename(columns=metrics),
         ],
         axis=1,
     )

@@ -24,6 +24,8 @@ def _rows(design: Design, cells: pd.DataFrame, populations: pd.DataFrame) -> pd.
     parts = [cells.assign(text=texts)]
     if len(populations):
         names, sizes = "[" + populations.population + "]", populations.n.map("n = {}".format)
+        if design.control:
+            sizes += populations.n_control.map(" v {}".format)
         parts.append(populations.assign(subgroup=names, text=sizes))
     rows = pd.concat(parts, ignore_index=True).assign(heading=heading)
     return rows.sort_values("arm", key=lambda arms: arms.map(design.treated.index), kind="stable")
@@ -33,11 +35,11 @@ def _forest(axes: Axes, design: Design, cells: pd.DataFrame) -> dict[str, Any]:
     """Draw one column of `_rows`, and return its legend entries."""
     entries = {}
     rows = np.arange(len(cells)) + 0.7 * cells.arm.map(design.treated.index).to_numpy()
-    styles: dict[str, Any] = {"x_E": "--", "x_F": ":"}
-    for key, name in (("x_E", "efficacy boundary"), ("x_F", "futility boundary")):
-        style = styles[key]
-        if cells[key].notna().any():
-            axes.vlines(cells[key], rows - 0.5, rows + 0.5, "#555555", style, linewidth=0.9)
+    styles: dict[str, Any] = {"efficacy boundary": "--", "futility boundary": ":"}
+    for (name, style), side in zip(styles.items(), "EF", strict=True):
+        boundary = cells[f"x_{side}"].where(cells[f"P_{side}"] < 1)  # a threshold of 1 is off
+        if boundary.notna().any():
+            axes.vlines(boundary, rows - 0.5, rows + 0.5, "#555555", style, linewidth=0.9)
             entries[name] = Line2D([], [], color="#555555", linestyle=style, linewidth=0.9)
     decisions = cells.decision.fillna("continue")
     for decision, (colour, marker) in DECISION_STYLES.items():

@@ -16,7 +16,15 @@ from trialsim.spec.design import Design
 _BY_TRIAL = ("replicate", "last_look", "duration", "screened", "rhat", "ess")
 _BY_CELL = ("randomised", "analysed")
 _PROBABILITIES = ("p_efficacy", "p_futility")
-_FLAGS = ("short", "reversed")
+_FLAGS = ("short", "reversed", "exhausted")
+_COUNTS = ("events", "lost")
+# Only some analysers or scenarios have these. pandas and Arrow take a folder's columns from its
+# first file, so every chunk holds them all, if only as nulls.
+OPTIONAL = {
+    "p_exchangeable": pa.float64(),
+    "lost": pa.int64(),
+    **dict.fromkeys(_FLAGS, pa.bool_()),
+}
 _MODES = ("q_mode", "cluster_mode")
 _UNIT = ("scenario", "analyser")
 _LABELS = (*_UNIT, "arm", "subgroup", "decision")
@@ -34,6 +42,8 @@ def _encode(table: pa.Table) -> bytes:
     """
     for name in _UNIT:
         table = table.set_column(table.column_names.index(name), name, table[name].cast("string"))
+    for name in (name for name in OPTIONAL if name not in table.column_names):
+        table = table.append_column(name, pa.nulls(len(table), OPTIONAL[name]))
     sink = pa.BufferOutputStream()
     repetitive = [*_LABELS, *_BY_TRIAL, *_BY_CELL, *_MODES, "closed_at"]
     pq.write_table(table, sink, use_dictionary=repetitive, write_statistics=["replicate"])
@@ -42,8 +52,8 @@ def _encode(table: pa.Table) -> bytes:
 
 def upgraded(content: bytes) -> bytes:
     """A chunk of any format, in the current one."""
-    stored = pq.read_schema(pa.BufferReader(content)).field(_UNIT[0]).type
-    return _encode(read_table(content)) if pa.types.is_dictionary(stored) else content
+    is_current = OPTIONAL.keys() <= set(pq.read_schema(pa.BufferReader(content)).names)
+    return content if is_current else _encode(read_table(content))
 
 
 def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> pa.Table:
@@ -95,8 +105,8 @@ def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> p
         columns[name] = pa.array(np.repeat(getattr(trials, name), arms * size), from_pandas=True)
     if trials.exchangeable is not None:
         columns["p_exchangeable"] = column(trials.exchangeable)
-    if trials.events is not None:
-        columns["events"] = trials.events.ravel()
+    for name in (name for name in _COUNTS if getattr(trials, name) is not None):
+        columns[name] = getattr(trials, name).ravel()
     for name in (name for name in _FLAGS if getattr(trials, name) is not None):
         columns[name] = np.repeat(getattr(trials, name), arms * size)
     table = pa.table(columns)
@@ -135,7 +145,10 @@ def _with_populations(design: Design, cells: pa.Table, claims: Claims) -> pa.Tab
 
 
 def read_table(content: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(content), read_dictionary=_UNIT).read(use_threads=False)
+    """Without the optional columns that it has no values in."""
+    table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=_UNIT).read(use_threads=False)
+    optional = (name for name in table.column_names if name in OPTIONAL)
+    return table.drop_columns([name for name in optional if table[name].null_count == len(table)])
 
 
 def _decisions(table: pa.Table) -> np.ndarray:
@@ -174,7 +187,7 @@ def from_table(design: Design, table: pa.Table) -> Replicates:
         **{name: cells(name) for name in _BY_CELL},
         decision=_decisions(table).reshape(shape)[:, treated],
         populations=claims,
-        events=cells("events") if "events" in table.column_names else None,
+        **{name: cells(name) for name in _COUNTS if name in table.column_names},
         **{name: cells(name)[:, 0, 0] for name in _FLAGS if name in table.column_names},
         closed_at=cells("closed_at")[:, treated].astype(np.int64),
         probabilities=stack(_PROBABILITIES),

@@ -1,5 +1,6 @@
 """The plain design that an adaptive one is up against, on the same patients."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 
 from trialsim.engine.plan import make_plan
 from trialsim.engine.rules import COVERED, EFFICACY
-from trialsim.engine.truth import Truth, subgroup_weights
+from trialsim.engine.truth import Truth
 from trialsim.errors import InputError
 from trialsim.keys.scenario import Scenario
 from trialsim.metrics.means import Mean, in_blocks
@@ -18,6 +19,7 @@ from trialsim.metrics.measures import headline
 from trialsim.metrics.summary import NUMBERS
 from trialsim.runner.chunks import from_table
 from trialsim.runner.store import Shelf
+from trialsim.spec import planned, schedule
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import load_design
 
@@ -25,46 +27,67 @@ FIXED = "fixed design"
 _COMPARED = ("power_any", "false_positive_rate", "sample_size", "duration")
 
 
-def _boundary(design: Design) -> list[float]:
-    """By arm: the x_E of a population of everyone, or else the mean of the first that there is."""
+def _all_comers(design: Design, level: float) -> dict[str, Any]:
+    """Its boundary and weights are those of a population of everyone, if the design claims one.
+
+    Otherwise the boundary is the mean of the first that there is, over the patients expected.
+    """
     label = next((label for label in design.analysers if design.claims(label)), None)
     if label is None:
         raise fault(design, ("rules",), "--compare-fixed needs an efficacy rule to compare with")
-    claims, scale = design.claims(label), design.outcome.scale(design)
-    whole = [x for x in claims.values() if getattr(x, "subgroups", None) == "all"]
-    values = np.asarray(design.bars([*whole, *claims.values()][0], "x_E"))[-1]
-    if (values == values[:, :1]).all():
-        return list(values[:, 0].tolist())
-    mean = scale.linear(values) @ subgroup_weights(design, None)
-    return list((np.exp(mean) if scale.ratio else mean).tolist())
+    claims = list(design.claims(label).values())
+    model = next((x for x in claims if getattr(x, "subgroups", None) == "all"), claims[0])
+    values = np.asarray(design.bars(model, "x_E"))[-1]
+    boundary = values[:, 0]
+    if (values != values[:, :1]).any():
+        scale = design.outcome.scale(design)
+        patients = scale.treated(planned.accrual(design, design.scenarios[0]).patients[-1]) + 1e-9
+        mean = np.average(scale.linear(values), axis=1, weights=patients)
+        boundary = np.exp(mean) if scale.ratio else mean
+    return {
+        "subgroups": "all",
+        "weights": getattr(model, "weights", "sample"),
+        "x_E": dict(zip(design.treated, boundary.tolist(), strict=True)),
+        "P_E": 1 - level,
+    }
+
+
+def _only_look(design: Design) -> list[Any]:
+    """The final look, or the caps if they come first."""
+    if not design.looks:
+        return []
+    plan, caps = design.recruitment, schedule.caps(design)
+    if design.counting == "months":
+        return [schedule.last_month(design)]
+    if design.counting != "cell":
+        return [min(design.looks[-1], plan.max_total or math.inf, caps.sum())]
+    sizes = np.minimum(schedule.cell_looks(design)[-1], caps)
+    share = min((plan.max_total or math.inf) / sizes.sum(), 1.0)
+    return [dict(zip(design.arms, np.floor(sizes * share).clip(1).tolist(), strict=True))]
 
 
 def fixed_design(design: Design, level: float) -> Design:
     """All comers, up to the same largest size, and one stratified analysis with no borrowing."""
     if not 0 < level < 0.5:
         raise InputError(f"the fixed design's one-sided level must be from 0 to 0.5, not {level}")
-    data = design.to_dict()
-    everyone = {
-        "subgroups": "all",
-        "x_E": dict(zip(design.treated, _boundary(design), strict=True)),
-    }
-    recruitment = {
-        k: x for k, x in data.get("recruitment", {}).items() if k not in ("adaptive", "floor")
-    }
-    return load_design(
-        data
-        | {
-            "looks": data.get("looks", [])[-1:],
-            "rules": None,
-            "populations": {
-                "all comers" + "'" * ("all comers" in design.subgroups): everyone
-                | {"P_E": 1 - level}
-            },
-            "recruitment": recruitment,
-            "analysers": {FIXED: {"model": "ind"}},
-            "calibration": None,
+    data, title = design.to_dict(), "all comers"
+    while title in (*design.subgroups, design.events_in):
+        title += "'"
+    populations = {title: _all_comers(design, level)}
+    if design.events_in:  # it still says when the analysis falls
+        populations[design.events_in] = {
+            "subgroups": design.populations[design.events_in].subgroups
         }
-    )
+    recruitment = data.get("recruitment", {})
+    changes = {
+        "looks": _only_look(design),
+        "rules": None,
+        "populations": populations,
+        "recruitment": {k: x for k, x in recruitment.items() if k not in ("adaptive", "floor")},
+        "analysers": {FIXED: {"model": "ind"}},
+        "calibration": None,
+    }
+    return load_design(data | changes)
 
 
 def _rows(
@@ -75,7 +98,7 @@ def _rows(
     tables = Shelf.of(folder, scenario.name, label).tables(design.replicates)
     for trials in in_blocks(from_table(design, table) for table in tables):
         found = {key: x for key, x in headline(plan, trials).items() if key in _COMPARED}
-        covered = np.isin(trials.decision, (EFFICACY, COVERED)) * truth.weights
+        covered = np.isin(trials.decision, (EFFICACY, COVERED)) * truth.prevalence
         for metric, cells in (
             ("covered_benefit", truth.effective),
             ("covered_no_benefit", ~truth.effective),

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import trialsim
-from trialsim.engine.plan import REVISION
 from trialsim.errors import InputError
 from trialsim.recipes import Recipe
 from trialsim.spec.design import Design, factors
+from trialsim.spec.provenance import Method, engine_revision, trial_settings
 
 NAME = "manifest.json"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Manifest = dict[str, Any]
 
 
@@ -36,17 +36,12 @@ def read(folder: Path) -> Manifest:
 
 def settings(design: Design, recipes: dict[str, Recipe]) -> dict[str, Any]:
     """Everything that a replicate depends on, with defaults filled in."""
-    trial = {"arms", "control", "subgroups", "outcome", "looks_by", "looks", "recruitment", "seed"}
-    shared = design.model_dump(
-        mode="json",
-        include=trial,
-        exclude={"outcome": {"meaningful_difference", "relevant_effect"}},
-    )
+    shared = trial_settings(design) | {"seed": design.seed}
     analysers = {}
     for label, spec in design.analysers.items():
         rules = design.rules_for(label)
         analysers[label] = {
-            "method": recipes[label].identity(),
+            "method": recipes[label].method(design).model,
             **spec.settings(defaults=True),
             "rules": rules and rules.model_dump(mode="json"),
         }
@@ -56,10 +51,20 @@ def settings(design: Design, recipes: dict[str, Recipe]) -> dict[str, Any]:
             }
     shared |= {"populations": list(design.populations)} if design.populations else {}
     return {
-        "design": shared | {"engine_revision": REVISION},
+        "design": shared | {"engine_revision": engine_revision(design)},
         "scenarios": {s.name: s.model_dump(mode="json") for s in design.scenarios},
         "analysers": analysers,
     }
+
+
+def revision(manifest: Manifest) -> int:
+    """Of the engine that made the stored replicates."""
+    return int(manifest["stored"].get("design", {}).get("engine_revision", 1))
+
+
+def method(manifest: Manifest, label: str) -> Method:
+    stored = manifest["stored"].get("analysers", {}).get(label, {})
+    return Method(stored.get("method", ""), revision(manifest))
 
 
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
@@ -71,7 +76,10 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
             json.dumps(x, ensure_ascii=False)[:100] if x is not None else "not set"
             for x in (old, new)
         )
-        yield f"{path.removeprefix('design.')} was {was} and is now {now}"
+        said = f"{path.removeprefix('design.')} was {was} and is now {now}"
+        if path == "design.engine_revision":
+            said += ": such a design is simulated differently in this release, or as it now stands"
+        yield said
 
 
 def changes(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:

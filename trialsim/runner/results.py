@@ -65,16 +65,17 @@ def load_results(folder: str | Path) -> Results:
     except OSError:
         content = b""
     if digest(content) != manifest.get("summary"):  # edited or lost, so work it out again
-        return Results(design, summarise_folder(design, folder), manifest, folder)
+        return Results(design, summarise_folder(design, folder, manifest), manifest, folder)
     readers: dict[str, Any] = dict.fromkeys(KEYS, undefuse)
     readers |= dict.fromkeys(NUMBERS, lambda text: float(text or "nan"))  # exact, unlike pandas 2's
     summary = pd.read_csv(io.BytesIO(content), converters=readers, na_filter=False)
     return Results(design, summary, manifest, folder)
 
 
-def summarise_folder(design: Design, folder: Path) -> pd.DataFrame:
+def summarise_folder(design: Design, folder: Path, manifest: manifests.Manifest) -> pd.DataFrame:
     parts = []
     for scenario, label in product(design.scenarios, design.analysers):
         tables = Shelf.of(folder, scenario.name, label).tables(design.replicates)
-        parts.append(summarise(design, scenario, label, (from_table(design, t) for t in tables)))
+        chunks = (from_table(design, table) for table in tables)
+        parts.append(summarise(design, scenario, label, chunks, manifests.revision(manifest)))
     return pd.concat(parts, ignore_index=True)

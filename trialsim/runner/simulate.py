@@ -68,12 +68,12 @@ def simulate(
     """
     design = prepare(design, analysers, replicates, seed)
     plain = fixed.fixed_design(design, fixed_level) if compare_fixed else None
-    scratch = tempfile.TemporaryDirectory(prefix="trialsim-") if out is None else None
-    folder = files.output_folder(scratch.name if scratch else out or ".")
+    scratch = store.Scratch() if out is None else None
+    folder = files.output_folder(scratch.folder if scratch else out or ".")
     with open_pool(design, plugins, jobs, scheduler, progress) as pool, store.locked(folder):
         manifest = _claim(folder, manifests.settings(design, pool.recipes), overwrite)
         _fill(folder, design, pool)
-        summary = summarise_folder(design, folder)
+        summary = summarise_folder(design, folder, manifest)
         (folder / store.REPORT).unlink(missing_ok=True)  # it described an earlier summary
         written = files.write_csv(folder / store.SUMMARY, summary).read_bytes()
         manifest |= manifests.describe_run(design, pool.recipes) | {

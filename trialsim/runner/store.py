@@ -7,6 +7,9 @@ rename. So the folder is its own index, and whatever interrupts a run leaves it 
 import hashlib
 import json
 import re
+import shutil
+import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -86,6 +89,22 @@ class Shelf:
                 f"{self.folder}: replicate {reached} is missing or damaged. "
                 "Repeat the run's command to recompute it."
             )
+
+
+def _discard(folder: Path) -> None:
+    has_report = (folder / REPORT).exists()
+    shutil.rmtree(folder / REPLICATES if has_report else folder, ignore_errors=True)
+
+
+class Scratch:
+    """A temporary folder for a run, which lasts as long as this does.
+
+    If a report was written there, its caller holds the path. Then only the replicates go.
+    """
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="trialsim-"))
+        weakref.finalize(self, _discard, self.folder)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import trialsim
-from trialsim.engine.plan import REVISION, Plan, make_plan
+from trialsim.engine.plan import Plan, make_plan
 from trialsim.engine.state import Replicates
 from trialsim.engine.trial import run_trials
 from trialsim.errors import AnalysisError, TrialsimError
@@ -55,7 +55,8 @@ class Unit:
         return max(1, min(int(CHUNK_SECONDS / seconds), by_memory, MOST_CHUNK))
 
     def identity(self) -> str:
-        return f"trialsim {trialsim.__version__}, engine {REVISION}, {self.recipe.identity()}"
+        method = self.recipe.method(self.design)
+        return f"trialsim {trialsim.__version__}, engine {method.engine}, {method.model}"
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,7 @@ from trialsim.keys.scenario import Scenario
 from trialsim.runner.pool import Pool
 from trialsim.search import conclude, rates, shapes, thresholds
 from trialsim.search.null_scenarios import global_nulls
-from trialsim.search.nulls import save_nulls
+from trialsim.search.nulls import confirmed, marked, save_nulls
 from trialsim.search.rates import FALSE_POSITIVE, Case
 from trialsim.search.request import Request
 from trialsim.search.thresholds import Found, Goal
@@ -52,12 +53,11 @@ def confirm(
             "scenario": case.scenario.name,
             "futility": "ignored" if case.ignore_futility else "followed",
             "held": stage == WORST or case in found.cases,
-            "worst": case in worst,
+            "worst": False,
         }
 
-    return rates.confirm(
-        pool, found.design, label, rates.union(cases, worst), goal.replicates, about
-    )
+    every = rates.union(cases, worst)
+    return marked(rates.confirm(pool, found.design, label, every, goal.replicates, about), every)
 
 
 def problems_of(label: str, goal: Goal, found: Found, rows: list[dict[str, Any]]) -> list[str]:
@@ -108,6 +108,7 @@ def calibrate(
     problems = conclude.too_few(replicates, "false-positive rate", target)
     chosen, table, changes = {}, [], []
     nulls: dict[str, Scenario] = {}
+    missed: dict[str, list[str]] = {}
     with request.pool(design) as pool:
         for label in design.analysers:
             usual = thresholds.usual_cases(design, label, goal)
@@ -119,25 +120,24 @@ def calibrate(
                 found, worst = thresholds.hold_worst(pool, design, label, goal, found, worst)
                 rows = confirm(pool, label, goal, found, usual, WORST, worst)
             table += rows
-            problems += problems_of(label, goal, found, rows)
+            missed[label] = problems_of(label, goal, found, rows)
             warn_of_unheld(label, goal, rows)
             changes += found.remarks(design, label, goal)
             chosen[label] = found.thresholds
-            nulls |= {
-                s.name: s
-                for s in (*global_nulls(design, label).values(), *(c.scenario for c in worst))
-            }
+            nulls |= {s.name: s for s in global_nulls(design, label).values()}
+            nulls |= confirmed(worst, rows)
 
+    met = {label: not (problems or missed[label]) for label in missed}
+    problems += chain(*missed.values())
     calibrated = conclude.recorded(
-        shapes.for_each(design, chosen), goal, hold_worst, pd.DataFrame(table)
+        shapes.for_each(design, chosen), goal, hold_worst, pd.DataFrame(table), pool, met
     )
     firsts = {label: next(iter(values.values())) for label, values in chosen.items()}
     result = Calibration(
         calibrated, firsts, pd.DataFrame(table), tuple(nulls.values()), not problems
     )
-    conclude.finish(
-        folder, "calibrated.yaml", calibrated, goal.in_words(hold_worst), problems, changes
-    )
+    heading = goal.in_words(hold_worst, all(met.values()))
+    conclude.finish(folder, "calibrated.yaml", calibrated, heading, problems, changes)
     if folder:
         files.write_csv(folder / "calibration.csv", result.table)
         save_nulls(folder, calibrated, result.nulls)

@@ -6,10 +6,11 @@ import pandas as pd
 
 from trialsim import files
 from trialsim.errors import warn
+from trialsim.runner.pool import Pool
 from trialsim.search.thresholds import LEAST_EVENTS, Goal
 from trialsim.spec.design import Design
 from trialsim.spec.load import to_yaml
-from trialsim.spec.provenance import fingerprint
+from trialsim.spec.provenance import MISS, fingerprint
 
 NEAREST = "nearest.yaml"
 
@@ -37,7 +38,7 @@ def judge_confirmation(subject: str, row: dict[str, float], target: float, sign:
         f"replicates, which misses the target of {target:g}. More replicates will "
         "narrow the search."
     )
-    if sign * (row["value"] - target) > 3 * 2**0.5 * row["mc_se"]:
+    if sign * (row["value"] - target) > MISS * row["mc_se"]:
         return [message]
     warn(message)
     return []
@@ -67,13 +68,24 @@ def finish(
         (folder / stale).unlink(missing_ok=True)
 
 
-def recorded(design: Design, goal: Goal, hold_worst: bool, table: pd.DataFrame) -> Design:
-    """The design with what was confirmed of it, for its reports. `table` is of its last stage."""
+def recorded(
+    design: Design,
+    goal: Goal,
+    hold_worst: bool,
+    table: pd.DataFrame,
+    pool: Pool,
+    met: dict[str, bool],
+) -> Design:
+    """The design with what was confirmed of it, for its reports. `met` is by analyser."""
     analysers = {}
-    for label, rows in table[table.metric == "false_positive_rate"].groupby("analyser", sort=False):
+    for label in design.analysers:
+        rows = table[(table.metric == "false_positive_rate") & (table.analyser == label)]
         rows = rows[rows.calibrated_on == rows.calibrated_on.iloc[-1]]
-        rates = {key: round(float(rows.value[rows[key]].max()), 6) for key in ("held", "worst")}
-        analysers[label] = {"fingerprint": fingerprint(design, str(label)), **rates}
-    return design.replace(
-        {"calibration": vars(goal) | {"hold_worst": hold_worst, "analysers": analysers}}
-    )
+        analysers[label] = {
+            "fingerprint": fingerprint(design, label, pool.recipes[label].method(design)),
+            "held": round(float(rows.value[rows.held].max()), 6),
+            "worst": round(float(rows.value.max()), 6),
+            "met": met[label],
+        }
+    record = vars(goal) | {"hold_worst": hold_worst, "analysers": analysers}
+    return design.replace({"calibration": record})

@@ -1,18 +1,20 @@
 """Scenarios in which some claim would be false, made from a design."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trialsim.arrays import Floats
-from trialsim.engine.truth import subgroup_weights
 from trialsim.keys.scenario import Scenario
 from trialsim.spec import schedule
+from trialsim.spec.averages import averages
 from trialsim.spec.check_recruitment import needs_rate
 from trialsim.spec.design import Design, fault
 
 GLOBAL_NULL = "global null"
 FUTILE, NULL, EFFECTIVE = -1, 0, 1
+_MOST_ROUNDS, _SETTLED = 30, 1e-5
 
 
 class Pattern(NamedTuple):
@@ -48,28 +50,54 @@ def boundary(design: Design, label: str, population: str = "") -> Floats:
 
 
 def _balanced(
-    design: Design, label: str, pattern: Pattern, effects: Floats, edge: Floats
+    design: Design,
+    label: str,
+    pattern: Pattern,
+    effects: Floats,
+    with_effects: Callable[[Floats], Scenario],
 ) -> Floats:
     """The population's other subgroups are harmed by just what offsets the effective ones."""
-    scale, members = design.outcome.scale(design), design.populations_for(label)[pattern.population]
-    weights = subgroup_weights(design, None) * members.members(design.subgroups)
-    others = (np.reshape(pattern.states, edge.shape) != EFFECTIVE) & (weights > 0)
-    surplus = ((scale.linear(effects) - scale.linear(edge)) * weights).sum(axis=1, keepdims=True)
-    shift = others * surplus / np.maximum((others * weights).sum(axis=1, keepdims=True), 1e-300)
-    return effects * np.exp(-shift) if scale.ratio else effects - shift
+    scale, edge = design.outcome.scale(design), boundary(design, label, pattern.population)
+    population = design.populations_for(label)[pattern.population]
+    members = np.array([population.members(design.subgroups)])
+    others = (np.reshape(pattern.states, edge.shape) != EFFECTIVE) & members
+    # A ratio's weights move with the effects. Aim a hair short, so as to end on the null's side.
+    aim = scale.linear(edge) - scale.sign * 2 * _SETTLED * scale.ratio
+    values = scale.linear(effects)
+    for _ in range(_MOST_ROUNDS):
+        found = averages(design, with_effects(effects), {pattern.population: population})
+        weights = found.weights(members)[:, 0]
+        surplus = ((values - aim) * weights).sum(axis=1, keepdims=True) * others
+        shift = surplus / np.maximum((others * weights).sum(axis=1, keepdims=True), 1e-300)
+        values = (values - shift).clip(-7, 7) if scale.ratio else values - shift
+        effects = np.exp(values) if scale.ratio else values
+        if not scale.ratio or np.abs(shift).max() < _SETTLED:
+            break
+    return effects
+
+
+def _typical_error(design: Design, edge: Floats, null: Scenario) -> float:
+    """Of one cell's standardised estimate at the final look."""
+    by_events = design.counting == "events" and design.looks
+    amount = design.looks[-1] if by_events else schedule.most_patients(design, null)
+    per_cell = amount / len(design.arms) / len(design.subgroups)
+    return design.outcome.standard_error(design, edge, per_cell)
 
 
 def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenario:
     outcome, borrowed, rules = design.outcome, _borrowed(design), design.rules_for(label)
     scale, edge = outcome.scale(design), boundary(design, label, pattern.population)
-    made = {
-        "name": name,
-        **outcome.scenario_for(design, edge, outcome.null_settings(design)[""]),
-        **borrowed,
-    }
-    amount = schedule.most_patients(design, outcome.scenario_keys.model_validate(made))
-    amount = design.looks[-1] if design.counting == "events" and design.looks else amount
-    error = outcome.standard_error(design, edge, amount / len(design.arms) / len(design.subgroups))
+    while name in {entry.name for entry in design.scenarios}:
+        name += " (made)"
+
+    def with_effects(effects: Floats, setting: str = pattern.setting) -> Scenario:
+        keys = outcome.scenario_for(design, effects, outcome.null_settings(design)[setting])
+        return outcome.scenario_keys.model_validate({"name": name, **keys, **borrowed})
+
+    null = with_effects(edge, "")
+    if not design.scenarios:  # nothing has yet shown that this design can be simulated
+        design.replace({"scenarios": [null.model_dump(mode="json", exclude_unset=True)]})
+    error = _typical_error(design, edge, null)
     efficacy, futility = scale.standardise(edge), design.bars(rules, "x_F") if rules else None
     gap = 0.0 if futility is None else np.maximum(efficacy - scale.standardise(futility[-1]), 0)
     states = np.reshape(pattern.states, edge.shape)
@@ -80,16 +108,9 @@ def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenari
     digits = 2 - int(np.floor(np.log10(error * scale.sd)))
     effects = np.where(states == NULL, edge, scale.restore(efficacy + offset).round(digits))
     if pattern.population and states.any():
-        effects = _balanced(
-            design, label, pattern, effects.clip(1e-3 if scale.ratio else -np.inf), edge
-        )
-    while made["name"] in {entry.name for entry in design.scenarios}:
-        made["name"] += " (made)"
-    made |= outcome.scenario_for(design, effects, outcome.null_settings(design)[pattern.setting])
-    found = outcome.scenario_keys.model_validate(made)
-    if not design.scenarios:  # nothing has yet shown that this design can be simulated
-        design.replace({"scenarios": [found.model_dump(mode="json", exclude_unset=True)]})
-    return found
+        effects = effects.clip(1e-3) if scale.ratio else effects
+        effects = _balanced(design, label, pattern, effects, with_effects)
+    return with_effects(effects)
 
 
 def global_nulls(design: Design, label: str) -> dict[Pattern, Scenario]:

@@ -7,7 +7,7 @@ every cell on the boundary. The search is a heuristic: it finds a bad case, not 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ from trialsim.spec.load import DesignLike, to_yaml
 
 WORST_NULL = "worst null found"
 CAVEAT = "The worst null found is the result of a search, not a proof that none is worse."
+_STREAM = "nulls"  # the random numbers that the search's candidates share
 _MARGINS = (1.0, 2.0, 3.5, 6.0)
 _NEIGHBOURS, _FINALISTS, _ROUNDS = 24, 4, 2
 _TELLING = 20  # false positives that the leader must have before the ranking itself is trusted
@@ -118,7 +119,7 @@ def worst_null(
 
     @cache
     def case(pattern: Pattern) -> Case:
-        return Case(scenario(design, label, pattern, name), ignore_futility, stream="nulls")
+        return Case(scenario(design, label, pattern, name), ignore_futility, stream=_STREAM)
 
     def run(patterns: list[Pattern], span: range) -> list[Bools]:
         cases, doing = list(map(case, patterns)), "searching null scenarios"
@@ -156,8 +157,31 @@ class Nulls:
     table: pd.DataFrame = field(repr=False)
 
 
-def _about(worst: Case, case: Case) -> dict[str, Any]:
-    return {"scenario": case.scenario.name, "worst": case == worst}
+def marked(rows: list[dict[str, Any]], cases: Sequence[Case]) -> list[dict[str, Any]]:
+    """Confirmed rows, with `worst` true of the scenario with the highest false-positive rate.
+
+    That is judged apart for each way of treating futility. The search's own candidate is left out
+    if another was higher, since its name would be untrue.
+    """
+    highest: dict[Any, dict[str, Any]] = {}
+    for row in rows:
+        if row["metric"] == rates.FALSE_POSITIVE and row["null_cells"]:
+            leader = highest.setdefault(row.get("futility"), row)
+            highest[row.get("futility")] = row if row["value"] > leader["value"] else leader
+    worst = {(futility, row["scenario"]) for futility, row in highest.items()}
+    candidates = {case.scenario.name for case in cases if case.stream == _STREAM}
+    found = [row | {"worst": (row.get("futility"), row["scenario"]) in worst} for row in rows]
+    return [row for row in found if row["worst"] or row["scenario"] not in candidates]
+
+
+def confirmed(cases: Iterable[Case], rows: Sequence[dict[str, Any]]) -> dict[str, Scenario]:
+    """The scenarios that `marked` kept."""
+    names = {row["scenario"] for row in rows}
+    return {case.scenario.name: case.scenario for case in cases if case.scenario.name in names}
+
+
+def _about(case: Case) -> dict[str, Any]:
+    return {"scenario": case.scenario.name, "worst": False}
 
 
 @with_options_of(Request)
@@ -181,8 +205,9 @@ def find_nulls(
         for label in design.analysers:
             worst = worst_null(pool, design, label, replicates)
             cases = rates.union([*map(Case, global_nulls(design, label).values())], [worst])
-            scenarios |= {case.scenario.name: case.scenario for case in cases}
-            rows += rates.confirm(pool, design, label, cases, replicates, partial(_about, worst))
+            own = marked(rates.confirm(pool, design, label, cases, replicates, _about), cases)
+            scenarios |= confirmed(cases, own)
+            rows += own
     nulls = Nulls(tuple(scenarios.values()), pd.DataFrame(rows))
     if folder:
         save_nulls(folder, design, nulls.scenarios)

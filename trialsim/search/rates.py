@@ -12,7 +12,7 @@ from trialsim.errors import InputError
 from trialsim.keys.scenario import Scenario
 from trialsim.metrics.means import Mean
 from trialsim.metrics.measures import headline
-from trialsim.metrics.summary import NUMBERS, warn_unmixed
+from trialsim.metrics.summary import NUMBERS, warn_exhausted, warn_unmixed
 from trialsim.runner.pool import Pool
 from trialsim.runner.tasks import Task, Unit
 from trialsim.spec.design import Design, fault
@@ -88,6 +88,8 @@ def simulate(
     found = pool.collect(_tally, work, f"{label}: {doing}")
     for case, values in zip(cases, found, strict=True):
         warn_unmixed(case.scenario.name, label, values.pop("unmixed").mean() * fresh)
+        if fresh and "p_exhausted" in values:
+            warn_exhausted(case.scenario.name, label, values["p_exhausted"].mean())
     return found
 
 

@@ -17,7 +17,7 @@ from trialsim.search import conclude, rates, shapes, thresholds
 from trialsim.search import size_limits as limits
 from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of, warn_of_unheld
 from trialsim.search.null_scenarios import global_nulls
-from trialsim.search.nulls import save_nulls
+from trialsim.search.nulls import confirmed, save_nulls
 from trialsim.search.rates import Case
 from trialsim.search.request import Request
 from trialsim.search.solve import excess, solve
@@ -92,6 +92,7 @@ class _Search:
     calibrations: dict[int, Found] = field(default_factory=dict)
     worst: dict[int, list[Case]] = field(default_factory=dict)
     limit: str = ""  # the cell that holds the power back, in words
+    held: bool = True  # whether the false-positive rate was confirmed
     rows: dict[int, list[dict[str, Any]]] = field(default_factory=dict)
 
     def design_at(self, patients: int) -> Design:
@@ -234,7 +235,8 @@ def size(
         shapes.check(design, shape)
     folder = request.folder()
     problems = conclude.too_few(replicates, "power", power)
-    problems += conclude.too_few(replicates, "false-positive rate", target) if target else []
+    too_few = conclude.too_few(replicates, "false-positive rate", target) if target else []
+    problems += too_few
 
     with request.pool(design) as pool:
         searches = [
@@ -250,19 +252,20 @@ def size(
         ]
 
     sized = limits.resized(design, patients)
-    heading = f"Sized for a {metric} of {power:g} on {replicates:,} replicates."
+    heading = f"The target was a {metric} of {power:g} on {replicates:,} replicates."
     changes = limits.unscaled(design, sized)
     changes += [dip for s in searches for dip in s.dips(sizes[s.label], power)]
     nulls: dict[str, Scenario] = {}
     if goal:
         found = {s.label: s.calibrations[patients] for s in searches}
         sized = shapes.for_each(sized, {key: x.thresholds for key, x in found.items()})
-        sized = conclude.recorded(sized, goal, hold_worst, pd.DataFrame(table))
-        heading += f"\n{goal.in_words(hold_worst)}"
+        held = {search.label: search.held and not too_few for search in searches}
+        sized = conclude.recorded(sized, goal, hold_worst, pd.DataFrame(table), pool, held)
+        heading += f"\n{goal.in_words(hold_worst, all(held.values()))}"
         for search in searches:
             changes += found[search.label].remarks(design, search.label, goal)
-            worst = (case.scenario for case in search.worst[patients])
-            nulls |= {s.name: s for s in (*global_nulls(sized, search.label).values(), *worst)}
+            nulls |= {s.name: s for s in global_nulls(sized, search.label).values()}
+            nulls |= confirmed(search.worst[patients], table)
     curve = pd.DataFrame([row for s in searches for n in sorted(s.rows) for row in s.rows[n]])
     conclude.finish(folder, "sized.yaml", sized, heading, problems, changes)
     result = Sizing(
@@ -279,12 +282,14 @@ def size(
     if folder and nulls:
         save_nulls(folder, sized, result.nulls)
     if folder:
-        from trialsim.report import figures, search_plots
+        from trialsim.report import figures, search_plots, tables
 
         files.write_csv(folder / "power_curve.csv", curve)
         files.write_csv(folder / "sized.csv", result.table)
         figures.save(
-            search_plots.power_curve(curve, metric, power, sizes, schedule.unit(design)),
+            search_plots.power_curve(
+                curve, tables.titles(design)[metric], power, sizes, schedule.unit(design)
+            ),
             folder / "power_curve.png",
         )
     return result
@@ -309,7 +314,9 @@ def _confirm(
         stage = WORST if search.hold_worst and calibration.met else USUAL
         rows = confirm(search.pool, label, search.goal, calibration, cases, stage, worst)
         warn_of_unheld(label, search.goal, rows)
-        problems += problems_of(label, search.goal, calibration, rows)
+        missed = problems_of(label, search.goal, calibration, rows)
+        search.held = not missed
+        problems += missed
     else:
         cases = [Case(scenario) for scenario in design.scenarios]
         rows = rates.confirm(
@@ -334,18 +341,12 @@ def _confirm(
     scenario = next(
         case.scenario for case in search.cases if case.scenario.name == weakest["scenario"]
     )
-    search.limit, futile = limits.weakest_cell(
+    search.limit, advice = limits.weakest_cell(
         search.pool, design, label, scenario, search.metric, search.replicates
     )
     if found is not None and search.metric == "power_any":
         search.limit = ""  # any one claim will do, so no cell is to blame
     if found is None:
-        advice = "Raise --max-size, or change the rules."
-        if futile:
-            advice = (
-                "More patients will not help: ease the futility rule, set outcome.relevant_effect, "
-                "or name other scenarios with --scenario."
-            )
         problems.append(
             f"{subject} does not reach {power:g} with up to {max(search.rows):,} "
             f"{schedule.unit(design)}; with {patients:,} it is {weakest['value']:.3f}. "

@@ -13,6 +13,16 @@ from trialsim.runner.tasks import Task
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
 
+_LARGER = "Raise --max-size, or change the rules."
+_LESS_FUTILITY = (
+    "More patients will not help: ease the futility rule, set outcome.relevant_effect, or name "
+    "other scenarios with --scenario."
+)
+_COVERED = (
+    "If that claim is enough, use --metric power_any. If not, keep it from closing the cell early, "
+    "or set outcome.relevant_effect."
+)
+
 
 def _scaled(value: Any, factor: float, rounded: Any) -> Any:
     if isinstance(value, dict):
@@ -71,22 +81,31 @@ def _decisions(task: Task) -> dict[str, np.ndarray]:
 
 def weakest_cell(
     pool: Pool, design: Design, label: str, scenario: Scenario, metric: str, count: int
-) -> tuple[str, bool]:
-    """The cell that holds this power back, in words; and whether it mostly closes for futility."""
+) -> tuple[str, str]:
+    """The cell that holds this power back, in words; and what to do if the power is not reached."""
     unit = pool.unit(design, scenario, label)
     (found,) = pool.collect(
         _decisions, [(unit, range(1, min(count, 2000) + 1))], f"{label}: by cell"
     )
     truth, decisions = unit.plan.truth, found["decision"]
     if not truth.owed.any():
-        return "", False
-    chance = np.where(truth.owed, np.isin(decisions, (EFFICACY, COVERED)).mean(axis=0), -1.0)
+        return "", _LARGER
+    # Only power_any gives credit for a population's claim.
+    finds = (EFFICACY, COVERED) if metric == "power_any" else (EFFICACY,)
+    chance = np.where(truth.owed, np.isin(decisions, finds).mean(axis=0), -1.0)
     # An arm or a subgroup needs only its best cell, and the worst of those limits the power.
     best = chance.max(axis={"power_arm": 1, "power_subgroup": 0}.get(metric), keepdims=True)
     at = np.unravel_index(np.where(truth.owed & (chance == best), chance, 2).argmin(), chance.shape)
-    futile = float((decisions[:, int(at[0]), int(at[1])] == FUTILITY).mean())
-    return (
+    own = decisions[:, int(at[0]), int(at[1])]
+    futile, missed = (own == FUTILITY).mean(), 1 - chance[at]
+    covered = 0.0 if COVERED in finds else (own == COVERED).mean()
+    said = (
         f"The cell '{design.treated[at[0]]}:{design.subgroups[at[1]]}' in '{scenario.name}' holds "
         f"it back: with a true effect of {truth.effects[at]:.4g}, it is found in {chance[at]:.0%} "
         f"of trials, and closed for futility in {futile:.0%}."
-    ), futile > 0.5 * (1 - chance[at])
+    )
+    if covered:
+        said += f" In {covered:.0%} a population's claim covers it, which {metric} does not count."
+    if futile > missed / 2:
+        return said, _LESS_FUTILITY
+    return said, _COVERED if covered > missed / 2 else _LARGER

@@ -22,6 +22,13 @@ from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike
 
 MOST_POINTS = 1000
+_SCENARIOS_OWN = {
+    "recruitment.prevalence": "prevalence",
+    "recruitment.rate": "rate",
+    "recruitment.dropout": "dropout",
+    "outcome.median": "medians",
+    "looks": "cell_sizes",
+}
 
 
 def _shown(value: Any) -> Any:
@@ -63,6 +70,28 @@ def _point(pool: Pool, design: Design, doing: str) -> Iterator[dict[str, Any]]:
             )
 
 
+def _overrides(design: Design) -> Iterator[tuple[str, str, str]]:
+    """The design's keys that something replaces: each key, its replacer, and that one's key."""
+    for label, spec in design.analysers.items():
+        keys = [f"rules.{key}" for key in spec.rules]
+        keys += [
+            f"populations.{name}.{key}" for name, own in spec.populations.items() for key in own
+        ]
+        yield from ((key, label, f"analysers.{label}.{key}") for key in keys)
+    for scenario, (key, own) in product(design.scenarios, _SCENARIOS_OWN.items()):
+        if getattr(scenario, own, None) is not None:
+            yield key, f"The scenario '{scenario.name}'", f"scenarios.{scenario.name}.{own}"
+
+
+def _warn_of_overrides(design: Design, varied: str) -> None:
+    for key, owner, instead in _overrides(design):
+        one_holds_other = f"{key}.".startswith(f"{varied}.") or varied.startswith(f"{key}.")
+        if one_holds_other:
+            warn(
+                f"{owner} has its own value in place of {key}, which will not vary. Use {instead}."
+            )
+
+
 @with_options_of(Request)
 def sweep(
     design: DesignLike,
@@ -86,9 +115,8 @@ def sweep(
     variants = [prepare(design.replace(point)) for point in grid]
     for variant in variants:
         rates.check_replicates(variant.replicates)
-    for key, (label, spec) in product(vary, design.analysers.items()):
-        if key.startswith("rules.") and key.split(".")[1] in spec.rules:
-            warn(f"{label} has its own {key}, so it will not vary. Use analysers.{label}.{key}.")
+    for key in vary:
+        _warn_of_overrides(design, key)
     models = [recipes(variant, request.plugins) for variant in variants]
 
     rows = []

@@ -29,11 +29,12 @@ class Goal:
     def error(self, count: int) -> float:
         return math.sqrt(self.target * (1 - self.target) / count)
 
-    def in_words(self, hold_worst: bool) -> str:
+    def in_words(self, hold_worst: bool, met: bool) -> str:
+        verb = "is calibrated" if met else "could not be calibrated"
         return (
-            f"P_E ({self.shape}) is calibrated to a one-sided false-positive rate of "
-            f"{self.target:g} on {self.replicates:,} replicates.\nIt is held in the scenarios and "
-            f"the global null, {'and' if hold_worst else 'but not'} in the worst null found. "
+            f"P_E ({self.shape}) {verb} to a one-sided false-positive rate of {self.target:g} on "
+            f"{self.replicates:,} replicates.\nThat target applies to the scenarios and the "
+            f"global null, {'and' if hold_worst else 'but not'} to the worst null found. "
             f"Futility is {'' if self.binding else 'not '}binding."
         )
 

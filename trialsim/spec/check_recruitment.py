@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trialsim.errors import listing
+from trialsim.errors import listing, suggest
 from trialsim.keys.faults import within
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, by_cell, by_name
@@ -83,7 +83,19 @@ def _check_caps(design: Design) -> None:
         raise Invalid(f"this cap is under the {which} look, which could never be reached", key)
 
 
+def _check_events_in(design: Design) -> None:
+    if design.events_in is None:
+        return
+    if design.counting != "events":
+        raise Invalid("this applies only to looks by events", "events_in")
+    if design.events_in not in design.populations:
+        hint = suggest(design.events_in, design.populations)
+        hint = hint if design.populations else "define it under 'populations'"
+        raise Invalid(f"there is no population '{design.events_in}'; {hint}", "events_in")
+
+
 def check(design: Design) -> None:
+    _check_events_in(design)
     if design.outcome.timed and design.counting not in _TIMED_COUNTS:
         cause = f"follow-up has no fixed end for this outcome; choose from {listing(_TIMED_COUNTS)}"
         raise Invalid(cause, "looks_by")
@@ -96,6 +108,9 @@ def check(design: Design) -> None:
     with within("recruitment"):
         if design.outcome.timed:
             design.recruitment.refuse(["delay"], "does not apply to a time-to-event outcome")
+        else:
+            cause = "applies only to a time-to-event outcome; here 'delay' is the follow-up"
+            design.recruitment.refuse(["max_follow_up", "months_after_last"], cause)
         check_arrivals(design, design.recruitment)
         _check_allocation(design)
         _check_caps(design)
@@ -116,7 +131,11 @@ def needs_rate(design: Design) -> str:
 def check_simulation(design: Design, scenario: Scenario | None) -> None:
     if (reason := needs_rate(design)) and not schedule.setting(design, scenario, "rate"):
         raise Invalid(f"{reason} needs a 'rate', in the design's recruitment or the scenario")
-    if design.counting == "events" and not design.recruitment.max_total:
-        raise Invalid("looks by events need recruitment.max_total, to be simulated")
-    if schedule.most_patients(design, scenario) > schedule.MOST_PATIENTS:
+    most = schedule.most_patients(design, scenario)
+    if most == math.inf:
+        raise Invalid(
+            "to be simulated, looks by events need an end to recruitment: recruitment.max_total, "
+            "max_per_cell or max_months, or a rate that falls to 0"
+        )
+    if most > schedule.MOST_PATIENTS:
         raise Invalid(f"a trial could pass the limit of {schedule.MOST_PATIENTS:,} patients")

@@ -32,10 +32,6 @@ def _check_criteria(design: Design, criteria: Criteria, follow_up: bool) -> None
             raise Invalid("this applies at interim looks, and the design has none", key)
         if key == "PP_E" and not follow_up:
             raise Invalid("this needs 'follow_up: true' under rules, to confirm the success", key)
-        if design.outcome.timed and design.counting != "events":
-            raise Invalid(
-                "this measures information in events, so it needs 'looks_by: events'", key
-            )
         if design.counting == "months" and not design.recruitment.rate:
             raise Invalid(
                 "under 'looks_by: months', this needs the design's own recruitment.rate", key

@@ -2,6 +2,7 @@
 
 from trialsim.keys.options import BartOptions, MixtureOptions
 from trialsim.keys.values import by_cell, by_name
+from trialsim.keys.words import series
 from trialsim.spec import schedule
 from trialsim.spec.describe import delta
 from trialsim.spec.design import Design
@@ -33,8 +34,35 @@ def _widest_within(design: Design, options: MixtureOptions, meaningful: float) -
     return b_within
 
 
+def _unreachable(design: Design) -> list[str]:
+    if not (looks := schedule.unreachable_looks(design)):
+        return []
+    plan = design.recruitment
+    if design.counting == "months":
+        cause = f"recruitment.max_months ends the trial at month {plan.max_months:g}"
+    else:
+        cause = f"the caps allow {schedule.most_patients(design):,.0f} patients"
+    which = f"Looks {series(map(str, looks))}" if looks[1:] else f"Look {looks[0]}"
+    return [f"{which} can never be reached: {cause}. The final analysis will come then."]
+
+
+def unweighted(design: Design) -> list[str]:
+    """Populations that ask for a prevalence which the design does not give."""
+    titles = {
+        title: None
+        for label in design.analysers
+        for title, population in design.populations_for(label).items()
+        if population.weights == "prevalence" and design.recruitment.prevalence is None
+    }
+    return [
+        f"The population '{title}' is weighted by prevalence, but the design gives none, so its "
+        "subgroups count equally. Set recruitment.prevalence unless that is meant."
+        for title in titles
+    ]
+
+
 def concerns(design: Design) -> list[str]:
-    found = []
+    found = _unreachable(design) + unweighted(design)
     meaningful = design.outcome.meaningful_difference
     if meaningful and design.outcome.scale(design).ratio:
         meaningful = max(meaningful, 1 / meaningful)

@@ -43,10 +43,10 @@ def _recruitment(design: Design) -> list[str]:
     plan = design.recruitment
     lines = ["New patients are shared among the open cells by quota."]
     if plan.prevalence is not None:
-        arriving = shares(plan.prevalence, design.subgroups, "subgroup")
+        arriving = shares(plan.prevalence, design.subgroups, "subgroup", "prevalence")
         lines = [f"Patients arrive at random ({arriving}); closed subgroups are screened out."]
     if plan.ratio is not None:
-        lines.append(f"Allocation starts at {shares(plan.ratio, design.arms, 'arm')}.")
+        lines.append(f"The first allocation is {shares(plan.ratio, design.arms, 'arm', 'ratio')}.")
     if plan.adaptive != "none" and not (design.looks[1:] and design.treated[1:]):
         lines.append("Allocation cannot adapt: that needs an interim look and two treated arms.")
     elif plan.adaptive != "none":
@@ -64,10 +64,15 @@ def _recruitment(design: Design) -> list[str]:
         lines.append(f"Outcomes are seen {plan.delay:g} months after randomisation.")
     if plan.dropout:
         what = "loss to follow-up within 12 months" if design.outcome.timed else "a missing outcome"
-        lines.append(
-            f"The chance of {what} is {per_cell(plan.dropout, design.arms, design.subgroups)}."
-        )
+        chance = per_cell(plan.dropout, design.arms, design.subgroups, "dropout")
+        lines.append(f"The chance of {what} is {chance}.")
     return lines + _caps(design)
+
+
+def _end_of_follow_up(design: Design) -> str:
+    plan = design.recruitment
+    has_last_month = plan.max_months is not None or plan.months_after_last is not None
+    return "the trial's time is up or nobody is at risk" if has_last_month else "nobody is at risk"
 
 
 def _caps(design: Design) -> list[str]:
@@ -76,7 +81,7 @@ def _caps(design: Design) -> list[str]:
         capped = list(plan.max_per_cell) if isinstance(plan.max_per_cell, dict) else design.arms
         lines.append(
             "A cell's most patients are "
-            f"{per_cell(plan.max_per_cell, capped, design.subgroups)}. A "
+            f"{per_cell(plan.max_per_cell, capped, design.subgroups, 'max_per_cell')}. A "
             "full cell stops recruiting, and stays open to decisions."
             + " A control stops when its subgroup's treated cells have."
             * bool(design.control)
@@ -87,17 +92,35 @@ def _caps(design: Design) -> list[str]:
         lines.append(f"The final analysis happens by month {plan.max_months:g}.")
     if plan.delay and (closes := schedule.last_month(design) - plan.delay) < math.inf:
         lines.append(f"Recruitment ends by month {closes:g}, so that everyone can be followed up.")
-    if lines:
+    if plan.max_follow_up:
+        lines.append(f"Each patient is censored after {plan.max_follow_up:g} months.")
+    if plan.months_after_last is not None:
+        lines.append(
+            f"The final analysis happens at most {plan.months_after_last:g} months after the last "
+            "patient enters."
+        )
+    if design.outcome.timed and design.counting != "months":
+        lines.append(
+            f"If a look cannot be reached, follow-up goes on until {_end_of_follow_up(design)}, "
+            "and the final analysis comes then."
+        )
+    elif lines:
         lines.append("When no more data can come, the next analysis is the final one.")
     return lines
+
+
+def _counted_events(design: Design) -> str:
+    controls = ", with their controls," if design.control else ""
+    whose = f" in '{design.events_in}'" if design.events_in else ""
+    return f"the cells still open{whose}{controls}"
 
 
 def _looks(design: Design) -> str:
     if not design.looks:
         return "One analysis, at each scenario's cell sizes."
     each = [
-        per_cell(x, design.arms, design.subgroups) if isinstance(x, list | dict) else literal(x)
-        for x in design.looks
+        per_cell(x, design.arms, design.subgroups, f"look {number}")
+        for number, x in enumerate(design.looks, start=1)
     ]
     sizes = series(text if is_number(text) else f"({text})" for text in each)
     seen = ", seen or not" * bool(design.recruitment.dropout)
@@ -109,11 +132,17 @@ def _looks(design: Design) -> str:
         "cell": f"when each open cell has {sizes} patients who have finished follow-up{seen}. A "
         "cell that has its number waits, and a closed cell's patients go to no other.",
         "months": f"at months {sizes} from opening.",
-        "events": "when the cells still "
-        f"open{', with their controls,' * bool(design.control)} have "
-        f"had {sizes} events. If that can no longer happen, the final analysis comes then.",
+        "events": f"when {_counted_events(design)} have had {sizes} events.",
     }
-    return f"{plural(len(design.looks), 'look')}, {when[design.counting]}"
+    text = when[design.counting]
+    if design.events_in:
+        text += " Once all of those have closed, the other open cells' events count."
+    if design.counting == "enrolled" and design.outcome.timed:
+        text = (
+            f"when {sizes} patients have been randomised. An interim look uses the events so far. "
+            f"The final one waits until {_end_of_follow_up(design)}."
+        )
+    return f"{plural(len(design.looks), 'look')}, {text}"
 
 
 def delta(design: Design, options: MixtureOptions) -> tuple[float, str]:
@@ -180,7 +209,7 @@ def _model(design: Design, spec: AnalyserSpec) -> str:
         text = (
             f"each subgroup is hierarchical {_hierarchy(o)}, or else on its own ~ "
             f"N({o.own_mean:g}, {o.own_variance:g}); the first has probability "
-            f"{per_subgroup(o.weight, design.subgroups)}"
+            f"{per_subgroup(o.weight, design.subgroups, 'weight')}"
         )
     elif isinstance(o, BharpOptions | BlastOptions):
         (gap, meaning), text = delta(design, o), _mixture(design, o)
@@ -195,15 +224,16 @@ def scenario_settings(design: Design, scenario: Scenario) -> str:
     """Whatever a scenario sets besides its means."""
 
     def said(key: str, value: Any) -> str:
+        title = f"{scenario.name}: {key}"
         if key == "prevalence":
-            return f"prevalence {shares(value, design.subgroups, 'subgroup')}"
+            return f"prevalence {shares(value, design.subgroups, 'subgroup', title)}"
         if key == "rate":
             return f"rate {rate_in_words(value)}"
         if key == "medians":
-            return f"medians {per_subgroup(value, design.subgroups)}"
+            return f"medians {per_subgroup(value, design.subgroups, title)}"
         if key in ("sd", "cell_sizes", "dropout"):
             fixed = ", analysed once under the final look's rules" * (key == "cell_sizes")
-            return f"{key} {per_cell(value, design.arms, design.subgroups)}{fixed}"
+            return f"{key} {per_cell(value, design.arms, design.subgroups, title)}{fixed}"
         return f"{key} {literal(value)}"
 
     given = scenario.model_dump(exclude_unset=True, exclude={"name", "means", "hazard_ratios"})
@@ -213,7 +243,7 @@ def scenario_settings(design: Design, scenario: Scenario) -> str:
 def _relevance(design: Design) -> list[str]:
     if (relevant := design.outcome.relevant_effect) is None:
         return []
-    value = per_cell(relevant, design.treated, design.subgroups)
+    value = per_cell(relevant, design.treated, design.subgroups, "relevant_effect")
     return [f"Power counts only true effects at least as good as {value}."]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from trialsim.arrays import Floats
-from trialsim.keys.words import is_number, literal, per_cell, per_look, series
+from trialsim.keys.words import is_number, literal, per_cell, per_look, series, shares
 from trialsim.spec.design import Design
 from trialsim.spec.sections import Criteria, Population, Rules
 
@@ -20,17 +20,18 @@ _STOPS = {
 
 
 def values_in_words(
-    values: Floats, off: float | None, arms: Sequence[str], subgroups: Sequence[str]
+    values: Floats, off: float | None, arms: Sequence[str], subgroups: Sequence[str], title: str
 ) -> str:
     """Of values by (look, arm, subgroup)."""
 
     def at_look(cells: Floats) -> str:
         if (cells == off).all():
             return "off"
-        text = per_cell(dict(zip(arms, cells.tolist(), strict=True)), arms, subgroups)
+        rows = np.where(cells == off, "off", cells.astype(object)).tolist()
+        text = per_cell(dict(zip(arms, rows, strict=True)), arms, subgroups, title)
         return text if is_number(text) or (values == cells).all() else f"({text})"
 
-    return per_look([at_look(cells) for cells in values])
+    return per_look([at_look(cells) for cells in values], title)
 
 
 def _conditions(
@@ -49,7 +50,7 @@ def _conditions(
         if values is None or np.all(values == _OFF.get(key)):
             return ""
         names = design.subgroups if values.shape[2] > 1 else [""]
-        if is_number(text := values_in_words(values, _OFF.get(key), design.treated, names)):
+        if is_number(text := values_in_words(values, _OFF.get(key), design.treated, names, key)):
             return text
         notes.append(f"{key} is {text}.")
         return key
@@ -67,6 +68,25 @@ def _conditions(
     return ", or when ".join(conditions), notes
 
 
+def _average(design: Design, population: Population) -> str:
+    """What a population's effect is the average of, and with what weights."""
+    if sum(population.members(design.subgroups)) == 1:
+        return "Its effect is that subgroup's."
+    ratio = design.outcome.scale(design).ratio
+    mean = "the geometric mean" if ratio else "the mean"
+    if population.weights == "sample" and ratio:
+        weights = "weighted by their information, as in a stratified fit"
+    elif population.weights == "sample":
+        size = "effective sizes, n₁n₀/(n₁ + n₀)" if design.control else "numbers of outcomes"
+        weights = f"weighted by their {size}"
+    elif design.recruitment.prevalence is None:
+        weights = "weighted equally, since the design gives no prevalence"
+    else:
+        given = shares(design.recruitment.prevalence, design.subgroups, "subgroup", "prevalence")
+        weights = f"weighted by prevalence ({given})"
+    return f"Its effect is {mean} of its subgroups' effects, {weights}."
+
+
 def _population(design: Design, title: str, population: Population, look: int | None) -> list[str]:
     members = {
         "all": "all the subgroups",
@@ -77,7 +97,7 @@ def _population(design: Design, title: str, population: Population, look: int | 
         if isinstance(population.subgroups, str)
         else series(population.subgroups)
     )
-    lines = [f"The population '{title}' is {who}."]
+    lines = [f"The population '{title}' is {who}.", _average(design, population)]
     for rule, verb in (("F", "is futile, and its open cells close,"), ("E", "meets efficacy")):
         condition, notes = _conditions(design, population, rule, look)
         lines += [f"It {verb} when {condition}."] * bool(condition) + notes
@@ -112,29 +132,41 @@ def rules_in_words(design: Design, label: str, look: int | None = None) -> list[
         lines += _population(design, title, population, look)
     if populations and look is None:
         lines.append(
-            "A population's effect comes from a stratified fit with no borrowing, the same under "
-            "every analyser. Cells that close because it is claimed are 'covered'. A population of "
-            "fixed subgroups is futile once any of them is."
+            "A population is estimated with no borrowing, alike under every analyser. Cells that "
+            "close because it is claimed are 'covered'. A population of fixed subgroups is futile "
+            "once any of them is."
         )
+        if design.subgroups[1:] and any(x.weights == "sample" for x in populations.values()):
+            lines.append(
+                "Where the sample sets the weights, the true effect takes those expected at the "
+                "final look with every subgroup open."
+            )
     if not design.looks[1:] or look == len(design.looks):
         return lines
     criteria = [*filter(None, [rules]), *populations.values()]
     if rules and rules.min_patients:
+        whose = " in the treated arm" if design.control else ""
+        counted = "patients" if design.outcome.timed else "outcomes"
+        what = "cell or population" if populations else "cell"
         lines.append(
-            f"No cell is decided early by its own rules on fewer than {rules.min_patients} "
-            "outcomes."
+            f"No {what} is decided early by its own rules on fewer than {rules.min_patients} "
+            f"{counted}{whose}."
         )
     if any(_conditions(design, entry, "E", look)[0] for entry in criteria):
         through = " or are in a population that does" * bool(populations)
         lines.append(_STOPS[rules.stop if rules else "arm"].format(through))
     if rules and rules.follow_up:
-        end = "at the planned final look" if design.outcome.timed else "once follow-up has ended"
+        end = "once follow-up has ended"
+        if design.outcome.timed and design.counting != "enrolled":
+            end = "at the planned final look, or when follow-up ends if that is sooner"
         lines.append(
             "Such a success only stops recruitment, and futility still binds. The claim is judged "
             f"{end}, by the final look's thresholds."
         )
     if any(entry.predicts for entry in criteria) and look is None:
         lines.append("The predictive probability is a normal approximation.")
+        if design.outcome.timed:
+            lines.append("It expects further events at each cell's hazard so far.")
     return lines
 
 
@@ -154,7 +186,9 @@ def claims_in_words(design: Design, label: str) -> str:
     for title, criteria in design.claims(label).items():
         values = design.bars(criteria, "P_E")
         assert values is not None
-        text = values_in_words(values, 1, design.treated, [""] if title else design.subgroups)
+        text = values_in_words(
+            values, 1, design.treated, [""] if title else design.subgroups, f"P_E {title}".strip()
+        )
         parts.append(
             f"'{title}': {text}" if title else f"cells: {text}" if design.populations else text
         )

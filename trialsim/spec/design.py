@@ -124,6 +124,7 @@ class Design(Section):
     looks: Annotated[tuple[Any, ...], BeforeValidator(_looks)] = Field(
         (), description="Cumulative patients, unless `looks_by` says otherwise; the last is final."
     )
+    events_in: Name | None = optional(None, "Looks count only this population's events.")
     populations: Annotated[dict[str, Population], BeforeValidator(_populations)] = optional({})
     rules: Rules | None = None
     recruitment: Recruitment = Field(default_factory=Recruitment.model_construct)

@@ -1,25 +1,41 @@
-"""What `calibrate` and `size` record in a design, so that its report can say where it came from."""
+"""What results depend on, and what `calibrate` and `size` record of it in a design."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-from typing import TYPE_CHECKING, Annotated
+import math
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
 
-from trialsim.keys.values import Flag, Name, Number, Section, Whole
+from trialsim.keys.values import Flag, Name, Number, Section, Whole, optional
+from trialsim.spec import schedule
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
+
+_TRIAL = {
+    "arms",
+    "control",
+    "subgroups",
+    "outcome",
+    "looks_by",
+    "looks",
+    "events_in",
+    "recruitment",
+}
+_ONLY_FOR_READING = {"outcome": {"meaningful_difference", "relevant_effect"}}
+MISS = 3 * math.sqrt(2)  # standard errors of a fresh rate: 3 of its difference from the search's
 
 
 class Confirmed(Section):
     """One analyser's false-positive rates on fresh replicates."""
 
     fingerprint: Annotated[str, BeforeValidator(str)]
-    held: Number  # the highest among the scenarios in which it was held
+    held: Number  # the highest among the scenarios in which it was to be held
     worst: Number  # in the worst null found
+    met: Flag = optional(True)
 
 
 class Calibrated(Section):
@@ -30,15 +46,43 @@ class Calibrated(Section):
     replicates: Whole
     analysers: dict[str, Confirmed]
 
+    def is_met(self, label: str) -> bool:
+        """A record need not say that it missed, so its rate is judged too."""
+        found = self.analysers[label]
+        variance = max(found.held * (1 - found.held), 0.0) / max(self.replicates, 1)
+        return found.met and found.held - self.target <= MISS * math.sqrt(variance)
 
-def fingerprint(design: Design, label: str) -> str:
+
+class Method(NamedTuple):
+    """The software behind one analyser's replicates.
+
+    A stored run, a search's journal and a calibration are each good for one Method alone.
+    """
+
+    model: str  # a built-in model's revision, or a hash of a plug-in's source
+    engine: int
+
+
+def engine_revision(design: Design) -> int:
+    """Raise this for every design whose patients, decisions or truths a change can alter."""
+    cut_short = design.counting == "months" and bool(schedule.unreachable_looks(design))
+    return 2 if design.populations or design.outcome.timed or cut_short else 1
+
+
+def trial_settings(design: Design) -> dict[str, Any]:
+    """What every analyser's replicates depend on, but for the scenario and the seed."""
+    return design.model_dump(mode="json", include=_TRIAL, exclude=_ONLY_FOR_READING)
+
+
+def fingerprint(design: Design, label: str, method: Method) -> str:
     """Of all that an analyser's error rates depend on, but the scenario."""
-    trial = {"arms", "control", "subgroups", "outcome", "looks_by", "looks", "recruitment"}
-    unused = {"outcome": {"meaningful_difference", "relevant_effect"}}
+    spec = design.analysers[label]
     criteria = [design.rules_for(label), *design.populations_for(label).values()]
     parts = [
-        design.model_dump(mode="json", include=trial, exclude=unused),
-        [design.analysers[label].model, design.analysers[label].settings(defaults=True)],
+        trial_settings(design),
+        [spec.model, spec.settings(defaults=True)],
         [x and x.model_dump(mode="json") for x in criteria],
     ]
+    if method != Method(f"{spec.model} revision 1", 1):  # which fingerprints have always implied
+        parts.append(method)
     return "f" + hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:11]

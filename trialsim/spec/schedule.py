@@ -11,7 +11,7 @@ import numpy as np
 
 from trialsim.arrays import Floats
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.values import Invalid, by_cell, number, numbers_in
+from trialsim.keys.values import Invalid, by_cell, by_name, number, numbers_in
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
@@ -94,11 +94,28 @@ def ramp(rate: Any) -> Floats:
     return np.array([[float(month) for month in steps], list(steps.values())], float)
 
 
-def arrivals_by(rate: Any, month: float) -> float:
-    """The number expected."""
+def prevalence(design: Design, scenario: Scenario | None) -> Floats:
+    """The subgroups' shares of all patients. They are equal if none are given."""
+    given = setting(design, scenario, "prevalence") or 1.0
+    weights = np.array(by_name(given, design.subgroups, "subgroup"))
+    return weights / weights.sum()
+
+
+def arrivals_by(rate: Any, month: Any) -> Any:
+    """The number expected, for one month or an array of them."""
     starts, rates = ramp(rate)
-    spans = np.diff(np.minimum([*starts, month], month))
-    return float(sum(span * r for span, r in zip(spans, rates, strict=True) if r))
+    spans = np.clip(np.asarray(month)[..., None] - starts, 0, np.diff(starts, append=np.inf))
+    return (spans[..., rates > 0] * rates[rates > 0]).sum(axis=-1)
+
+
+def month_of(rate: Any, arrivals: Floats) -> Floats:
+    """The first by which so many are expected. It is infinite if they never are."""
+    starts, rates = ramp(rate)
+    earlier = arrivals_by(rate, starts)
+    step = (np.searchsorted(earlier, arrivals) - 1).clip(0)
+    more = arrivals - earlier[step]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return starts[step] + np.where(more > 0, more / rates[step], 0.0)
 
 
 def last_month(design: Design) -> float:
@@ -107,17 +124,60 @@ def last_month(design: Design) -> float:
     return min(planned, design.recruitment.max_months or math.inf)
 
 
+def closing_month(design: Design) -> float:
+    """After which nobody is recruited, since their outcomes could not be seen."""
+    return max(last_month(design) - design.recruitment.delay, 0)
+
+
+def months_after_last(design: Design) -> float:
+    months = design.recruitment.months_after_last
+    return math.inf if months is None else months
+
+
+def patient_cap(design: Design) -> float:
+    """On the whole trial, from `max_total` and any final look that counts patients."""
+    counts_patients = design.looks and design.counting in ("completed", "enrolled", "cell")
+    final = totals(design)[-1] if counts_patients else math.inf
+    return min(final, design.recruitment.max_total or math.inf)
+
+
+def _with_margin(mean: float, variance: float, spare: float) -> float:
+    return math.ceil(mean + spare * (math.sqrt(variance) + 2)) if mean < math.inf else math.inf
+
+
+def _beside_capped_arms(design: Design, spare: float) -> float:
+    """The patients when only the treated cells have caps, and their controls stop with them."""
+    plan, scale = design.recruitment, design.outcome.scale(design)
+    ratio = np.array(by_name(plan.ratio or 1.0, design.arms, "arm"))[:, None]
+    least = scale.treated(ratio)
+    if plan.adaptive != "none":
+        least = np.minimum(least, max(plan.floor, 0.01) * (least + scale.controls(ratio)))
+    treated, pace = scale.treated(caps(design)), scale.controls(ratio) / least
+    controls = (treated * pace).max(axis=0).sum()
+    return treated.sum() + _with_margin(controls, controls * (1 + pace.max()), spare)
+
+
 def most_patients(design: Design, scenario: Scenario | None = None, spare: float = 0.0) -> float:
-    """In one trial. Where only time limits it: the mean, plus `spare` SDs."""
+    """In one trial. Where that is a matter of chance: the mean, plus `spare` SDs."""
     if scenario and scenario.cell_sizes is not None:
         return float(np.sum(by_cell(scenario.cell_sizes, design.arms, design.subgroups)))
-    limits = [design.recruitment.max_total or math.inf, caps(design).sum()]
-    if design.looks and design.counting in ("completed", "enrolled", "cell"):
-        limits.append(totals(design)[-1])
-    elif (rate := setting(design, scenario, "rate")) and math.isfinite(last_month(design)):
-        mean = arrivals_by(rate, max(last_month(design) - design.recruitment.delay, 0))
-        limits.append(math.ceil(mean + spare * (math.sqrt(mean) + 2)))
-    return float(min(limits))
+    most = min(patient_cap(design), caps(design).sum())
+    rate = setting(design, scenario, "rate")
+    if rate and design.counting in ("months", "events"):
+        mean = arrivals_by(rate, closing_month(design))
+        most = min(most, _with_margin(mean, mean, spare))
+    if most == math.inf and design.control and design.recruitment.max_per_cell is not None:
+        return float(_beside_capped_arms(design, spare))
+    return float(most)
+
+
+def unreachable_looks(design: Design) -> list[int]:
+    """Those, from 1, that lie past a cap in every trial."""
+    if design.counting == "months":
+        most = design.recruitment.max_months or math.inf
+    else:
+        most = min(design.recruitment.max_total or math.inf, caps(design).sum())
+    return [number for number, total in enumerate(totals(design), start=1) if total > most]
 
 
 def check_looks(design: Design) -> None:

@@ -85,6 +85,9 @@ class Population(Criteria):
     subgroups: Annotated[
         Any, PlainValidator(_members), WithJsonSchema({"type": ["string", "array"]})
     ]
+    weights: Annotated[Literal["sample", "prevalence"], Keyword] = optional(
+        "sample", "How much each subgroup counts in the population's average effect."
+    )
 
     def members(self, names: Sequence[str]) -> list[bool]:
         """At the start of the trial."""
@@ -104,7 +107,23 @@ class Recruitment(Section):
     max_per_cell: PerCell = optional(None, "A full cell stops recruiting.")
     max_total: Count | None = optional(None, "The most patients in the trial.")
     max_months: Positive | None = optional(None, "The final analysis happens by then.")
+    max_follow_up: Positive | None = optional(None, "Months after which a patient is censored.")
+    months_after_last: Annotated[Number, Field(ge=0)] | None = optional(
+        None, "The most that the trial runs on after its last patient enters."
+    )
     block: Count | None = optional(None, "The size of permuted blocks within each subgroup.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _events_in_is_elsewhere(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and "events_in" in given:
+            raise Invalid("this key goes at the top level, beside 'looks'", "events_in")
+        return given
+
+    @property
+    def limits_follow_up(self) -> bool:
+        limits = self.max_months, self.max_follow_up, self.months_after_last
+        return any(limit is not None for limit in limits)
 
 
 def _guess(value: Any) -> Any:

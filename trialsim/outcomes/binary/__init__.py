@@ -17,7 +17,9 @@ from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import BySubgroup, Invalid, Keyword, PerCell, Positive, by_cell, by_name
 from trialsim.keys.words import fixed, per_cell, percent
 from trialsim.outcomes import base
+from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.base import Cells, Evidence, Outcome, Patients, Pooling, cell_values
+from trialsim.outcomes.binary import expected
 from trialsim.outcomes.scale import Scale
 
 if TYPE_CHECKING:
@@ -130,11 +132,12 @@ class Binary(Outcome):
         share = base.dropout(design, scenario) * (self.missing == "failure")
         return share, float(self.better == "lower")
 
-    def truth(self, design: Design, scenario: Scenario) -> Floats:
+    def _true_rates(self, design: Design, scenario: Scenario) -> Floats:
         share, worse = self._lost(design, scenario)
-        return self.contrast(
-            design, cell_values(design, scenario.means) * (1 - share) + worse * share
-        )
+        return cell_values(design, scenario.means) * (1 - share) + worse * share
+
+    def truth(self, design: Design, scenario: Scenario) -> Floats:
+        return self.contrast(design, self._true_rates(design, scenario))
 
     def rounding(self, design: Design, scenario: Scenario) -> float:
         return 1e-9
@@ -181,9 +184,22 @@ class Binary(Outcome):
         return partial(curves, self, self.scale(design), self.anchor(design), design.seed)
 
     def pooling(self, design: Design) -> Pooling:
+        from trialsim.outcomes import ratios
         from trialsim.outcomes.binary.pooled import pooled
 
-        return Pooling(self.scale(design), partial(pooled, self.evidence(design, None)))
+        pool: Any = ratios.pool if self.effect == "odds_ratio" else pooled
+        return Pooling(self.scale(design), partial(pool, self.evidence(design, None)))
+
+    def information(
+        self, design: Design, scenario: Scenario, accrual: Accrual, month: float, at: Floats
+    ) -> Floats:
+        if self.effect != "odds_ratio":
+            return super().information(design, scenario, accrual, month, at)
+        scale = self.scale(design)
+        n = self.expected(design, scenario, accrual, month)
+        events = n * self._true_rates(design, scenario)
+        both = scale.treated(events) + scale.controls(events)
+        return expected.information(scale.treated(n), scale.controls(n), both, at)
 
     def test_data(self, design: Design, n: Ints, rng: np.random.Generator) -> Any:
         from trialsim.outcomes.binary.patients import Counts
@@ -236,7 +252,8 @@ class Binary(Outcome):
         return shown
 
     def describe(self, design: Design) -> list[str]:
-        rates = per_cell(self._by_arm(design), design.treated, design.subgroups)
+        title = "control_rate" if design.control else "reference"
+        rates = per_cell(self._by_arm(design), design.treated, design.subgroups, title)
         effect = "its rate of the event"
         priors = f"Priors are on the shift in log odds from the reference rate, which is {rates}."
         if design.control:
@@ -245,7 +262,7 @@ class Binary(Outcome):
             effect = f"its odds ratio to {against}" if self.effect == "odds_ratio" else effect
             priors = (
                 "Priors are on the log odds ratio. The control's log odds has a normal prior with "
-                f"SD {self.control_sd:g}, about a rate of {rates}."
+                f"SD {self.control_sd:g}, about a rate that is {rates}."
             )
         missing = "A missing outcome counts as the worse one, in the data and in the truth."
         return [

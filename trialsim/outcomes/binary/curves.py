@@ -81,12 +81,20 @@ class OddsRatios(Rates):
     def log_likelihood(self, theta: Floats) -> Floats:
         return at_nodes(likelihood.controlled, self.statistics(), theta)
 
-    def outline(self) -> Floats:
+    def _estimate(self) -> tuple[Floats, Floats]:
         log_odds, variance = _estimate(self.successes, self.n)
         control, noise = _estimate(self.control_successes, self.control_n)
         share = self.control_sd**2 / (self.control_sd**2 + noise) * (self.control_n > 0)
         control = share * control + (1 - share) * logit(self.reference)
-        return self._outline(log_odds - control, variance + (1 - share) * self.control_sd**2)
+        return log_odds - control, variance + (1 - share) * self.control_sd**2
+
+    def outline(self) -> Floats:
+        return self._outline(*self._estimate())
+
+    def estimates(self) -> tuple[Floats, Floats]:
+        """Of θ, nearly unbiased, and their precisions: 0 if the cell or its control is empty."""
+        estimate, variance = self._estimate()
+        return estimate, ((self.n > 0) & (self.control_n > 0)) / variance
 
 
 @dataclass(frozen=True)

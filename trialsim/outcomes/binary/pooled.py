@@ -1,150 +1,58 @@
-"""A binary outcome's populations: pooled counts, a common odds ratio, or a common difference.
+"""A population on a rate, or on a difference of rates, as the counts of one cell."""
 
-A cell's likelihood in the difference d is an integral over the control's rate p, which must leave
-p + d a rate too. With w = 1 - |d|, the lower of the two rates is w expit(t), for any real t.
-"""
-
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
-from trialsim.analysers.curve.pooled import Pooled, one_arm
-from trialsim.analysers.data import Curves, at_nodes
-from trialsim.arrays import Bools, Floats
-from trialsim.keys.options import IndOptions
-from trialsim.numeric import lanes
-from trialsim.numeric.jit import helper, inner, kernel
-from trialsim.numeric.lanes import WIDTH, Lanes
-from trialsim.outcomes.binary.curves import Differences, OddsRatios, Rates
-from trialsim.outcomes.binary.likelihood import Cell, cell_at, offsets, rates, unsettled
+from trialsim.arrays import Bools, Floats, apply
+from trialsim.outcomes.binary.curves import Differences, Rates
+from trialsim.outcomes.binary.difference import FlatDifference
 from trialsim.outcomes.binary.patients import Counts
-
-_PRIOR_VARIANCE = IndOptions.model_fields["prior_variance"].default
-
-
-@inner
-def _log_term(cell: Cell, d: Lanes, w: Lanes, t: Lanes) -> Lanes:
-    y, n, control_y, control_n, m, v = cell
-    share, rest = rates(t)
-    gap = lanes.copysign(d, 1.0)
-    low, below_one = lanes.fast_log(w * share), lanes.fast_log(w * rest)
-    high, above_zero = lanes.fast_log(gap + w * share), lanes.fast_log(gap + w * rest)
-    # The logarithms of each arm's rate, and of one less it.
-    p, q = lanes.where(d, high, low), lanes.where(d, below_one, above_zero)
-    control_p, control_q = lanes.where(d, low, high), lanes.where(d, above_zero, below_one)
-    miss = control_p - control_q - m
-    control = (control_y - 1) * control_p + (control_n - control_y - 1) * control_q
-    return y * p + (n - y) * q + control - miss * miss * (0.5 / v) + low + below_one
+from trialsim.outcomes.weights import effective_size, size_of_average, subgroup_shares
 
 
-@helper
-def _log_integral(cell: Cell, theta: Lanes, table: Floats) -> Lanes:
-    """The nodes move to the mass, and then multiply, until its terms are smooth."""
-    y, n, control_y, control_n, m, v = cell
-    up, down = rates(theta)
-    d, w = up - down, 2.0 * lanes.minimum(up, down)
-    own, other = (y + 0.5) / (n + 1), (control_y + 1 / (1 + math.exp(-m))) / (control_n + 1)
-    first, second = n / (own * (1 - own)), (control_n + 1) / (other * (1 - other))
-    lower = (first * (own - d) + second * other) / (first + second) + lanes.minimum(d, 0.0)
-    share = lanes.minimum(
-        lanes.maximum(lower / w, 0.5 / (n + control_n + 1)), 1 - 0.5 / (n + control_n + 1)
-    )
-    centre = lanes.fast_log(share / (1.0 - share))
-    scale = lanes.minimum(
-        1.0 / (math.sqrt(first + second) * w * share * (1.0 - share)), min(1.2, math.sqrt(v))
-    )
-    logs, result = np.empty(table.shape[1] * WIDTH), lanes.spread(math.nan)
-    for attempt in range(1, 40):
-        peak, best = lanes.spread(-math.inf), lanes.spread(0.0)
-        for i in range(table.shape[1]):
-            term = _log_term(cell, d, w, centre + scale * table[0, i])
-            lanes.store(logs, i, term)
-            best, peak = lanes.where(term - peak, table[0, i], best), lanes.maximum(term, peak)
-        a = b = c = square = ends = lanes.spread(0.0)
-        for i in range(table.shape[1]):
-            term = table[1, i] * lanes.exp(lanes.load(logs, i) - peak)
-            a, b, c, square = (
-                b,
-                c,
-                a + term,
-                square + term * (table[0, i] - best) * (table[0, i] - best),
-            )
-            ends += term if i == 0 or i == table.shape[1] - 1 else lanes.spread(0.0)
-        result, excess = peak + lanes.fast_log((a + b + c) * scale / w), unsettled(a, b, c, ends)
-        if lanes.greatest(excess) <= 0:
-            break
-        centre += lanes.where(excess, scale * best, 0.0)
-        change = lanes.maximum(
-            lanes.sqrt(square / (a + b + c)), 0.25 + 0.1 * lanes.copysign(best, 1.0)
-        )
-        scale *= lanes.where(excess, change, 1.0)
-        if attempt in (3, 8, 16, 24):
-            table = offsets(1 + attempt // 8)
-            logs = np.empty(table.shape[1] * WIDTH)
-    return result
+def _standardised(successes: Any, n: Any, shares: Floats) -> tuple[Floats, Floats]:
+    """The successes and the size of one sample with the same rate and variance as this average.
+
+    That is Korn and Graubard's effective size. Where it is 0/0 or infinite, Kish's stands in.
+    """
+    rates = successes / np.maximum(n, 1)
+    rate = (shares * rates).sum(axis=-1).clip(0, 1)
+    spread = rate * (1 - rate)
+    # One patient says nothing of a variance, so take the average's.
+    variances = np.where(n > 1, rates * (1 - rates) / np.maximum(n - 1, 1), spread[..., None])
+    variance = (shares**2 * variances).sum(axis=-1)
+    usable = (variance > 0) & (np.count_nonzero(shares, axis=-1) > 1)
+    size = np.where(usable, spread / np.where(usable, variance, 1.0), size_of_average(shares, n))
+    return rate * size, size
 
 
-@kernel
-def _in_difference(statistics: Floats, theta: Floats, values: Floats) -> None:
-    blocks, table = theta.shape[1] // WIDTH, offsets(0)
-    for i in range(len(theta)):
-        cell = cell_at(statistics, i)
-        for row in range(i * blocks, (i + 1) * blocks):
-            flat = lanes.spread(0.0)
-            lanes.store(
-                values, row, _log_integral(cell, lanes.load(theta, row), table) if cell[1] else flat
-            )
+def pooled(
+    evidence: Callable[[Counts], Rates],
+    cells: Counts,
+    arm: int,
+    members: Bools,
+    prevalence: Floats | None,
+) -> Rates:
+    """By (row, 1, 1)."""
+    parts: Any = apply(lambda array: array[:, None, None, arm], evidence(cells))
+    members = members[:, None, None]
+    controlled = isinstance(parts, Differences)
+    sizes = effective_size(parts.n, parts.control_n) if controlled else parts.n
+    shares = subgroup_shares(sizes, members, prevalence)
+    # With no control, adding up the counts already weights each subgroup by its size.
+    adds_up = (members.sum(axis=-1) == 1) | (not controlled and prevalence is None)
 
-
-@dataclass(frozen=True)
-class CommonDifference(Pooled):
-    """Here θ = 2 atanh(d). The curve cancels IND's normal prior on θ, leaving a flat one on d."""
-
-    parts: Differences
-    bounded: ClassVar[bool] = True
-
-    def log_likelihood(self, theta: Floats) -> Floats:
-        members = replace(self.parts, n=self.parts.n * self.members)
-        logs = at_nodes(_in_difference, members.statistics(), theta[..., None, :].clip(-40, 40))
-        flat = -np.abs(theta) - 2 * np.log1p(np.exp(-np.abs(theta)))
-        return logs.sum(axis=-2) + flat + np.minimum(theta**2, 900) / (2 * _PRIOR_VARIANCE)
-
-    def outline(self) -> Floats:
-        parts = self.parts
-        sides = (parts.successes, parts.n), (parts.control_successes, parts.control_n)
-        p, control = ((y + 0.5) / (n + 1) for y, n in sides)
-        variance = p * (1 - p) / (parts.n + 2) + control * (1 - control) / (parts.control_n + 2)
-        weights = self.members * (parts.n > 0) / variance
-        total = weights.sum(axis=-1) + 4
-        d = (weights * (p - control)).sum(axis=-1) / total
-        width = np.minimum(1.6 / np.sqrt(total) / (1 - d * d), 0.7)
-        return np.stack([2 * np.arctanh(d), width, np.ones(d.shape)], axis=-1)
-
-    def effect(self, theta: Floats) -> Floats:
-        return np.tanh(theta / 2)
-
-    def theta(self, effect: Floats) -> Floats:
-        return 2 * np.arctanh(effect)
-
-
-def pooled(evidence: Callable[[Counts], Rates], cells: Counts, arm: int, members: Bools) -> Curves:
-    curves = evidence(cells)
-    n, parts, members = one_arm(curves, arm, members)
-    assert isinstance(parts, Rates)
-    if isinstance(parts, Differences):
-        return CommonDifference(n, parts, members)
-    if isinstance(parts, OddsRatios):
-        return Pooled(n, parts, members)
-    successes, nobody = (parts.successes * members).sum(axis=-1), np.zeros_like(n)
-    reference = parts.reference.mean(axis=-1)
-    return replace(
-        parts,
-        n=n,
-        successes=successes,
-        control_n=nobody,
-        control_successes=nobody,
-        reference=reference,
-    )
+    found = {field.name: getattr(parts, field.name) for field in fields(parts)}
+    for side in ("", "control_"):
+        successes, n = found[f"{side}successes"], found[f"{side}n"]
+        standard, size = _standardised(successes, n, shares)
+        found[f"{side}successes"] = np.where(adds_up, (successes * members).sum(axis=-1), standard)
+        found[f"{side}n"] = np.where(adds_up, (n * members).sum(axis=-1), size)
+    if not controlled:
+        return Rates(**found | {"reference": parts.reference.mean(axis=-1)})
+    weights = shares + 1e-12 * members + 1e-24  # defined even with no data, or no members
+    reference = (weights * parts.reference).sum(axis=-1) / weights.sum(axis=-1)
+    return FlatDifference(**found | {"reference": reference})

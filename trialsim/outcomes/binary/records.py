@@ -36,7 +36,7 @@ def reduce(keys: Binary, design: Design, records: Records) -> Counts:
             warn(
                 f"{records.name}, {records.places(missing)}: {missing.sum():,} missing outcomes "
                 "count as the worse outcome, under 'missing: failure'. Patients still in "
-                "follow-up must be left out instead, with --where."
+                "follow-up must be marked instead, in a column 'pending'."
             )
         n, events = np.ones(events.size), np.where(missing, keys.better == "lower", events)
     else:

@@ -101,16 +101,15 @@ class Continuous(Outcome):
         return partial(curves, self.scale(design), (gamma[0], gamma[1]), design.seed)
 
     def pooling(self, design: Design) -> Pooling:
-        """The effect in common is measured from the mean of the cells' references."""
+        """The average effect is measured from the mean of the cells' references."""
         scale = self.scale(design)
         scale = replace(scale, reference=float(np.mean(scale.reference)))
         if self.variance == "common":
             return Pooling(scale, partial(pooled, scale))
-        from trialsim.analysers.curve.pooled import pool
-        from trialsim.outcomes.continuous.separate import curves
+        from trialsim.outcomes.continuous import separate
 
-        evidence = partial(curves, scale, (_SEPARATE["a_cell"], _SEPARATE["b_cell"]), 0)
-        return Pooling(scale, partial(pool, evidence))
+        gamma = _SEPARATE["a_cell"], _SEPARATE["b_cell"]
+        return Pooling(scale, partial(separate.pooled, scale, gamma))
 
     def test_data(self, design: Design, n: Ints, rng: np.random.Generator) -> Any:
         if self.variance == "common":
@@ -169,8 +168,8 @@ class Continuous(Outcome):
         return [
             f"A cell is one arm in one subgroup. Its effect is its mean{against}; "
             f"{self.better} is better.",
-            f"The planning SD is {self.sd:g}. Priors are in units of it, centred on "
-            f"{per_cell(self.reference, design.treated, design.subgroups)}.",
+            f"The planning SD is {self.sd:g}. Priors are in units of it, and their centre is "
+            f"{per_cell(self.reference, design.treated, design.subgroups, 'reference')}.",
             *["Each cell has its own variance."] * (self.variance == "separate"),
         ]
 

@@ -8,6 +8,7 @@ import numpy as np
 from trialsim.analysers.data import Effects
 from trialsim.arrays import Bools, Floats, Ints
 from trialsim.outcomes.scale import Scale
+from trialsim.outcomes.weights import size_of_average, subgroup_shares
 
 
 class Cells(NamedTuple):
@@ -51,18 +52,23 @@ def effects(scale: Scale, cells: Cells, seed: int = 0) -> Effects:
     )
 
 
-def pooled(scale: Scale, cells: Cells, arm: int, members: Bools) -> Effects:
-    """One effect for these subgroups. Their spread about it informs the outcome precision."""
+def pooled(
+    scale: Scale, cells: Cells, arm: int, members: Bools, prevalence: Floats | None
+) -> Effects:
+    """The average effect in these subgroups."""
     data = effects(scale, cells)
-    weights, estimates = data.n[:, arm] * members, data.estimate[:, arm]
-    n = weights.sum(axis=1)
-    mean = (weights * estimates).sum(axis=1) / np.maximum(n, 1e-300)
+    sizes, estimates = data.n[:, arm], data.estimate[:, arm]
+    shares = subgroup_shares(sizes, members, prevalence)
+    mean = (shares * estimates).sum(axis=1)
+    n = size_of_average(shares, sizes)
+    data = replace(data, n=n[:, None, None], estimate=mean[:, None, None])
+    if prevalence is not None:
+        return data
+    # The sample's mixture of subgroups is a matter of chance, so their spread counts as noise.
     return replace(
         data,
-        n=n[:, None, None],
-        estimate=mean[:, None, None],
-        df=data.df + np.maximum(np.count_nonzero(weights, axis=1) - 1, 0),
-        ss=data.ss + (weights * (estimates - mean[:, None]) ** 2).sum(axis=1),
+        df=data.df + np.maximum(np.count_nonzero(shares, axis=1) - 1, 0),
+        ss=data.ss + (members * sizes * (estimates - mean[:, None]) ** 2).sum(axis=1),
     )
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from trialsim.arrays import Floats, Ints
 from trialsim.data.records import Records
 from trialsim.data.request import Layout
+from trialsim.data.units import say_unit
 from trialsim.outcomes.continuous import screen
 from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.missing_codes import warn_in_summaries
 
 if TYPE_CHECKING:
     from trialsim.outcomes.continuous import Continuous
@@ -23,6 +25,7 @@ def reduce(keys: Continuous, design: Design, records: Records) -> Cells:
     """A batch of one data set. Warns if the data contradict the model."""
     shape = 1, len(design.arms), len(design.subgroups)
     odd, kurtosis = False, 3.0
+    say_unit(records, "outcome" if records.layout.patients else "mean")
     if records.layout.patients:
         values = records.numbers(*records.columns)
         outcome = values[0] - (values[1] if values[1:] else 0.0)
@@ -30,7 +33,7 @@ def reduce(keys: Continuous, design: Design, records: Records) -> Cells:
         odd = screen.warn_of_values(records, values, outcome, keys.sd)
         kurtosis = screen.kurtosis(records.cells, outcome)
     else:
-        arrays = _from_summaries(records, shape[1] * shape[2])
+        arrays, odd = _from_summaries(records, shape[1] * shape[2], keys.sd)
     cells = Cells(*(array.reshape(shape) for array in arrays))
     if not odd:  # or else those values are the thing to mend, not the design
         if keys.variance == "common":
@@ -48,7 +51,10 @@ def _from_patients(cell: Ints, outcome: Floats, count: int) -> list[np.ndarray]:
     return [n, mean, np.bincount(cell, (outcome - mean[cell]) ** 2, count), low, high]
 
 
-def _from_summaries(records: Records, count: int) -> list[np.ndarray]:
+def _from_summaries(
+    records: Records, count: int, planning_sd: float
+) -> tuple[list[np.ndarray], bool]:
+    """Also returns whether a value looks like a code for a missing one."""
     n, mean, sd = records.numbers("n", "mean", "sd")
     records.refuse_sizes(n)
     records.refuse((n > 0) & np.isnan(mean), "the mean is missing")
@@ -57,4 +63,7 @@ def _from_summaries(records: Records, count: int) -> list[np.ndarray]:
     found = np.zeros((3, count))
     found[:, records.cells] = n, np.where(n > 0, mean, 0.0), np.where(n > 1, (n - 1) * sd**2, 0.0)
     unknown = np.full(count, np.nan)
-    return [found[0].astype(np.int64), found[1], found[2], unknown, unknown]
+    coded = [
+        warn_in_summaries(records, role, x, planning_sd) for role, x in (("mean", mean), ("sd", sd))
+    ]
+    return [found[0].astype(np.int64), found[1], found[2], unknown, unknown], any(coded)

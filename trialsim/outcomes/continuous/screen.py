@@ -9,21 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from trialsim.arrays import Bools, Floats, Ints
+from trialsim.arrays import Floats, Ints
 from trialsim.data.records import Records
-from trialsim.data.table import Column
 from trialsim.errors import warn
 from trialsim.outcomes.continuous.cells import Cells, effects
+from trialsim.outcomes.missing_codes import warn_of_codes
 
 if TYPE_CHECKING:
     from trialsim.outcomes.continuous import Continuous
     from trialsim.spec.design import Design
 
-_RUNS = [int(digit * length) for digit in "6789" for length in range(2, 9)]
-_NEAR_NINES = [10**length - less for length in range(2, 7) for less in (2, 3, 4)]
-_CODES = [*_RUNS, *_NEAR_NINES, 9.9, 9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
-USUAL_CODES = np.array([*_CODES, *(-code for code in _CODES), -1, -7, -8, -9, 9], float)
-CODE_SDS, WILD_SDS, SURELY_WILD_SDS = 3.5, 6.0, 20.0
+WILD_SDS, SURELY_WILD_SDS = 6.0, 20.0
 GAPS = 1.5, 2.5  # a wild value is this many times as far out as the rest: more in a heavy tail
 UNEQUAL_LEVEL, UNEQUAL_RATIO = 0.002, 1.5
 
@@ -44,54 +40,6 @@ def _distances(cell: Ints, values: Floats, planning_sd: float) -> Floats:
     return gap / np.maximum(spread, np.minimum(allowance * spread, planning_sd))
 
 
-def _is_heap(values: Floats, code: float) -> bool:
-    """Whether more rows have exactly this value than its neighbours and the rounding explain."""
-    count, others = (values == code).sum(), values[values != code]
-    if count < 2 or others.size < 10:
-        return False
-    digits = next((d for d in range(7) if np.allclose(others, others.round(d), 0, 1e-9)), 7)
-    step = 10.0**-digits
-    reach = max(0.5 * others.std(), 3 * step)
-    sides = [((gap > 0) & (gap <= reach)).sum() for gap in (others - code, code - others)]
-    near = others[np.abs(others - code) <= reach]
-    commonest = np.unique(near, return_counts=True)[1].max(initial=0)  # as on a coarse scale
-    expected = max(2 * (max(sides) + 1) * step / reach, commonest * (commonest > 3))
-    return bool(special.pdtrc(count - 1, expected) < 1e-4)
-
-
-def _codes(records: Records, title: str, values: Floats, planning_sd: float) -> Bools:
-    flagged = np.zeros(values.size, bool)
-    for code in USUAL_CODES[np.isin(USUAL_CODES.astype("f4"), values.astype("f4"))]:
-        coded = values.astype("f4") == np.float32(code)
-        rest = values[~coded & ~np.isin(values, USUAL_CODES[np.abs(USUAL_CODES) > 9])]
-        if rest.size < 3:
-            continue
-        # Against all the other values, so that it shows even where it fills a cell.
-        spread = max(rest.std(), planning_sd * (rest.size < 20))
-        outside = max(rest.min() - code, code - rest.max()) > 0.5 * spread
-        outside &= coded.sum() > 1 or set(f"{code:.10g}") <= set("-.9")  # 77 once is just a value
-        if (outside and abs(code - rest.mean()) > CODE_SDS * spread) or _is_heap(values, code):
-            flagged |= coded
-            warn(
-                f"{records.name}, {records.places(coded)}: {title} is {code:.10g}, which looks "
-                "like a code for a missing value, and was analysed as a measurement. If it is a "
-                f"code, add --missing {code:.10g}."
-            )
-    return flagged
-
-
-def _labelled(records: Records, column: Column, values: Floats, known: Bools) -> Bools:
-    flagged = np.zeros(values.size, bool)
-    for value, label in column.labels.items():
-        if isinstance(value, int | float) and (rows := (values == value) & ~known).any():
-            flagged |= rows
-            warn(
-                f"{records.name}, {records.places(rows)}: {column.title} is {value:.10g}, labelled "
-                f"'{label}'. If that is no measurement, add --missing {value:.10g}."
-            )
-    return flagged
-
-
 def _least_wild(distance: Floats) -> float:
     top, least = np.sort(distance)[::-1], SURELY_WILD_SDS
     for i in range(min(int((top > WILD_SDS).sum()), top.size // 4 + 1)):
@@ -109,9 +57,7 @@ def warn_of_values(
     """Name the rows of missing-value codes and wild outliers. Returns whether there are any."""
     coded = np.zeros(outcome.size, bool)
     for column, values in zip(records.columns.values(), columns, strict=True):
-        coded |= _codes(records, column.title, values, planning_sd)
-        if 0 < len(column.labels) < len(column.fields) / 2:  # a few labels among measurements
-            coded |= _labelled(records, column, values, coded)
+        coded |= warn_of_codes(records, column, values, planning_sd)
     if (~coded).sum() < 4:
         return bool(coded.any())
     distance = np.zeros(outcome.size)

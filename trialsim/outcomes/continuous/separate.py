@@ -16,12 +16,13 @@ import numpy as np
 
 from trialsim.analysers.data import Curves, at_nodes, data_generator
 from trialsim.analysers.sums.quadrature import lattice_step
-from trialsim.arrays import Floats
+from trialsim.arrays import Bools, Floats
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel
 from trialsim.numeric.lanes import WIDTH, Lanes
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.scale import Scale
+from trialsim.outcomes.weights import effective_size, subgroup_shares
 
 Pair = tuple[float, float, float, float]  # A, B, A', B'
 _STEPS = np.arange(float(WIDTH))
@@ -131,4 +132,37 @@ def curves(scale: Scale, gamma: tuple[float, float], seed: int, cells: Cells) ->
         shape=gamma[0] + (size - 1) / 2,
         rate=(gamma[1] + sides(cells.ss) / scale.sd**2 / 2) / size,
         seed=seed,
+    )
+
+
+def pooled(
+    scale: Scale,
+    gamma: tuple[float, float],
+    cells: Cells,
+    arm: int,
+    members: Bools,
+    prevalence: Floats | None,
+) -> SeparateVariances:
+    """These subgroups' average effect, as one cell with Satterthwaite's degrees of freedom."""
+    parts = curves(scale, gamma, 0, cells)
+    n, controls = scale.treated(cells.n)[:, arm], scale.controls(cells.n)[:, arm]
+    sizes = n if scale.control is None else effective_size(n, controls)
+    shares = subgroup_shares(sizes, members, prevalence)
+    estimate = (shares * parts.estimate[:, arm]).sum(axis=1)
+    seen = np.count_nonzero(shares, axis=1) > 0
+
+    # By (row, subgroup, side). With no data the curve is flat, and any variance will do.
+    weights = np.where(seen[:, None], shares, 1.0)[..., None]
+    variances = weights**2 * parts.rate[:, arm] / parts.shape[:, arm]
+    variance = variances.sum(axis=1)
+    shape = variance**2 / (variances**2 / parts.shape[:, arm]).sum(axis=1)
+    if prevalence is None:  # the sample's mixture of subgroups is a matter of chance
+        spread = (shares * (parts.estimate[:, arm] - estimate[:, None]) ** 2).sum(axis=1)
+        variance[:, 0] += spread / np.maximum((members * (n + controls)).sum(axis=1), 1)
+    return SeparateVariances(
+        n=((members * n).sum(axis=1) * seen)[:, None, None],
+        estimate=estimate[:, None, None],
+        shape=shape[:, None, None],
+        rate=(shape * variance)[:, None, None],
+        seed=0,
     )

@@ -15,8 +15,10 @@ from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import BySubgroup, Invalid, Keyword, Number, PerCell, by_cell, by_name
 from trialsim.keys.words import fixed, per_subgroup
 from trialsim.outcomes import base
+from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.base import Cells, Evidence, Outcome, Patients, Pooling
 from trialsim.outcomes.scale import Scale
+from trialsim.outcomes.survival.expected import Course
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,17 +109,36 @@ class Survival(Outcome):
             "medians": None if self.median else next(iter(given), None),
         }
 
+    def _course(self, design: Design, scenario: Any) -> Course:
+        return Course(
+            self.scale(design).beside(self.truth(design, scenario), 1.0),
+            self.medians(design, scenario),
+            scenario.shape,
+            base.loss_hazard(design, scenario),
+            design.recruitment.max_follow_up or math.inf,
+        )
+
+    def expected(self, design: Design, scenario: Any, accrual: Accrual, month: float) -> Floats:
+        return self._course(design, scenario).events(accrual, month)
+
+    def information(
+        self, design: Design, scenario: Scenario, accrual: Accrual, month: float, at: Floats
+    ) -> Floats:
+        return self._course(design, scenario).information(self.scale(design), accrual, month, at)
+
     def patients(self, design: Design, scenario: Any, key: Key) -> Patients:
         from trialsim.outcomes.survival.patients import Lifetimes
 
-        ratios, control = self.truth(design, scenario), base.control_position(design)
+        course = self._course(design, scenario)
+        control = base.control_position(design)
         return Lifetimes(
             key,
-            ratios if control is None else np.insert(ratios, control, 1.0, axis=0),
-            self.medians(design, scenario),
-            scenario.shape,
+            course.ratios,
+            course.medians,
+            course.shape,
             scenario.onset,
-            -np.log1p(-base.dropout(design, scenario)) / 12,
+            course.loss,
+            course.longest,
             -1 if control is None else control,
         )
 
@@ -128,7 +149,7 @@ class Survival(Outcome):
         return partial(curves, self.scale(design), medians, design.seed)
 
     def pooling(self, design: Design) -> Pooling:
-        from trialsim.analysers.curve.pooled import pool
+        from trialsim.outcomes.ratios import pool
 
         return Pooling(self.scale(design), partial(pool, self.evidence(design, None)))
 
@@ -163,6 +184,11 @@ class Survival(Outcome):
         from trialsim.outcomes.survival.records import kaplan_meier
 
         return kaplan_meier(design, records) if records.layout.patients else None
+
+    def unfinished(self, design: Design, records: Records) -> base.Unfinished:
+        from trialsim.outcomes.survival.records import unfinished
+
+        return unfinished(design, records)
 
     def observed(self, design: Design, cells: Cells) -> dict[str, Floats]:
         scale = self.scale(design)
@@ -199,7 +225,7 @@ class Survival(Outcome):
         if self.median is not None:
             lines.append(
                 "The median without treatment, in months, is "
-                f"{per_subgroup(self.median, design.subgroups)}."
+                f"{per_subgroup(self.median, design.subgroups, 'median')}."
             )
         return lines
 

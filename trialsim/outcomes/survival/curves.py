@@ -79,6 +79,10 @@ class Hazards(Curves):
         width = np.where(seen, np.minimum((self.events + 2.0) ** -0.5, 0.5), np.inf)
         return np.stack([centre, width, seen & (self.events > 0)], axis=-1)
 
+    def estimates(self) -> tuple[Floats, Floats]:
+        """Of θ, nearly unbiased, and their precisions: 0 where there are no data."""
+        return self.outline()[..., 0], (self.events + 0.5) * (self.expected > 0)
+
     def ratios(self) -> Floats:
         """The maximum likelihood estimates."""
         return self.events / np.where(self.expected > 0, self.expected, np.nan)
@@ -117,6 +121,10 @@ class Cox(Hazards):
         return np.stack(
             [self.sign * centre, width, (self.own > 0) & (self.own < self.terms)], axis=-1
         )
+
+    def estimates(self) -> tuple[Floats, Floats]:
+        log_ratio, information = self._peaks(0.5)
+        return self.sign * log_ratio, information
 
     def ratios(self) -> Floats:
         ends = [self.terms == 0, self.own == 0, self.own == self.terms]

@@ -23,6 +23,7 @@ class Lifetimes(NamedTuple):
     shape: float
     onset: float
     loss: Floats  # (arm, subgroup): the monthly hazard
+    longest: float  # the months after which a patient is censored
     control: int  # or -1
 
     def empty(self, shape: tuple[int, ...]) -> Risks:
@@ -51,7 +52,8 @@ class Lifetimes(NamedTuple):
         ended = np.abs(wait[0]) <= months + 1e-9
         return {
             "time": np.where(ended, np.abs(wait[0]), months),
-            "event": ended & ~np.signbit(wait[0]),
+            "event": (ended & ~np.signbit(wait[0])).astype(int),
+            "pending": (~ended).astype(int),
         }
 
 
@@ -64,7 +66,8 @@ def _wait(source: Lifetimes, replicate: int, cell: int, patient: int) -> float:
     untreated = before + (halvings - before) / source.ratios.flat[cell]
     event = median * (untreated if source.shape == 1 else untreated ** (1 / source.shape))
     loss = -math.log(stays) / source.loss.flat[cell] if source.loss.flat[cell] else math.inf
-    return event if event <= loss else -loss
+    censoring = min(loss, source.longest)
+    return event if event <= censoring else -censoring
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 import re
 from itertools import product
 from typing import TYPE_CHECKING
@@ -14,108 +15,160 @@ from trialsim.arrays import Bools, Floats
 from trialsim.data.events import happened
 from trialsim.data.records import Records
 from trialsim.data.request import Layout
-from trialsim.data.table import fold
-from trialsim.errors import InputError, suggest, warn
+from trialsim.data.units import months_in_unit
+from trialsim.errors import warn
 from trialsim.keys.values import by_name
-from trialsim.outcomes.base import control_position
+from trialsim.outcomes.base import Unfinished, control_position
+from trialsim.outcomes.missing_codes import warn_in_summaries, warn_of_codes
 from trialsim.outcomes.survival.risk import Risks, summarise
 
 if TYPE_CHECKING:
     from trialsim.outcomes.survival import Survival
     from trialsim.spec.design import Design
 
-_TIME = (("time", "aval"),)
-LAYOUTS = (
-    Layout(
-        True,
-        ("time", "event"),
-        aliases=(*_TIME, ("event", "status")),
+
+def _patient_rows(role: str, alias: str) -> Layout:
+    return Layout(
+        patients=True,
+        required=("time", role),
+        aliases=(("time", "aval"), (role, alias)),
         settings=("time_unit", "event_values"),
-    ),
-    Layout(True, ("time", "censor"), aliases=(*_TIME, ("censor", "cnsr")), settings=("time_unit",)),
+        keeps_pending=True,
+    )
+
+
+LAYOUTS = (
+    _patient_rows("event", "status"),
+    _patient_rows("censor", "cnsr"),
     Layout(False, ("n", "events", "exposure"), settings=("time_unit",)),
 )
-_MONTHS = {"days": 12 / 365.25, "weeks": 7 * 12 / 365.25, "months": 1.0, "years": 12.0}
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*|\d{1,2}[- ]?[a-z]{3}[- ]?\d{2,4}.*", re.I)
 _DURATIONS = "give the time from randomisation instead"
+# Follow-up that ends for everyone at 9 or 96 months makes a heap there, so only these count.
+_HEAPS = np.array([99.0, 999.0, 9999.0, 99999.0])
+_WILD_GAP, _LEAST_TIMES = 8.0, 8  # a wild time is so many times the next, among so many
 
 
-def _unit(records: Records) -> float:
-    unit = records.settings.get("time_unit", "months").lower().removesuffix("s") + "s"
-    if unit not in _MONTHS:
-        raise InputError(f"there is no time unit '{unit}'; {suggest(unit, _MONTHS)}")
-    return _MONTHS[unit]
+def _refuse_dates(records: Records) -> None:
+    def is_date(field: object) -> bool:
+        if isinstance(field, str):
+            return bool(_DATE.fullmatch(field.strip()))
+        return isinstance(field, datetime.date)
 
-
-def _months(records: Records) -> Floats:
     column = records.columns["time"]
-    dates = column.test(
-        lambda x: (
-            isinstance(x, datetime.date)
-            or (isinstance(x, str) and bool(_DATE.fullmatch(x.strip())))
+    records.refuse(column.test(is_date), f"{column.title} holds a date; {_DURATIONS}")
+
+
+def _warn_of_wild_times(records: Records, months: Floats, coded: Bools) -> None:
+    longest = np.sort(months[~coded & (months > 0)])[::-1]
+    if longest.size < _LEAST_TIMES:
+        return
+    top = longest[: longest.size // 4 + 1]
+    if (gaps := np.flatnonzero(top[:-1] > _WILD_GAP * top[1:])).size:
+        wild = ~coded & (months >= top[gaps[-1]])
+        warn(
+            f"{records.name}, {records.places(wild)}: the time is over {_WILD_GAP:g} times any "
+            "other, and was analysed as it stands. Check for a slip, another unit, or a code that "
+            "needs --missing."
         )
-    )
-    records.refuse(dates, f"{column.title} holds a date; {_DURATIONS}")
+
+
+def _as_written(records: Records) -> tuple[Floats, Bools]:
+    """Each patient's months of follow-up, and whether they ended in the event."""
+    column = records.columns["time"]
+    _refuse_dates(records)
     (time,) = records.numbers("time")
-    records.refuse(time < 0, f"{column.title} is negative")
-    if time.max() < 2 * time.min():  # as are days since 1900 or 1960, and 20240131
-        records.refuse(
-            time > 10_000, f"{column.title} looks like a date, as a number; {_DURATIONS}"
-        )
-    return time * _unit(records)
+    if (time < 0).any():
+        advice = f"if it marks a missing value, add --missing {time[time < 0][0]:.10g}"
+        records.refuse(time < 0, f"{column.title} is negative; {advice}")
+    months = time * months_in_unit(records, "time")
+    if time.max() < 2 * time.min() and not column.unit:  # as are days since 1960, and 20240131
+        cause = f"{column.title} looks like a date, as a number; {_DURATIONS}"
+        records.refuse(time > 10_000, cause)
+    _warn_of_wild_times(records, months, warn_of_codes(records, column, time, heaps=_HEAPS))
+    event = happened(records, "event" if "event" in records.columns else "censor") == 1
+    if records.waiting is not None:
+        records.refuse(event & (records.waiting > 0), "a patient who has had the event is pending")
+    return months, event
 
 
-def _events(records: Records) -> Bools:
-    if "event" in records.columns:
-        return happened(records, "event") == 1
-    column = records.columns["censor"]
-    if not all(fold(field).isdigit() for field in column.fields):
-        return happened(records, "censor") == 0
-    (codes,) = records.numbers("censor")  # CDISC gives each reason for censoring its own number
-    if codes.min() == 1 and codes.max() == 2:
-        cause = "holds only 1 and 2, and no 0 for an event; use --event-column with --event-value"
-        records.refuse(codes == 2, f"{column.title} {cause}")
-    return codes == 0
+def _longest(design: Design) -> float:
+    return design.recruitment.max_follow_up or math.inf
 
 
-def _from_summaries(records: Records, shape: tuple[int, ...]) -> Risks:
+def _follow_up(design: Design, records: Records) -> tuple[Floats, Bools]:
+    """Censored where the design ends each patient's follow-up, as a simulated trial's is."""
+    months, event = records.once(_as_written)
+    beyond = months > _longest(design) * (1 + 1e-9)
+    return np.where(beyond, _longest(design), months), event & ~beyond
+
+
+def _warn_of_late_events(design: Design, records: Records) -> None:
+    (months, event), (kept_months, kept) = records.once(_as_written), _follow_up(design, records)
+    said = f"censored at month {_longest(design):g}, under recruitment.max_follow_up"
+    if late := (months > kept_months).sum():
+        records.note(f"{late:,} longer times were {said}.")
+    if (later := event & ~kept).any():
+        warn(f"{records.name}, {records.places(later)}: {later.sum():,} later events were {said}.")
+
+
+def _summaries(records: Records) -> tuple[Floats, Floats, Floats]:
+    """Each row's patients, events and months at risk."""
     n, events, exposure = records.numbers("n", "events", "exposure")
     events = records.counts_among(n, events)
     exposure = np.where(n == 0, 0.0, exposure)
     records.refuse(~(exposure >= 0), "the exposure must be a time, 0 or more")
-    n, events, exposure = (
-        records.by_cell(x, shape) for x in (n, events, exposure * _unit(records))
-    )
-    return Risks.empty(shape)._replace(
-        n=n.astype(np.int64), events=events.astype(np.int64), exposure=exposure
-    )
+    records.refuse((events > 0) & (exposure == 0), "there are events, but no exposure")
+    warn_in_summaries(records, "exposure", exposure, 0.0)
+    return n, events, exposure * months_in_unit(records, "exposure")
+
+
+def _warn_of_scale(keys: Survival, design: Design, records: Records, risks: Risks) -> None:
+    if keys.median is None:
+        return
+    medians = np.array(by_name(keys.median, design.subgroups, "subgroup"))
+    expected, seen = (risks.exposure * np.log(2) / medians).sum(), risks.events.sum()
+    if max(expected, seen) > 10 + 4 * min(expected, seen) + 6 * min(expected, seen) ** 0.5:
+        warn(
+            f"{records.name}: as they were read, these times should give about {expected:,.0f} "
+            f"events at outcome.median, not {seen:,}. Check --time-unit, and which is the event."
+        )
 
 
 def reduce(keys: Survival, design: Design, records: Records) -> Risks:
     shape, control = (len(design.arms), len(design.subgroups)), control_position(design)
     if records.layout.patients:
-        time, event = _months(records), _events(records)
+        time, event = _follow_up(design, records)
+        _warn_of_late_events(design, records)
         risks = summarise(
             time[None], event[None], records.cells[None], shape, -1 if control is None else control
         )
     else:
-        risks = _from_summaries(records, (1, *shape))
-    records.note(f"Times were read as {records.settings.get('time_unit', 'months')}.")
-    if keys.median is not None and "time_unit" not in records.settings:
-        medians = np.array(by_name(keys.median, design.subgroups, "subgroup"))
-        expected, seen = (risks.exposure * np.log(2) / medians).sum(), risks.events.sum()
-        if max(expected, seen) > 10 + 4 * min(expected, seen) + 6 * min(expected, seen) ** 0.5:
-            warn(
-                f"{records.name}: read as months, these times should give about {expected:,.0f} "
-                f"events at outcome.median, not {seen:,}. Check --time-unit, and which is "
-                "the event."
-            )
+        n, events, exposure = (records.by_cell(x, (1, *shape)) for x in records.once(_summaries))
+        risks = Risks.empty((1, *shape))._replace(
+            n=n.astype(np.int64), events=events.astype(np.int64), exposure=exposure
+        )
+    _warn_of_scale(keys, design, records, risks)
     return risks
+
+
+def unfinished(design: Design, records: Records) -> Unfinished:
+    """Those with no event and time left, or as many of them as the file marks as pending."""
+    if records.layout.patients:
+        months, event = _follow_up(design, records)
+        at_risk = (~event & (months < _longest(design))).astype(np.float64)
+    else:
+        n, events, exposure = records.once(_summaries)
+        months, at_risk = exposure / np.maximum(n, 1), n - events
+    if records.waiting is not None:
+        at_risk = np.minimum(at_risk, records.waiting)
+    return Unfinished(months, at_risk)
 
 
 def kaplan_meier(design: Design, records: Records) -> pd.DataFrame:
     """A row for each cell's distinct times: those at risk then, and the share free of it after."""
-    time, event, tables = _months(records), _events(records), []
+    time, event = _follow_up(design, records)
+    tables = []
     for cell, (arm, subgroup) in enumerate(product(design.arms, design.subgroups)):
         own = records.cells == cell
         months, which, leaving = np.unique(time[own], return_inverse=True, return_counts=True)

@@ -1,0 +1,118 @@
+"""The events that a predictive rule expects the final analysis to see."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trialsim.arrays import Floats, sum_by_cell
+from trialsim.engine.predict import AtRisk, Enrolment, Room
+from trialsim.engine.rules import CONTINUE, Decisions, Policy
+from trialsim.outcomes.base import Cells, loss_hazard
+from trialsim.spec import schedule
+from trialsim.spec.design import Design
+
+_ENTRIES = (np.arange(8) + 0.5) / 8  # of the patients to come, as shares of them that are earlier
+
+
+def _hazards(cells: Cells) -> Floats:
+    """By cell: events over exposure, with one more event at the rate of the whole trial."""
+    events = cells.events.sum(axis=(1, 2), keepdims=True)
+    exposure = cells.exposure.sum(axis=(1, 2), keepdims=True)
+    months_to_one = np.maximum(exposure, 1e-9) / (events + 0.5)
+    return (cells.events + 1) / (cells.exposure + months_to_one)
+
+
+def _chance(hazard: Floats, loss: Floats, months: Floats) -> Floats:
+    """That an event is seen within so many months."""
+    return -np.expm1(-(hazard + loss) * months.clip(0)) * hazard / (hazard + loss)
+
+
+@dataclass(frozen=True)
+class EventHorizon:
+    """Hazards are the data's so far, held constant. Accrual, losses and limits are the design's."""
+
+    room: Room
+    policy: Policy
+    rate: Any  # None if only the scenarios have one: patients are then taken to come at once
+    loss: Floats  # (arm, subgroup): the monthly hazard
+    target: float  # the final look's events; infinite if looks count something else
+    ends: float
+    after_last: float
+    longest: float
+
+    @staticmethod
+    def of(design: Design, policy: Policy) -> "EventHorizon":
+        return EventHorizon(
+            room=Room.of(design),
+            policy=policy,
+            rate=design.recruitment.rate,
+            loss=loss_hazard(design, None),
+            target=design.looks[-1] if design.counting == "events" else math.inf,
+            ends=schedule.last_month(design),
+            after_last=schedule.months_after_last(design),
+            longest=design.recruitment.max_follow_up or math.inf,
+        )
+
+    def _months_left(self, now: Floats, last_entry: Floats) -> Floats:
+        """`last_entry` is in months from now."""
+        return np.minimum(self.ends - now, last_entry + self.after_last)
+
+    def _among_those_at_risk(self, hazard: Floats, at_risk: AtRisk, months_left: Floats) -> Floats:
+        own = np.take_along_axis(hazard.reshape(len(hazard), -1), at_risk.cell, axis=1)
+        months = np.minimum(months_left[:, None], self.longest - at_risk.months)
+        chances = _chance(own, self.loss.ravel()[at_risk.cell], months)
+        return sum_by_cell(np.nan_to_num(chances) * at_risk.patients, at_risk.cell, hazard.shape)
+
+    def _recruits(
+        self, now: Floats, enrolment: Enrolment, decisions: Decisions
+    ) -> tuple[Floats, Floats]:
+        """The patients to come, by cell; and in how many months the _ENTRIES, and the last, do."""
+        recruiting, shares = decisions == CONTINUE, np.append(_ENTRIES, 1.0)
+        if not self.rate:
+            future = self.room.future(math.inf, enrolment.randomised, recruiting)
+            return future, np.zeros((len(now), shares.size))
+        so_far = schedule.arrivals_by(self.rate, now)
+        to_come = (schedule.arrivals_by(self.rate, self.ends) - so_far).clip(0)
+        future = self.room.future(to_come, enrolment.randomised, recruiting)
+        needed = future.sum(axis=(1, 2)) / np.maximum(self.room.admitted(recruiting), 1e-300)
+        arrivals = so_far[:, None] + needed[:, None] * shares * (1 - 1e-9)
+        return future, (schedule.month_of(self.rate, arrivals) - now[:, None]).clip(0)
+
+    def _with_recruits(
+        self, hazard: Floats, enrolment: Enrolment, decisions: Decisions, last_entry: Floats
+    ) -> Floats:
+        """The further events if recruitment runs to its end."""
+        assert enrolment.at_risk is not None
+        now = enrolment.at_risk.now
+        future, entries = self._recruits(now, enrolment, decisions)
+        last_entry = np.where(future.any(axis=(1, 2)), entries[:, -1], last_entry)
+        months_left = self._months_left(now, last_entry)
+        months = np.minimum(months_left[:, None] - entries[:, :-1], self.longest)
+        chances = _chance(hazard[..., None], self.loss[..., None], months[:, None, None])
+        earlier = self._among_those_at_risk(hazard, enrolment.at_risk, months_left)
+        return earlier + future * chances.mean(axis=-1)
+
+    def _up_to_target(self, cells: Cells, more: Floats, decisions: Decisions) -> Floats:
+        counted = self.room.scale.with_controls(self.policy.counted(decisions))
+        wanted = self.target - (cells.events * counted).sum(axis=(1, 2), keepdims=True)
+        expected = (more * counted).sum(axis=(1, 2), keepdims=True)
+        return more * np.minimum(wanted.clip(0), expected) / np.maximum(expected, 1e-300)
+
+    def information(
+        self, look: int, cells: Cells, enrolment: Enrolment, decisions: Decisions
+    ) -> list[Floats]:
+        """A cell's events, with its control's: now, if nobody else enters, and at the end."""
+        at_risk, scale = enrolment.at_risk, self.room.scale
+        assert at_risk is not None
+        hazard = _hazards(cells)
+        # The newest patient at risk stands for the last to enter.
+        last_entry = -np.fmin.reduce(at_risk.months, axis=1, initial=1e9)
+        months_left = self._months_left(at_risk.now, last_entry)
+        further = (
+            self._among_those_at_risk(hazard, at_risk, months_left),
+            self._with_recruits(hazard, enrolment, decisions, last_entry),
+        )
+        later = [cells.events + self._up_to_target(cells, more, decisions) for more in further]
+        return [scale.treated(x) + scale.controls(x) for x in (cells.events * 1.0, *later)]

@@ -1,0 +1,76 @@
+"""Populations on a ratio: the stratified fit, or the average of logarithms by prevalence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trialsim.analysers.data import Curves
+from trialsim.arrays import Bools, Floats, apply
+from trialsim.outcomes.weights import size_of_average, subgroup_shares
+
+
+@dataclass(frozen=True)
+class Stratified(Curves):
+    """One θ in common to several cells: the product of their curves.
+
+    `parts` and `members` have one more axis than `n`: the subgroup.
+    """
+
+    parts: Curves
+    members: Bools
+
+    def log_likelihood(self, theta: Floats) -> Floats:
+        logs = self.parts.log_likelihood(theta[..., None, :])
+        return np.where(self.members[..., None], logs, 0.0).sum(axis=-2)
+
+    def outline(self) -> Floats:
+        centre, width, falls = np.moveaxis(self.parts.outline(), -1, 0)
+        weights = self.members / width**2
+        total = weights.sum(axis=-1)
+        with np.errstate(divide="ignore"):
+            columns = (weights * centre).sum(axis=-1) / np.maximum(total, 1e-300), total**-0.5
+        return np.stack([*columns, (falls * self.members).any(axis=-1)], axis=-1)
+
+
+@dataclass(frozen=True)
+class Averaged(Stratified):
+    """A normal curve about an average of the cells' estimates. A lone cell keeps its own curve."""
+
+    estimate: Floats
+    precision: Floats  # 0 if some cell has no data
+
+    def _is_alone(self) -> Bools:
+        return self.members.sum(axis=-1, keepdims=True) == 1
+
+    def log_likelihood(self, theta: Floats) -> Floats:
+        normal = -0.5 * self.precision[..., None] * (theta - self.estimate[..., None]) ** 2
+        if not self._is_alone().any():
+            return normal
+        return np.where(self._is_alone(), super().log_likelihood(theta), normal)
+
+    def outline(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            width = self.precision**-0.5
+        normal = np.stack([self.estimate, width, self.precision > 0], axis=-1)
+        return np.where(self._is_alone(), super().outline(), normal)
+
+
+def pool(
+    evidence: Callable[[Any], Curves],
+    cells: Any,
+    arm: int,
+    members: Bools,
+    prevalence: Floats | None,
+) -> Stratified:
+    """By (row, 1, 1). The curves must have `estimates`: of θ, and their precisions."""
+    parts: Any = apply(lambda array: array[:, None, None, arm], evidence(cells))
+    members = members[:, None, None]
+    n = (parts.n * members).sum(axis=-1)
+    if prevalence is None:
+        return Stratified(n, parts, members)
+    estimates, precisions = parts.estimates()
+    shares = subgroup_shares(precisions, members, prevalence)
+    estimate = (shares * estimates).sum(axis=-1)
+    return Averaged(n, parts, members, estimate, size_of_average(shares, precisions))
