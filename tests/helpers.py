@@ -1,5 +1,7 @@
 """Designs and look-ups that many tests share."""
 
+import html
+import re
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -65,6 +67,11 @@ def saved(folder, trial, name="design.yaml"):
     return folder / name
 
 
+def example(name, **changes):
+    """A design from inputs/, with dotted keys changed."""
+    return trialsim.load_design(INPUTS / f"{name}.yaml").replace(changes)
+
+
 def trials(trial, count, label=None):
     """Replicates straight from the engine."""
     label = label or next(iter(trial.analysers))
@@ -99,3 +106,9 @@ def assert_clean(cells):
     assert cells.n.tolist() == cells.n_control.tolist() == [12, 12]
     assert cells["median"].round(2).tolist() == [5.37, 6.06]
     assert cells.decision.tolist() == ["inconclusive"] * 2
+
+
+def report_text(results):
+    """What a reader of the page sees, with its white space folded."""
+    page = trialsim.write_report(results).read_text("utf-8").partition("<body>")[2]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())

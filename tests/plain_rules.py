@@ -1,6 +1,7 @@
 """The decision rules for one trial, with sets and loops, written from the manual."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -29,7 +30,7 @@ def predictive(p, threshold, share):
 
 
 class PlainRules:
-    """The analyser and the stratified fit are the product's. Everything done with them is not."""
+    """The cells' and populations' fits are the product's. Everything done with them is not."""
 
     def __init__(self, typed, design, analyser, judge):
         self.design, self.analyser, self.judge = design, analyser, judge
@@ -71,7 +72,8 @@ class PlainRules:
         members = np.isin(self.subgroups, self.members(arm, name))
         bound = value(self.populations[name][key], key, look, 0)
         points = self.judge.pooling.scale.standardise(np.full((2, len(self.arms), 1), bound))
-        pooled = self.judge.pool(
+        weights = self.judge.prevalence[list(self.populations).index(name)]
+        pooled = replace(self.judge, prevalence=(weights,)).pool(
             self.data, np.tile(members, (1, len(self.arms), 1, 1)), points, False
         )
         return 1 - pooled.below[0, 0, self.arms.index(arm), 0]

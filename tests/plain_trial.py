@@ -5,8 +5,10 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from plain_chance import OwnChance, SameChance, uncensored_plan
+from plain_events import share_of_events
 from plain_rules import OPEN, PlainRules
-from scipy.optimize import brentq
+from scipy.special import ndtr
 
 from trialsim.engine.judge import make_judge
 from trialsim.engine.rules import DECISIONS
@@ -26,13 +28,15 @@ class Patient:
     enters: float
     finishes: float
     outcome: float | None  # for survival, whether it ends in the event
+    lost: bool = False
 
 
 class PlainTrial:
     """`typed` is the design as a mapping. It must give a rate."""
 
-    def __init__(self, typed, design, analyser, judge, rng):
-        self.design, self.rng, self.rules = design, rng, PlainRules(typed, design, analyser, judge)
+    def __init__(self, typed, design, analyser, judge, chance):
+        self.design, self.chance, self.typed = design, chance, typed
+        self.rules = PlainRules(typed, design, analyser, judge)
         self.kind, self.scenario = typed["outcome"].get("type", "continuous"), typed["scenarios"][0]
         self.plan, self.looks = typed["recruitment"] | self.scenario, typed["looks"]
         self.by = typed.get("looks_by", "events" if self.kind == "survival" else "completed")
@@ -47,8 +51,10 @@ class PlainTrial:
         counted = self.looks[-1] if self.by in ("completed", "enrolled") else math.inf
         self.most = min(self.plan.get("max_total", math.inf), counted)
         self.patients, self.count, self.screened, self.now = [], Counter(), 0, 0.0
-        self.appeal, self.blocks = None, {s: [] for s in design.subgroups}
-        self.next_arrival = self.arrival_after(0.0)
+        self.appeal, self.blocks = None, {s: Counter() for s in design.subgroups}
+        self.longest = self.plan.get("max_follow_up", math.inf)
+        self.after_last = self.plan.get("months_after_last", math.inf)
+        self.wait_for_arrival(0.0)
 
     def of(self, values, cell):
         d = self.design
@@ -60,13 +66,18 @@ class PlainTrial:
         ramp = self.plan["rate"] if isinstance(self.plan["rate"], dict) else {0: self.plan["rate"]}
         return ramp[max(start for start in ramp if start <= month)], max(ramp.values())
 
-    def arrival_after(self, month):
-        """By thinning a faster stream."""
-        while True:
-            month += self.rng.exponential(1 / self.rate(0)[1])
-            rate, fastest = self.rate(month)
-            if self.rng.random() * fastest < rate:
-                return month
+    def month_after(self, month, arrivals):
+        """When so many more are expected."""
+        ramp = self.plan["rate"] if isinstance(self.plan["rate"], dict) else {}
+        for change in (start for start in ramp if start > month):
+            if arrivals <= (expected := (change - month) * self.rate(month)[0]):
+                break
+            month, arrivals = change, arrivals - expected
+        return month + arrivals / self.rate(month)[0]
+
+    def wait_for_arrival(self, month):
+        wait, self.for_subgroup, self.for_arm = self.chance.arrival(self.screened)
+        self.next_arrival = self.month_after(month, -math.log(wait))
 
     def cap(self, cell, look):
         own = self.of(self.plan["max_per_cell"], cell) if "max_per_cell" in self.plan else math.inf
@@ -98,69 +109,45 @@ class PlainTrial:
             return {}
         return {(a, s): w for s in self.design.subgroups for a, w in self.weights(s, look).items()}
 
-    def pick(self, weights):
-        point = self.rng.random() * sum(weights.values())
+    @staticmethod
+    def pick(weights, uniform):
+        point = uniform * sum(weights.values())
         for key, weight in weights.items():
             if (point := point - weight) < 0:
                 return key
 
     def assign(self, cells):
+        d = self.design
         if prevalence := self.plan.get("prevalence"):
-            subgroup = self.pick(dict(zip(self.design.subgroups, prevalence, strict=True)))
-            arm = self.pick({a: weight for (a, s), weight in cells.items() if s == subgroup})
+            subgroup = self.pick(dict(zip(d.subgroups, prevalence, strict=True)), self.for_subgroup)
+            arm = self.pick({a: cells.get((a, subgroup), 0) for a in d.arms}, self.for_arm)
         else:
             arm, subgroup = min(cells, key=lambda cell: self.quota[cell] / cells[cell])
             self.quota[arm, subgroup] += 1
         if arm and "block" in self.plan:
-            left, each = self.blocks[subgroup], self.plan["block"] // sum(self.ratio.values())
-            while not left or (left[-1], subgroup) not in cells:
-                if left:
-                    left.pop()
-                else:
-                    left += [a for a in self.design.arms for _ in range(each * self.ratio[a])]
-                    self.rng.shuffle(left)
-            arm = left.pop()
+            left, arms = self.blocks[subgroup], [a for a in d.arms if (a, subgroup) in cells]
+            if not any(left[a] for a in arms):
+                for a in d.arms:
+                    left[a] = self.plan["block"] // sum(self.ratio.values()) * self.ratio[a]
+            arm = self.pick({a: left[a] for a in arms}, self.for_arm)
+            left[arm] -= 1
         return arm and (arm, subgroup)
 
-    def lifetime(self, cell):
-        """From the untreated law until the onset, and then afresh, given survival so far."""
-        shape, onset = self.scenario.get("shape", 1), self.scenario.get("onset", 0)
-        scale = self.design.outcome.median / math.log(2) ** (1 / shape)
-        time = scale * self.rng.weibull(shape)
-        if time > onset and cell[0] != self.design.control:
-            ratio = self.scenario["hazard_ratios"][self.design.subgroups.index(cell[1])]
-            time = scale * ((onset / scale) ** shape + self.rng.exponential() / ratio) ** (
-                1 / shape
-            )
-        return time
-
-    def draw(self, cell):
-        """The months of follow-up, and the outcome."""
-        dropout = self.of(self.plan.get("dropout", 0), cell)
-        if self.kind == "survival":
-            time = self.lifetime(cell)
-            loss = self.rng.exponential(-12 / math.log(1 - dropout)) if dropout else math.inf
-            return min(time, loss), time < loss
-        mean, law = self.of(self.scenario["means"], cell), self.scenario.get("distribution")
-        if self.rng.random() < dropout:
-            return self.delay, None
-        if self.kind == "binary":
-            return self.delay, self.rng.random() < mean
-        noise = self.rng.normal()
-        if law == "t":
-            noise = self.rng.standard_t(self.scenario["df"]) * math.sqrt(
-                1 - 2 / self.scenario["df"]
-            )
-        if law == "lognormal":
-            w = brentq(lambda w: (w + 2) * math.sqrt(w - 1) - self.scenario["skewness"], 1, 9)
-            noise = (math.exp(noise * math.sqrt(math.log(w))) - math.sqrt(w)) / math.sqrt(w * w - w)
-        return self.delay, mean + noise * self.of(
-            self.scenario.get("sd", self.design.outcome.sd), cell
+    def admit(self, cell):
+        months, outcome = self.chance.patient(self, cell)
+        lost = self.kind == "survival" and not outcome and months < self.longest
+        if months > self.longest:
+            months, outcome = self.longest, False
+        self.patients.append(
+            Patient(cell, self.next_arrival, self.next_arrival + months, outcome, lost)
         )
+        self.count[cell] += 1
 
-    def watched(self):
+    def watched(self, states=None):
         """The cells whose events count."""
-        live = [cell for cell, state in self.rules.cells.items() if state in OPEN]
+        live = [cell for cell, state in (states or self.rules.cells).items() if state in OPEN]
+        if name := self.typed.get("events_in"):
+            live = [cell for cell in live if cell[1] in self.rules.members(cell[0], name)] or live
         return {*live, *((self.design.control, s) for _, s in live)}
 
     def due(self, look):
@@ -173,55 +160,45 @@ class PlainTrial:
             months = sorted(p.finishes for p in self.patients if p.outcome and p.cell in watched)
             return months[target - 1] if len(months) >= target else None
         if self.by == "cell":
-            waiting = not any(self.weights(s, look) for s in self.design.subgroups)
-            return self.last_outcome() if waiting else None
+            arms = {a for s in self.design.subgroups for a in self.weights(s, look)}
+            if self.next_arrival > self.ends - self.delay:  # no control can come to fill up
+                arms -= {self.design.control}
+            return None if arms else self.last_outcome()
         if len(self.patients) < target:
             return None
-        interim = self.by == "enrolled" and look < len(self.looks) - 1
-        return self.patients[target - 1].enters if interim else self.patients[target - 1].finishes
+        if self.by == "completed":
+            return self.patients[target - 1].finishes
+        return (
+            self.patients[target - 1].enters if look < len(self.looks) - 1 else self.last_outcome()
+        )
 
     def last_outcome(self):
-        return max(p.finishes for p in self.patients)
-
-    def abandoned(self, look, closing):
-        """When a look that cannot be reached gives way to the final analysis."""
-        if self.by != "events":
-            return max(self.last_outcome(), closing + self.delay)
-        watched = [p for p in self.patients if p.cell in self.watched()]
-        possible, month = len(watched), 0.0
-        for lost in sorted(p.finishes for p in watched if not p.outcome):
-            if possible >= self.looks[look]:
-                possible, month = possible - 1, lost
-        return max(month, closing or self.patients[-1].enters)
+        watched = self.watched() if self.kind == "survival" else self.all_cells
+        return max((p.finishes for p in self.patients if p.cell in watched), default=0)
 
     def advance(self, look):
         """Go on to the look, and say whether it is the final analysis."""
-        self.quota, closes = (
-            {cell: self.rng.random() for cell in self.all_cells},
-            self.ends - self.delay,
-        )
-        if self.next_arrival < self.now:
-            self.next_arrival = self.arrival_after(self.now)
+        self.quota = {c: self.chance.first_turn(look, i) for i, c in enumerate(self.all_cells)}
+        closes = self.ends - self.delay
+        if self.by == "cell" and look:  # nobody entered while the cells waited
+            self.wait_for_arrival(self.now)
         while (cells := self.recruiting(look)) and self.next_arrival <= closes:
             if (month := self.due(look)) is not None and self.next_arrival > month:
                 break
-            self.screened += 1
             if cell := self.assign(cells):
-                months, outcome = self.draw(cell)
-                self.patients.append(
-                    Patient(cell, self.next_arrival, self.next_arrival + months, outcome)
-                )
-                self.count[cell] += 1
-            self.next_arrival = self.arrival_after(self.next_arrival)
+                self.admit(cell)
+            self.screened += 1
+            self.wait_for_arrival(self.next_arrival)
         month = reached = self.due(look)
-        if reached is None:
-            month = self.abandoned(look, closes if cells else 0)
+        if reached is None:  # it gives way to the final analysis, once all the data are in
+            month = max(self.last_outcome(), (closes if cells else 0) + self.delay)
         if self.kind != "survival" and "continue" not in self.rules.cells.values():
             month = self.last_outcome()
-        self.now = min(max(month, self.now), self.ends)
-        over = not self.recruiting(len(self.looks) - 1) or self.now >= closes
-        spent = self.now >= self.ends or (over and self.now >= self.last_outcome())
-        return look == len(self.looks) - 1 or reached is None or spent
+        full = not self.recruiting(len(self.looks) - 1)
+        limit = min(self.ends, self.patients[-1].enters + self.after_last) if full else self.ends
+        self.now = max(min(month, limit), self.now)
+        spent = (full or self.now >= closes) and self.now >= self.last_outcome()
+        return look == len(self.looks) - 1 or reached is None or spent or self.now >= limit
 
     def data(self):
         shape = 1, len(self.design.arms), len(self.design.subgroups)
@@ -230,12 +207,13 @@ class PlainTrial:
             Counter(p.cell for p in done),
             Counter(p.cell for p in done if p.outcome),
         )
+        self.lost = Counter(p.cell for p in done if p.lost)
         if self.kind == "survival":
             self.n, control = self.count, self.design.control
             columns = zip(
                 *(
                     (
-                        min(p.finishes, self.now) - p.enters,
+                        round(min(p.finishes, self.now) - p.enters, 10),
                         p.outcome and p.finishes <= self.now,
                         self.all_cells.index(p.cell),
                     )
@@ -264,7 +242,7 @@ class PlainTrial:
         d, future, last = self.design, Counter(), len(self.looks) - 1
         live = [cell for cell, state in states.items() if state == "continue"]
         left = min(self.most - len(self.patients), 1000)
-        if self.by == "months":
+        if self.by == "months" or (self.kind == "survival" and self.ends < math.inf):
             months = np.arange(self.now + 0.005, self.ends - self.delay, 0.01)
             shares = dict(zip(d.subgroups, self.plan.get("prevalence") or [], strict=False))
             share = sum(shares[s] for s in {s for _, s in live}) if shares else 1
@@ -278,7 +256,7 @@ class PlainTrial:
             cells = {*leading, *((d.control, s) for _, s in leading if d.control)}
             if not (weights := {c: max(self.count[c], 0.5) for c in cells if has_room(c)}):
                 break
-            step, total = min(left, 2.0), sum(weights.values())
+            step, total = min(left, 1.0), sum(weights.values())
             for cell, weight in weights.items():
                 part = min(
                     step * weight / total, self.cap(cell, last) - self.count[cell] - future[cell]
@@ -288,19 +266,8 @@ class PlainTrial:
 
     def share_in_hand(self, cells, states, to_the_end):
         control = self.design.control
-        if self.by == "events":
-            live = [cell for cell, state in states.items() if state in OPEN]
-            watched = {*live, *((control, s) for _, s in live if control)}
-            end = (
-                self.looks[-1]
-                if to_the_end
-                else min(self.looks[-1], sum(self.count[c] for c in watched))
-            )
-            growth = max(end / max(sum(self.events[c] for c in watched), 1), 1)
-            held = {c: self.events[c] + self.events[control, c[1]] for c in cells}
-            return sum(held.values()) / max(
-                sum(x * (growth if c in live else 1) for c, x in held.items()), 1e-9
-            )
+        if self.kind == "survival":
+            return share_of_events(self, cells, states, to_the_end)
         future = self.still_to_come(states) if to_the_end else Counter()
 
         def information(size):
@@ -319,14 +286,11 @@ class PlainTrial:
         d, posterior = self.design, self.rules.fit((look, look))
         appeal = (posterior.below[0] * (1 - posterior.below[0])).sum(axis=0)
         if self.plan["adaptive"] == "thompson":
-            closed = np.array(
-                [[self.rules.cells[a, s] != "continue" for s in d.subgroups] for a in d.treated]
-            )
-            draws = (
-                self.rng.normal(posterior.mean[0], posterior.sd[0], (1000, *closed.shape))
-                - 1e9 * closed
-            )
-            appeal = (draws == draws.max(axis=1, keepdims=True)).mean(axis=0)
+            closed = [
+                [self.rules.cells[a, s] != "continue" for s in d.subgroups] for a in d.treated
+            ]
+            mean, sd = posterior.mean[0] - 1e9 * np.array(closed), posterior.sd[0]
+            appeal = ndtr((mean - mean[::-1]) / np.hypot(sd, sd[::-1]))  # of two arms
         self.appeal = dict(zip(self.rules.cells, appeal.ravel(), strict=True))
 
     def run(self):
@@ -346,16 +310,18 @@ class PlainTrial:
             rules.reversed(),
             *(counts[cell] for counts in (self.count, self.n) for cell in self.all_cells),
             *(self.events[cell] for cell in self.all_cells if self.kind == "survival"),
+            self.lost.total(),
             *(rules.closed_at[cell] for cell in rules.cells),
             *(state == word for word in ENDINGS for state in states),
         ]
 
 
-def plain_numbers(typed, count):
-    design, rng = load_design(typed), np.random.default_rng(3)
-    label = next(iter(design.analysers))
-    parts = typed, design, recipes(design)[label].build(), make_judge(design, label), rng
-    return np.array([PlainTrial(*parts).run() for _ in range(count)], float)
+def plain_numbers(typed, count, same_patients=False):
+    design, own = load_design(typed), OwnChance(np.random.default_rng(3))
+    label, plan = next(iter(design.analysers)), uncensored_plan(design)
+    parts = typed, design, recipes(design)[label].build(), make_judge(design, label)
+    chances = [SameChance(plan, i + 1) if same_patients else own for i in range(count)]
+    return np.array([PlainTrial(*parts, chance).run() for chance in chances], float)
 
 
 def engine_numbers(trials):
@@ -370,6 +336,7 @@ def engine_numbers(trials):
         trials.randomised,
         trials.analysed,
         trials.events,
+        trials.duration * 0 if trials.lost is None else trials.lost.sum(axis=(1, 2)),
         trials.closed_at,
         *(states == DECISIONS.index(word) for word in ENDINGS),
     )

@@ -75,9 +75,8 @@ def random_design(seed):
 
     def claim(final):
         keys = {"x_E": {"by_look": [slight, slight, null]}, "P_E": {"by_look": [0.95, 0.93, final]}}
-        if kind != "survival" or looks_by == "events":
-            keys |= {"PP_F": [0.1, 0.25, 0]} if rng.random() < 0.5 else {}
-            keys |= {"PP_E": 0.8} if rules["follow_up"] and rng.random() < 0.7 else {}
+        keys |= {"PP_F": [0.1, 0.25, 0]} if rng.random() < 0.5 else {}
+        keys |= {"PP_E": 0.8} if rules["follow_up"] and rng.random() < 0.7 else {}
         return keys
 
     choices = {"overall": "all", "first": subgroups[:2], "selected": "open"}
@@ -88,7 +87,7 @@ def random_design(seed):
     }
     if not populations or rng.random() < 0.5:
         rules |= claim({"by_subgroup": [0.85, 0.9, 0.8][:size]})
-    return {
+    typed = {
         "arms": arms,
         **({"control": "c"} if "c" in arms else {}),
         "subgroups": subgroups,
@@ -102,3 +101,11 @@ def random_design(seed):
         "scenarios": [{"name": "x", **scenario}],
         "seed": seed,
     }
+    for population in populations.values():
+        population["weights"] = rng.choice(["sample", "sample", "prevalence"])
+    if kind == "survival":
+        limits = {"max_follow_up": 8, "months_after_last": 5}
+        typed["recruitment"] |= {key: x for key, x in limits.items() if rng.random() < 0.45}
+    if looks_by == "events" and "first" in populations and size == 3:
+        typed |= {"events_in": "first", "looks": [20, 35, 50]}
+    return typed

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import design, one_cell, row, saved
+from helpers import design, example, one_cell, row, saved
 from random_designs import random_design
 from scipy import stats
 
@@ -98,6 +98,25 @@ def test_the_fixed_design_is_a_z_test_on_the_same_patients():
     for metric, expected in (("power_any", power), ("covered_no_benefit", power / 2)):
         assert abs(row(fixed, metric).value - expected) < 4 * row(fixed, metric).mc_se
     assert row(table, "covered_no_benefit", analyser="IND").value < 0.02
+
+
+@pytest.mark.parametrize(
+    "changes, patients",
+    [
+        ({}, 180),
+        ({"recruitment": {"max_total": 150}}, 150),
+        ({"looks_by": "cell", "looks": [20, 60]}, 180),
+        ({"looks_by": "cell", "looks": [20, 60], "recruitment": {"max_total": 160}}, 160),
+        (
+            {"looks_by": "months", "looks": [6, 24], "recruitment": {"rate": 9, "max_months": 12}},
+            108,
+        ),
+    ],
+)
+def test_the_fixed_design_stops_at_the_caps(changes, patients):
+    table = trialsim.simulate(example("searches/caps", **changes), compare_fixed=True).comparison
+    size = row(table, "sample_size", analyser="fixed design")
+    assert abs(size.value - patients) <= 4 * size.mc_se + 2  # a control stops with its arm
 
 
 def test_a_report_carries_its_calibration_until_the_design_changes():

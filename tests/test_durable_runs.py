@@ -1,17 +1,17 @@
 """Stored runs: the same results however they were reached, and never a silent mixture."""
 
 import errno
+import gc
 import os
 import shutil
 import signal
 import subprocess
 import time
 
-import numpy as np
 import pandas as pd
 import pyarrow.dataset
 import pytest
-from helpers import COMMAND, REFERENCE, design, saved
+from helpers import COMMAND, REFERENCE, design, report_text, saved
 
 import trialsim
 from trialsim.keys.options import IndOptions
@@ -229,20 +229,46 @@ def test_a_run_of_format_1_is_extended_and_then_groups_in_arrow(tmp_path):
     assert computed(old.design, folder, replicates=6) == 2 * len(old.design.analysers)
     new = trialsim.load_results(folder)
     pd.testing.assert_frame_equal(new.replicates(first=4), before)
-    assert new.manifest["format_version"] == 2 and before.analyser.dtype == "category"
+    assert new.manifest["format_version"] == 3 and before.analyser.dtype == "category"
     table = pyarrow.dataset.dataset(folder / "replicates").to_table()
     counts = table.group_by(["scenario", "analyser"]).aggregate([("replicate", "count")])
     assert counts["replicate_count"].to_pylist() == [6 * 6] * len(old.design.analysers)
 
 
-def test_numbers_change_only_with_a_revision():
-    """If this fails, raise the revision of the model or engine that changed."""
-    old = trialsim.load_results(REFERENCE / "format_v1")
-    new = trialsim.simulate(old.design)
-    then, now = old.manifest["stored"], new.manifest["stored"]
-    for label in ("BHARP", "BLAST", "BHM", "centred", "IND"):  # chains may part on other processors
-        revised = (
-            then["analysers"][label] != now["analysers"][label] or then["design"] != now["design"]
-        )
-        medians = [results.replicates(analyser=label)["median"] for results in (old, new)]
-        assert revised or np.allclose(*medians, atol=1e-6, equal_nan=True), label
+@pytest.mark.parametrize("name", ["format_v2_populations", "format_v2_rate_difference"])
+def test_a_run_from_before_a_correction_says_so_and_is_not_extended(tmp_path, name):
+    old = trialsim.load_results(shutil.copytree(REFERENCE / name, tmp_path / "old"))
+    assert "Run it again before you rely" in report_text(old)
+    with pytest.raises(trialsim.InputError, match="engine_revision was 1 and is now 2"):
+        trialsim.simulate(old.design, out=old.folder, replicates=6)
+    again = trialsim.simulate(old.design, out=old.folder, overwrite=True)
+    assert "Run it again" not in report_text(again)
+
+
+def test_a_calibration_by_an_earlier_release_holds_while_its_method_does(tmp_path):
+    for name, holds in (("format_v2_calibrated", True), ("format_v2_rate_difference", False)):
+        old = trialsim.load_results(shutil.copytree(REFERENCE / name, tmp_path / name))
+        assert "IND was calibrated" in report_text(old)
+        assert ("IND was calibrated" in report_text(trialsim.simulate(old.design))) == holds
+
+
+def test_a_folder_of_replicates_has_every_analysers_columns(tmp_path):
+    """pandas takes the columns of the first file, whichever analyser's that is."""
+    rules = {"x_E": 0.2, "P_E": 0.9}
+    analysers = {"IND": {}, "EXNEX": {}, "waits": {"model": "ind", "rules": {"follow_up": True}}}
+    trial = design(rules=rules, analysers=analysers, replicates=4)
+    trialsim.simulate(trial, out=tmp_path, analysers=["IND"])
+    ours = trialsim.simulate(trial, out=tmp_path).replicates()
+    theirs = pd.read_parquet(tmp_path / "replicates")
+    for column in ("p_exchangeable", "reversed", "short"):
+        assert theirs[column].count() == (ours[column].count() if column in ours else 0)
+    assert ours.p_exchangeable.count() == ours.reversed.count() == 24 and "lost" not in ours
+
+
+def test_a_report_outlives_results_that_were_never_stored():
+    path = trialsim.write_report(trialsim.simulate(design(replicates=2)))
+    unreported = trialsim.simulate(design(replicates=2)).folder
+    gc.collect()
+    assert "Main results" in path.read_text("utf-8") and path.with_name("manifest.json").exists()
+    assert not unreported.exists() and not path.with_name("replicates").exists()
+    shutil.rmtree(path.parent)

@@ -3,14 +3,13 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import ROOT, design, one_cell, row, saved, trials, within_error
 from hypothesis import given
 from hypothesis import strategies as st
-from plain_trial import largest_z, plain_numbers
+from plain_trial import engine_numbers, largest_z, plain_numbers
 from random_designs import random_design
-from scipy import integrate, special, stats
+from scipy import integrate, stats
 
 import trialsim
 from trialsim.engine.rules import EFFICACY, FUTILITY, is_open
@@ -25,10 +24,30 @@ def two_subgroups(means=0, **changes):
     return one_cell(means, **base | changes)
 
 
-@pytest.mark.parametrize("seed", [0, 3, 7, 10, 14, 17, 18, 19, 23, 39, 43, 47])
+@pytest.mark.parametrize("seed", [0, 7, 17])
 def test_agrees_with_a_patient_by_patient_simulator(seed):
     typed = random_design(seed)
     assert largest_z(plain_numbers(typed, 120), trials(trialsim.load_design(typed), 1000)) < 4.5
+
+
+def differing(typed, count, **changes):
+    """The trials in which the two simulators part ways, on the same patients."""
+    # Without a cap, plain quotas are dealt out a look at a time, which the twin does not copy.
+    typed = typed | {"recruitment": {"max_total": 999} | typed["recruitment"]}
+    engine = engine_numbers(trials(trialsim.load_design(typed).replace(changes), count))
+    same = np.isclose(plain_numbers(typed, count, same_patients=True), engine)
+    return int((~same.all(axis=1)).sum())
+
+
+@pytest.mark.parametrize("seed", [*range(24), *range(26, 60, 3), 74, 128])
+def test_gives_the_plain_simulators_trial_on_the_same_patients(seed):
+    """One may part, where the two reckon a prediction or an allocation a shade differently."""
+    assert differing(random_design(seed), 12) <= 1
+
+
+def test_the_comparison_notices_a_slight_change():
+    typed = random_design(0)
+    assert differing(typed, 40, **{"rules.P_F": [0.72, 0.67, 1]}) > 1
 
 
 @given(st.integers(100, 10**6), st.sampled_from([1, 0.05]))
@@ -157,34 +176,6 @@ def test_a_population_can_be_null_while_one_subgroup_benefits():
     assert row(summary, "false_positive_rate").value == claimed > 0.05
     assert row(summary, "p_covered", arm="a", subgroup="t").value == claimed
     assert row(summary, "p_efficacy", arm="a", subgroup="t").value == 0
-
-
-@pytest.mark.parametrize(
-    "counts", [[(12, 30, 6, 30), (3, 9, 4, 11)], [(0, 5, 0, 4), (40, 40, 0, 35)]]
-)
-def test_a_common_rate_difference_against_quadrature(counts):
-    outcome = {"type": "binary", "control_rate": 0.3}
-    everyone = {"all": {"subgroups": "all", "x_E": 0.2, "P_E": 0.9}}
-    trial = two_subgroups(0.3, arms=["c", "a"], control="c", outcome=outcome, populations=everyone)
-    rows = [
-        (a, s, *x)
-        for s, c in zip("st", counts, strict=True)
-        for a, x in (("a", c[:2]), ("c", c[2:]))
-    ]
-    data = pd.DataFrame(rows, columns=["arm", "subgroup", "events", "n"])
-    found = trialsim.analyse(trial.replace({"looks": [int(data.n.sum())]}), data).populations.iloc[
-        0
-    ]
-    d, u = (np.arange(2000) + 0.5) / 1000 - 1, (np.arange(4000)[:, None] + 0.5) / 4000
-    p, density = np.maximum(-d, 0) + u * (1 - abs(d)), 1.0
-    prior = stats.norm.pdf(special.logit(p), special.logit(0.3), 2) / (p * (1 - p)) * (1 - abs(d))
-    for y, n, y0, n0 in counts:
-        density *= (
-            prior * (p + d) ** y * (1 - p - d) ** (n - y) * p**y0 * (1 - p) ** (n0 - y0)
-        ).sum(0)
-    density /= density.sum()
-    assert found.p_efficacy == pytest.approx(density[d > 0.2].sum(), abs=5e-4)
-    assert found["mean"] == pytest.approx(density @ d, abs=0.01 * found.sd)
 
 
 def test_blocks_balance_the_arms_within_each_subgroup():

@@ -1,9 +1,12 @@
 """Calibration, sample size, null scenarios and sweeps."""
 
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import design, one_cell, row, saved
+from helpers import INPUTS, design, example, one_cell, row, saved
 from scipy.stats import norm
 
 import trialsim
@@ -68,13 +71,15 @@ def test_calibrated_yaml_runs_and_repeats_the_confirmation(cli, tmp_path):
     )
     assert run.status == 0 and "not a proof" in run.out
     confirmed = pd.read_csv(tmp_path / "far/away/calibration.csv")
-    for name in ("calibrated", "nulls"):
-        summary = trialsim.simulate(tmp_path / f"far/away/{name}.yaml", replicates=600).summary
-        for ran in summary[summary.metric == "false_positive_rate"].itertuples():
-            same = confirmed[
-                (confirmed.scenario == ran.scenario) & (confirmed.analyser == ran.analyser)
-            ]
-            assert same.empty or row(same, ran.metric).value == pytest.approx(ran.value)
+    confirmed = confirmed[confirmed.metric == "false_positive_rate"]
+    repeated = pd.concat(
+        trialsim.simulate(tmp_path / f"far/away/{name}.yaml", replicates=600).summary
+        for name in ("calibrated", "nulls")
+    )
+    assert {"mixed", "global null"} <= set(confirmed.scenario)
+    for first in confirmed.itertuples():
+        again = row(repeated, first.metric, scenario=first.scenario, analyser=first.analyser)
+        assert again.value == pytest.approx(first.value)
 
 
 def test_borrowing_moves_the_worst_case_and_holding_it_costs_power():
@@ -201,7 +206,42 @@ def test_a_sweep_matches_runs_and_pairs_its_differences(cli, tmp_path):
     assert [found.value, found.mc_se] == pytest.approx([difference.mean(), difference.sem()])
 
 
-def test_a_sweep_says_when_an_analyser_overrides_what_it_varies():
-    trial = design(analysers={"IND": {"rules": {"P_E": 0.99}}})
-    with pytest.warns(trialsim.TrialsimWarning, match="will not vary"):
-        trialsim.sweep(trial, {"rules.P_E": [0.8, 0.9]})
+@pytest.mark.parametrize(
+    "key, values, instead",
+    [
+        ("rules.P_E", [0.8, 0.9], "analysers.IND.rules.P_E"),
+        ("populations.all.P_E", [0.8, 0.9], "analysers.IND.populations.all.P_E"),
+        ("recruitment.dropout", [0, 0.5], "scenarios.x.dropout"),
+    ],
+)
+def test_a_sweep_says_when_what_it_varies_is_overridden(key, values, instead):
+    changes = {"rules": Z_TEST, "analysers.IND.rules": {"P_E": 0.99}, "scenarios.x.dropout": 0.1}
+    trial = example("searches/override", **changes)
+    with pytest.warns(trialsim.TrialsimWarning, match=f"will not vary. Use {instead}"):
+        flat = trialsim.sweep(trial, {key: values})
+    with warnings.catch_warnings(action="error", category=trialsim.TrialsimWarning):
+        varied = trialsim.sweep(trial, {instead: values if "dropout" in key else [0.5, 0.999]})
+    assert flat[flat.metric == "power_any"].value.nunique() == 1
+    assert varied[varied.metric == "power_any"].value.nunique() == 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_worst_null_found_is_the_highest_confirmed(seed):
+    """With so few replicates, the search's candidate is often no worse than the global null."""
+    trial = design(rules={"x_E": 0, "P_E": 0.95}, analysers=["IND"], scenarios=[], seed=seed)
+    trial = trial.replace({"looks": [120], "arms": ["a"]})
+    for found in (
+        trialsim.find_nulls(trial, replicates=100),
+        trialsim.calibrate(trial, 0.2, replicates=100),
+    ):
+        rates = found.table[found.table.metric == "false_positive_rate"]
+        assert rates.value[rates.worst].tolist() == [rates.value.max()]
+        assert rates.worst[rates.scenario.str.startswith("worst null")].all()
+
+
+def test_size_gives_the_limiting_cells_rate_by_its_own_metric(cli):
+    arguments = "--metric", "power_subgroup", "--replicates", 500, "--max-size", 200
+    run = cli("size", INPUTS / "searches/weakest.yaml", *arguments)
+    power, found = re.search(r"it is ([\d.]+)\. The cell 'a:s'.*found in (\d+)%", run.err).groups()
+    assert run.status == 1 and float(power) <= int(found) / 100 + 0.01 < 0.15
+    assert "a population's claim covers it" in run.err and "--metric power_any" in run.err

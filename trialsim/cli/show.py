@@ -126,7 +126,9 @@ def calibration(found: "trialsim.Calibration") -> None:
 def sizing(found: "trialsim.Sizing") -> None:
     design, unit = found.design, schedule.unit(found.design)
     sizes = [(label, f"{n:,}" if n else "not reached") for label, n in found.sizes.items()]
-    title = f"Smallest trial with a power of {found.power:g} ({tables.titles(design)[found.metric].lower()})"
+    metric = tables.titles(design)[found.metric].lower()
+    title = f"Smallest trial with a power of {found.power:g}"
+    title += "" if metric == "power" else f" ({metric})"
     table(pd.DataFrame(sizes, columns=["analyser", unit]), title)
     looks = series(map(str, schedule.totals(design)))
     looks += " patients in all" if design.counting == "cell" else f" {unit}"

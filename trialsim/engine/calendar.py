@@ -38,10 +38,9 @@ class _Look:
     ) -> None:
         calendar, intake = self.calendar, intake or self.trials.intake
         caps, leading = calendar.caps, self.treated
-        if calendar.counting == "cell":  # a control fills up beside treated cells that only wait
-            target = self.plan.targets[self.index]
-            waits = (target <= caps)[leading].reshape(-1, caps.shape[1]).any(axis=0)
-            caps, leading = np.minimum(caps, target), leading | waits
+        if calendar.counting == "cell":  # a control too fills up to its number
+            caps = np.minimum(caps, self.plan.targets[self.index])
+            leading = np.ones(caps.shape, bool)
         deadline = dense(np.broadcast_to(np.minimum(until, calendar.closes), self.previous.shape))
         known, most = intake.size.copy(), int(min(most, calendar.patients))
         replicate = self.trials.replicate

@@ -202,7 +202,7 @@ def bias(design: Design, summary: pd.DataFrame) -> Figure | None:
         axes.plot(own.value, y, linestyle="", **style)
     place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "size": 8, "va": "center"}
     for row, claim in enumerate(claims):
-        shares = every.replicates[(every[keys] == claim).all(axis=1)] / design.replicates
+        shares = every.replicates[(every[keys] == list(claim)).all(axis=1)] / design.replicates
         ends = dict.fromkeys(f"{share:.0%}" for share in (shares.min(), shares.max()))
         axes.text(1.02, row, f"claimed in {' to '.join(ends)}", **place)
     axes.axvline(0, color="#555555", linewidth=0.8)

@@ -15,6 +15,7 @@ from trialsim.spec.design import Design, fault
 GLOBAL_NULL = "global null"
 FUTILE, NULL, EFFECTIVE = -1, 0, 1
 _MOST_ROUNDS, _SETTLED = 30, 1e-5
+_MOST_HARM, _LEAST_MARGIN = 4.0, 0.1  # a log ratio; and standard errors
 
 
 class Pattern(NamedTuple):
@@ -55,8 +56,11 @@ def _balanced(
     pattern: Pattern,
     effects: Floats,
     with_effects: Callable[[Floats], Scenario],
-) -> Floats:
-    """The population's other subgroups are harmed by just what offsets the effective ones."""
+) -> Floats | None:
+    """The population's other subgroups are harmed by just what offsets the effective ones.
+
+    None if no harm could, as when they have few events to lose.
+    """
     scale, edge = design.outcome.scale(design), boundary(design, label, pattern.population)
     population = design.populations_for(label)[pattern.population]
     members = np.array([population.members(design.subgroups)])
@@ -69,11 +73,15 @@ def _balanced(
         weights = found.weights(members)[:, 0]
         surplus = ((values - aim) * weights).sum(axis=1, keepdims=True) * others
         shift = surplus / np.maximum((others * weights).sum(axis=1, keepdims=True), 1e-300)
-        values = (values - shift).clip(-7, 7) if scale.ratio else values - shift
-        effects = np.exp(values) if scale.ratio else values
-        if not scale.ratio or np.abs(shift).max() < _SETTLED:
+        values = values - shift
+        if not scale.ratio:
+            return values
+        if np.abs(values - aim).max() > _MOST_HARM:
             break
-    return effects
+        effects = np.exp(values)
+        if np.abs(shift).max() < _SETTLED:
+            return effects
+    return None
 
 
 def _typical_error(design: Design, edge: Floats, null: Scenario) -> float:
@@ -107,10 +115,14 @@ def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenari
     # Null cells take x_E as typed, so that no rounding can lift them over it.
     digits = 2 - int(np.floor(np.log10(error * scale.sd)))
     effects = np.where(states == NULL, edge, scale.restore(efficacy + offset).round(digits))
-    if pattern.population and states.any():
-        effects = effects.clip(1e-3) if scale.ratio else effects
-        effects = _balanced(design, label, pattern, effects, with_effects)
-    return with_effects(effects)
+    if not (pattern.population and states.any()):
+        return with_effects(effects)
+    effects = effects.clip(1e-3) if scale.ratio else effects
+    if (balanced := _balanced(design, label, pattern, effects, with_effects)) is not None:
+        return with_effects(balanced)
+    if pattern.margin < _LEAST_MARGIN:
+        return with_effects(edge)
+    return scenario(design, label, pattern._replace(margin=pattern.margin / 2), name)
 
 
 def global_nulls(design: Design, label: str) -> dict[Pattern, Scenario]:

@@ -84,7 +84,7 @@ def _caps(design: Design) -> list[str]:
             f"{per_cell(plan.max_per_cell, capped, design.subgroups, 'max_per_cell')}. A "
             "full cell stops recruiting, and stays open to decisions."
             + " A control stops when its subgroup's treated cells have."
-            * bool(design.control)
+            * bool(design.control and design.counting != "cell")
         )
     if plan.max_total:
         lines.append(f"At most {plan.max_total:,} patients are randomised.")
