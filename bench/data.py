@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,51 +70,52 @@ def formats() -> Iterator[Row]:
         yield Row(f"Analyse a million rows: {name}", cost_of(*cost), "1 GB", cost[1] < 1000)
 
 
-def _alarms(design: trialsim.Design, scenario: str, count: int, digits: int) -> int:
-    """Of each simulated trial's last look. Counts of dropouts and empty cells are facts."""
+def _alarms(design: trialsim.Design, count: int, digits: int) -> int:
+    """Of simulated trials, each at one of its looks. Dropouts and empty cells are facts."""
     found = 0
     for replicate in range(1, count + 1):
-        traced = trialsim.trace(design, replicate, scenario=scenario, analyser="IND")
-        rows = traced.patients.dropna().round({"outcome": digits})
-        said = trialsim.analyse(design, rows, look=len(traced.looks), analysers=["IND"]).warnings
-        found += any("no data" not in text for text in said)
+        traced = trialsim.trace(design, replicate)
+        look = traced.looks.look.iloc[replicate % len(traced.looks)]
+        earlier = traced.cells[(traced.cells.look < look) & (traced.cells.decision == "futility")]
+        futile = list(zip(earlier.arm, earlier.subgroup, strict=True))
+        rows = traced.data(look).round({"outcome": digits, "time": digits})
+        said = trialsim.analyse(design, rows, look=look, futile=futile).warnings
+        found += any("no data" not in text and "are missing" not in text for text in said)
     return found
 
 
-def false_alarms() -> Iterator[Row]:
-    def example(name: str) -> trialsim.Design:
-        return trialsim.load_design(ROOT / "configs" / f"{name}.yaml")
+def _example(name: str, scenario: int = 1, **changes: Any) -> trialsim.Design:
+    """Under IND, in one of its scenarios, to which `changes` apply."""
+    design = trialsim.load_design(ROOT / "configs" / f"{name}.yaml")
+    chosen = design.to_dict()["scenarios"][scenario] | changes
+    return design.replace({"analysers": ["IND"], "scenarios": [chosen]})
 
-    placebo, works = example("placebo_enrichment"), "works in two subgroups"
-    baskets = trialsim.load_design(
-        {
-            "arms": ["drug"],
-            "subgroups": list("abcde"),
-            "outcome": {"sd": 25},
-            "looks": [175],
-            "recruitment": {"prevalence": [6, 5, 4, 3, 2]},
-            "analysers": ["IND"],
-            "scenarios": [{"name": "mixed", "means": [28, 28, 10, 28, 10]}],
-        }
+
+def _clean_trials() -> Iterator[tuple[str, trialsim.Design, int]]:
+    """With the decimals to which their values are recorded."""
+    small = {"looks": [24, 36, 48]}
+    yield "Partner Step, to two decimals", _example("partner_step_t2d", 0), 2
+    yield "four arms, in whole numbers", _example("adaptive_allocation"), 0
+    for law in ("normal", "t", "lognormal"):
+        pressure = _example("placebo_enrichment", distribution=law)
+        yield f"blood pressure, {law}, in whole numbers", pressure, 0
+        yield f"the same with 48 patients, {law}", pressure.replace(small), 0
+    yield "binary baskets", _example("binary_basket"), 0
+    yield "a rate difference", _example("binary_enrichment"), 0
+    for shape in (0.5, 1, 2):
+        survival = _example("survival_enrichment", shape=shape)
+        yield f"survival, Weibull shape {shape}, to one decimal", survival, 1
+    few = {"looks": [10, 18, 25], "recruitment.max_total": 56, "recruitment.rate": 2}
+    yield (
+        "survival with 25 events, in whole months",
+        _example("survival_enrichment").replace(few),
+        0,
     )
-    trials = {
-        "Partner Step, to two decimals": (example("partner_step_t2d"), "expected", 2),
-        "blood pressure, in whole numbers": (placebo, works, 0),
-        "the same with 48 patients": (placebo.replace({"looks": [24, 36, 48]}), works, 0),
-        "baskets, in whole numbers": (baskets, "mixed", 0),
-        "four arms, in whole numbers": (example("adaptive_allocation"), "dose response", 0),
-    }
-    for law in ("t", "lognormal"):
-        changed = placebo.replace({f"scenarios.{works}.distribution": law})
-        trials[f"blood pressure, {law} outcomes (against the model)"] = changed, works, 0
+
+
+def false_alarms() -> Iterator[Row]:
     count = 1000
-    for name, (design, scenario, digits) in trials.items():
+    for name, design, digits in _clean_trials():
         with warnings.catch_warnings(action="ignore"):
-            found = _alarms(design, scenario, count, digits)
-        share, clean = found / count, "against" not in name
-        yield Row(
-            f"Trials with a warning: {name}",
-            f"{share:.1%}",
-            "2%" * clean,
-            share < 0.02 if clean else None,
-        )
+            share = _alarms(design, count, digits) / count
+        yield Row(f"Trials with a warning: {name}", f"{share:.1%}", "2%", share < 0.02)

@@ -25,7 +25,9 @@ _NO_EVENT = f"{_CENSORED}|no event|non-?event|event[- ]free"
 _ENDED = "dead|death|died|deceased|progress(ed|ion)|relapsed?|recurr(ed|ence)|fail(ed|ure)"
 _GOING_ON = "alive|living|lost to follow[- ]?up"
 _NEGATION = r"(no|not|non|none|without|absent)\b.*|non[a-z]+"
-_UNKNOWN = r"-\d+|9+|unk(nown)?|missing|not (done|known|recorded|available)|nd|\?+|pending"
+_UNKNOWN = (
+    r"(-\d+|9+)([.,]0*)?|unk(nown)?|missing|not (done|known|recorded|available)|nd|\?+|pending"
+)
 _ADVICE = "say which is the event with --event-value"
 
 

@@ -41,7 +41,10 @@ def _usual(
             continue
         # Against all the other values, so that it shows even where it fills a cell.
         spread = max(rest.std(), planning_sd * (rest.size < 20))
-        outside = max(rest.min() - code, code - rest.max()) > 0.5 * spread
+        edge = rest.max() if code > rest.mean() else rest.min()
+        # In a long tail the values lie further apart.
+        gap = max(0.5 * spread, 0.3 * abs(edge - rest.mean()))
+        outside = max(rest.min() - code, code - rest.max()) > gap
         outside &= coded.sum() > 1 or set(f"{code:.10g}") <= set("-.9")  # 77 once is just a value
         is_far = outside and abs(code - rest.mean()) > CODE_SDS * spread
         if is_far or (code in heaps and _is_heap(values, code)):

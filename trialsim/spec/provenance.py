@@ -66,7 +66,9 @@ class Method(NamedTuple):
 def engine_revision(design: Design) -> int:
     """Raise this for every design whose patients, decisions or truths a change can alter."""
     cut_short = design.counting == "months" and bool(schedule.unreachable_looks(design))
-    fills_controls = design.counting == "cell" and design.control and design.recruitment.max_per_cell
+    fills_controls = (
+        design.counting == "cell" and design.control and design.recruitment.max_per_cell
+    )
     return 2 if design.populations or design.outcome.timed or cut_short or fills_controls else 1
 
 

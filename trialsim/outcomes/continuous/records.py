@@ -24,20 +24,19 @@ LAYOUTS = (Layout(True, ("outcome",), ("baseline",)), Layout(False, ("n", "mean"
 def reduce(keys: Continuous, design: Design, records: Records) -> Cells:
     """A batch of one data set. Warns if the data contradict the model."""
     shape = 1, len(design.arms), len(design.subgroups)
-    odd, kurtosis = False, 3.0
+    outcome = None
     say_unit(records, "outcome" if records.layout.patients else "mean")
     if records.layout.patients:
         values = records.numbers(*records.columns)
         outcome = values[0] - (values[1] if values[1:] else 0.0)
         arrays = _from_patients(records.cells, outcome, shape[1] * shape[2])
         odd = screen.warn_of_values(records, values, outcome, keys.sd)
-        kurtosis = screen.kurtosis(records.cells, outcome)
     else:
         arrays, odd = _from_summaries(records, shape[1] * shape[2], keys.sd)
     cells = Cells(*(array.reshape(shape) for array in arrays))
     if not odd:  # or else those values are the thing to mend, not the design
         if keys.variance == "common":
-            screen.warn_of_unequal_sds(design, cells, kurtosis)
+            screen.warn_of_unequal_sds(design, cells, records.cells, outcome)
         screen.warn_of_scale(keys, design, cells)
     return cells
 

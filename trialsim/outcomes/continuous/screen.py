@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from trialsim.outcomes.continuous import Continuous
     from trialsim.spec.design import Design
 
-WILD_SDS, SURELY_WILD_SDS = 6.0, 20.0
-GAPS = 1.5, 2.5  # a wild value is this many times as far out as the rest: more in a heavy tail
+WILD_SDS, SURELY_WILD_SDS = 6.0, 30.0
+GAPS = 1.5, 4.0  # a wild value is this many times as far out as the rest: more in a heavy tail
 UNEQUAL_LEVEL, UNEQUAL_RATIO = 0.002, 1.5
 
 
@@ -72,29 +72,35 @@ def warn_of_values(
     return bool(coded.any() or wild.any())
 
 
-def kurtosis(cell: Ints, outcome: Floats) -> float:
-    """Within cells, each on its own scale. It is 3 for normal data, and is never put lower."""
-    by_cell = pd.Series(outcome).groupby(cell)
-    n, sd = by_cell.transform("size").to_numpy(), by_cell.transform("std", ddof=0).to_numpy()
-    usable = (n >= 4) & (sd > 0)
-    z = (outcome - by_cell.transform("mean").to_numpy())[usable] / sd[usable]
-    return max(3.0, float(np.mean(z**4 * (n[usable] + 1) / (n[usable] - 1)))) if z.size else 3.0
-
-
-def warn_of_unequal_sds(design: Design, cells: Cells, kurtosis: float) -> None:
-    """Bartlett's test, with Box's allowance for heavy tails. The difference must also matter."""
-    used = cells.n.ravel() > 2
-    df, ss = cells.n.ravel()[used] - 1, cells.ss.ravel()[used]
-    if used.sum() < 2 or not ss.any():
-        return
+def _bartlett(df: Floats, ss: Floats) -> float:
     pooled = ss.sum() / df.sum()
     variance = np.maximum(ss / df, pooled / 1000)  # rounding can make a small cell constant
     correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (df.size - 1))
-    statistic = (df * np.log(pooled / variance)).sum() / correction / ((kurtosis - 1) / 2)
-    sds = np.sqrt(ss / df)
-    if special.chdtrc(df.size - 1, statistic) < UNEQUAL_LEVEL and (
-        sds.max() > UNEQUAL_RATIO * sds.min()
-    ):
+    return float(special.chdtrc(df.size - 1, (df * np.log(pooled / variance)).sum() / correction))
+
+
+def _brown_forsythe(cell: Ints, outcome: Floats) -> float:
+    """An analysis of variance of the distances from the cells' medians."""
+    gaps = (outcome - pd.Series(outcome).groupby(cell).transform("median")).abs()
+    means, cells = gaps.groupby(cell).transform("mean"), np.unique(cell).size
+    between = ((means - gaps.mean()) ** 2).sum() / (cells - 1)
+    within = ((gaps - means) ** 2).sum() / (cell.size - cells)
+    return float(special.fdtrc(cells - 1, cell.size - cells, between / max(within, 1e-300)))
+
+
+def warn_of_unequal_sds(design: Design, cells: Cells, cell: Ints, outcome: Floats | None) -> None:
+    """Bartlett's test is fooled by skew and heavy tails, so patients' rows must pass another too.
+
+    The difference must also matter.
+    """
+    used = cells.n.ravel() > 2
+    df, ss = cells.n.ravel()[used] - 1.0, cells.ss.ravel()[used]
+    if used.sum() < 2 or not ss.any():
+        return
+    pooled, sds, p = ss.sum() / df.sum(), np.sqrt(ss / df), _bartlett(df, ss)
+    if outcome is not None:
+        p = max(p, _brown_forsythe(cell[used[cell]], outcome[used[cell]]))
+    if p < UNEQUAL_LEVEL and sds.max() > UNEQUAL_RATIO * sds.min():
         names = np.array([":".join(cell) for cell in product(design.arms, design.subgroups)])[used]
         order, relative = np.argsort(-sds, kind="stable"), sds / pooled**0.5
         high, low = (
@@ -116,5 +122,7 @@ def warn_of_scale(keys: Continuous, design: Design, cells: Cells) -> None:
     if pooled is not None and pooled < 1e-9 * keys.sd:
         warn("The outcomes do not vary within any cell. Check that the right column was read.")
         pooled = None
+    elif pooled is not None and abs(np.log(pooled / keys.sd)) < np.log(2) + data.df[0] ** -0.5:
+        pooled = None  # few patients can put an SD that far off by chance
     for concern in keys.scale_concerns("The data", far.max() * surely, pooled):
         warn(concern)

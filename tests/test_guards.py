@@ -1,0 +1,271 @@
+"""Every guard in docs/data.md, for every outcome and in every format; and its advice, followed."""
+
+import json
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from helpers import INPUTS, design, example, saved
+from random_designs import random_design
+
+import trialsim
+
+SIZE = 80
+VALUE = {"continuous": "outcome", "binary": "outcome", "survival": "time"}
+OUTCOMES = {
+    "continuous": {"sd": 4, "reference": 0},
+    "binary": {"type": "binary", "control_rate": 0.4},
+    "survival": {"type": "survival", "median": 12},
+}
+FORMATS = {
+    "text": lambda data, path: data.to_csv(path, index=False),
+    "xlsx": lambda data, path: data.to_excel(f"{path}.xlsx", index=False) or f"{path}.xlsx",
+    "parquet": lambda data, path: data.to_parquet(path),
+    "arrow": lambda data, path: data.reset_index(drop=True).to_feather(path),
+    "sas": lambda data, path: pyreadstat.write_xport(data, path),
+    "stata": lambda data, path: pyreadstat.write_dta(data, path),
+    "spss": lambda data, path: pyreadstat.write_sav(data, path),
+    "r": lambda data, path: write_r(data, path),
+}
+
+
+def write_r(data, path):
+    import rdata
+
+    texts = {name: object for name in data if data[name].dtype.kind not in "if"}
+    rdata.write_rds(path, data.astype(texts).reset_index(drop=True))
+
+
+def patients(kind):
+    rng = np.random.default_rng(1)
+    values = {
+        "continuous": {"outcome": rng.normal(20, 4, SIZE).round(1)},
+        "binary": {"outcome": rng.binomial(1, 0.4, SIZE) * 1.0},
+        "survival": {"time": rng.exponential(12, SIZE).round(1), "event": np.arange(SIZE) % 3 > 0},
+    }
+    labels = {"arm": ["c", "a"] * (SIZE // 2), "subgroup": ["s", "s", "t", "t"] * (SIZE // 4)}
+    data = pd.DataFrame(labels | values[kind])
+    return data.astype({"event": float}) if kind == "survival" else data
+
+
+def trial(kind):
+    looks = [26, 53] if kind == "survival" else [SIZE // 2, SIZE]
+    return design(
+        arms=["c", "a"],
+        control="c",
+        subgroups=["s", "t"],
+        outcome=OUTCOMES[kind],
+        looks=looks,
+        rules=None,
+        analysers=["IND"],
+        scenarios=[],
+    )
+
+
+def with_row(data, **changes):
+    return pd.concat([data, data[:1].assign(**changes)], ignore_index=True)
+
+
+def visits(data, value):
+    ids = data.assign(USUBJID=[f"P{i}" for i in range(SIZE)])
+    return pd.concat([ids.assign(AVISIT="last"), ids.assign(AVISIT="first")])
+
+
+def tabulated(data, value):
+    twice = pd.concat([data[:40], data[:40]])
+    return twice.groupby(list(data)).size().reset_index(name="Freq").astype({"Freq": float})
+
+
+# How clean data are spoilt; the exit status and message; and the outcomes that it cannot befall.
+GUARDS = {
+    "none": (lambda x, value: x, 0, "^$", ""),
+    "twice": (visits, 0, "USUBJID 'P0' is in rows", ""),
+    "visit": (lambda x, v: visits(x, v).drop(columns="USUBJID"), 0, "may be a visit", ""),
+    "counts": (tabulated, 0, "--count-column Freq", ""),
+    "blank": (lambda x, v: with_row(x, **{v: np.nan}), 0, "1 of 81 outcomes are missing", ""),
+    "name": (lambda x, v: with_row(x, arm="b"), 2, "no arm 'b'", ""),
+    "code": (lambda x, v: with_row(x, **{v: 9999.0}), None, "--missing 9999", ""),
+    "minus": (lambda x, v: with_row(x, **{v: -99.0}), None, "--missing -99", ""),
+    "wild": (lambda x, v: with_row(x, **{v: 2345.0}), 0, "Check for a slip", "binary"),
+    "scale": (lambda x, v: x.assign(**{v: x[v] * 30}), 0, "outcome.sd|--time-unit", "binary"),
+    "unit": (
+        lambda x, v: x.assign(**{f"{v}U": ["mg", "g"] * (SIZE // 2)}),
+        None,
+        "(outcome|time)U .*'mg'",
+        "binary",
+    ),
+    "look": (lambda x, v: x[: SIZE // 2], 0, "nearer the size of look 1", ""),
+    "pending": (lambda x, v: x.assign(pending=np.arange(SIZE) * 1.0), 2, "must be 0 or 1", ""),
+}
+CASES = [(x, kind) for x, guard in GUARDS.items() for kind in OUTCOMES if kind != guard[3]]
+
+
+@pytest.mark.parametrize("guard, kind", CASES)
+def test_a_guard_holds_in_every_format(tmp_path, guard, kind):
+    spoil, status, message, _ = GUARDS[guard]
+    data, plan = spoil(patients(kind), VALUE[kind]), trial(kind)
+    for name, write in FORMATS.items():
+        path = write(data, str(tmp_path / name)) or tmp_path / name
+        try:
+            found, said = 0, " ".join(trialsim.analyse(plan, path).warnings)
+        except trialsim.InputError as error:
+            found, said = 2, str(error)
+        assert status in (found, None) and re.search(message, said), (name, said)
+
+
+@pytest.mark.parametrize("kind", OUTCOMES)
+def test_a_frequency_table_is_its_patients(kind):
+    data = patients(kind)
+    table = tabulated(data, None)
+    table = pd.concat([table, table[:1].assign(Freq=0, arm="screened")])
+    counted = trialsim.analyse(trial(kind), table, columns={"count": "Freq"})
+    whole = trialsim.analyse(trial(kind), pd.concat([data[:40], data[:40]]))
+    pd.testing.assert_frame_equal(counted.cells, whole.cells)
+    for bad, cause in ((-1, "row 1: Freq must be"), (0.5, "whole number"), (1e7, "the limit")):
+        with pytest.raises(trialsim.InputError, match=cause):
+            trialsim.analyse(trial(kind), table.assign(Freq=bad), columns={"count": "Freq"})
+
+
+def test_a_table_from_r_gives_its_rates():
+    options = {"columns": {"count": "Freq"}}
+    cells = trialsim.analyse(example("counts/design"), INPUTS / "counts/freq.csv", **options).cells
+    assert cells[["events", "n", "events_control", "n_control"]].sum().tolist() == [
+        62,
+        100,
+        30,
+        100,
+    ]
+
+
+@pytest.mark.parametrize("kind", OUTCOMES)
+def test_body_weight_is_no_count(kind):
+    data = patients(kind).assign(weight=np.random.default_rng(0).integers(50, 110, SIZE))
+    assert not trialsim.analyse(trial(kind), data).warnings
+
+
+@pytest.mark.parametrize("predicts", [{}, {"rules.PP_F": 0.001}])
+def test_how_a_file_is_read_never_depends_on_the_rules(predicts):
+    plan = example("pending/design", **predicts)
+    found = trialsim.analyse(plan, INPUTS / "pending/patients.csv", look=1)
+    assert found.cells[["events", "n", "decision"]].to_numpy().tolist() == [[7, 20, "continue"]]
+    assert found.reading["left_out"] == {"in follow-up": 15} and not found.warnings
+
+
+def test_a_column_called_pending_that_means_something_else():
+    found = trialsim.analyse(trial("binary"), patients("binary").assign(pending="query"))
+    assert found.cells.n.sum() == SIZE // 2 and "'pending' was not used" in found.warnings[0]
+
+
+def test_a_code_in_a_summary_is_noticed():
+    cells = pd.DataFrame({"arm": list("ccaa"), "subgroup": list("stst"), "n": 20, "sd": 4})
+    found = trialsim.analyse(trial("continuous"), cells.assign(mean=[20, 21, -99, 22]))
+    assert "row 3: mean is -99" in found.warnings[0]
+
+
+def _respelt(data, column, old, new):
+    return data.assign(**{column: data[column].astype(object).replace(old, new)})
+
+
+# Spoilt data, and what a reader would put in place of the advice's blanks.
+ADVICE = [
+    ("continuous", lambda x: with_row(x, outcome=-99), ""),
+    ("continuous", lambda x: with_row(x, outcome="not done"), "'not done'"),
+    ("continuous", lambda x: x.rename(columns={"outcome": "y"}), "y"),
+    ("continuous", lambda x: x.groupby(list(x)).size().reset_index(name="freq"), ""),
+    ("binary", lambda x: _respelt(x, "outcome", [0, 1], ["SD", "PR"]), "PR"),
+    ("binary", lambda x: x.groupby(list(x)).size().reset_index(name="n"), ""),
+    ("binary", lambda x: x.groupby(list(x)).size().reset_index(name="weight"), ""),
+    ("survival", lambda x: with_row(x, time=-1), ""),
+    ("survival", lambda x: with_row(x, time=999), ""),
+    ("survival", lambda x: x.assign(event=x.event + 1), "2"),
+    ("survival", lambda x: x.rename(columns={"event": "censor"}), "1"),
+    ("survival", lambda x: x.assign(CNSR=2 - x.event).drop(columns="event"), "1"),
+    ("survival", lambda x: x.assign(censor=1 - x.event), "event"),
+    ("survival", lambda x: x.assign(time=x.time * 365.25 / 12), "days"),
+]
+
+
+@pytest.mark.parametrize("kind, spoil, blank", ADVICE)
+def test_advice_works_when_followed(cli, tmp_path, kind, spoil, blank):
+    def analysed(data, *options):
+        data.to_csv("d.csv", index=False)
+        return cli("analyse", saved(tmp_path, trial(kind)), "d.csv", *options, "--format", "json")
+
+    def medians(run):
+        return [cell["median"] for cell in json.loads(run.out)["analysers"]["IND"]["cells"]]
+
+    flag, value = re.search(r"(--[a-z-]+) ?(-?\w+)?", analysed(spoil(patients(kind))).err).groups()
+    followed = analysed(spoil(patients(kind)), flag, *shlex.split(blank or value))
+    assert medians(followed) == pytest.approx(medians(analysed(patients(kind))))
+    assert all("outcomes are missing" in text for text in json.loads(followed.out)["warnings"])
+
+
+def test_a_code_among_events_is_set_aside_without_the_times_that_equal_it(cli, tmp_path):
+    clean = patients("survival").assign(time=lambda x: x.time.mask(x.index == 5, 9))
+    with_row(clean, event=9).to_csv("d.csv", index=False)
+    command = "analyse", saved(tmp_path, trial("survival")), "d.csv"
+    for options in ([], ["--event-value", 1]):
+        advice = re.search(r"add (--where '.*?')", cli(*command, *options).err)[1]
+        run = cli(*command, *shlex.split(advice))
+        assert "80 were analysed" in run.out and not run.err
+
+
+def closed_before(traced, look):
+    """The arguments that tell `analyse` of the earlier looks' decisions."""
+    words = {"futile": "futility", "effective": "efficacy", "stopped": "follow-up"}
+    tables = [traced.cells.assign(population=traced.cells.subgroup), traced.populations]
+    rows = [x for table in tables for x in table.itertuples() if x.look < look]
+    latest = [x for x in rows if x.look == max(y.look for y in rows)]
+    return {k: [(x.arm, x.population) for x in latest if x.decision == w] for k, w in words.items()}
+
+
+def doubts_the_look(trial, data, **options):
+    return any("--look" in text for text in trialsim.analyse(trial, data, **options).warnings)
+
+
+@pytest.mark.parametrize("seed", range(200, 230))
+def test_the_right_look_draws_no_warning(seed):
+    trial = trialsim.load_design(random_design(seed) | {"analysers": ["IND"]})
+    traced = trialsim.trace(trial, 1)
+    for look in traced.looks.look:
+        assert not doubts_the_look(
+            trial, traced.data(look), look=look, **closed_before(traced, look)
+        )
+
+
+@pytest.mark.parametrize(
+    "kind, looks_by",
+    [
+        *(
+            (kind, by)
+            for kind in ("continuous", "binary")
+            for by in ("completed", "enrolled", "cell", "months")
+        ),
+        *(("survival", by) for by in ("events", "enrolled", "months")),
+    ],
+)
+def test_the_wrong_look_is_noticed_however_looks_are_counted(kind, looks_by):
+    looks = {"cell": [20, 60], "months": [8, 24]}.get(looks_by, [80, 240])
+    truth = {"hazard_ratios": 1} if kind == "survival" else {"means": 0.4}
+    plan = {"rate": 10, "dropout": 0.1, "max_total": 400} | (
+        {} if kind == "survival" else {"delay": 1}
+    )
+    changes = {"looks_by": looks_by, "recruitment": plan, "scenarios": [{"name": "x", **truth}]}
+    two = trial(kind).replace(changes | {"looks": looks})
+    traced = trialsim.trace(two, 1)
+    first, last = (traced.data(k).drop(columns="trial_month", errors="ignore") for k in (1, 2))
+    assert doubts_the_look(two, first) and doubts_the_look(two, last, look=1)
+    assert doubts_the_look(two.replace({"looks": looks[1:]}), first)
+    assert not doubts_the_look(two, first, look=1) and not doubts_the_look(two, last)
+
+
+def test_forty_events_are_not_taken_silently_for_the_final_look(cli):
+    path = INPUTS / "designs/two_survival_claims.yaml"
+    assert cli("trace", path, "--out", "o").status == 0
+    assert (
+        "40 events are nearer the size of look 1" in cli("analyse", path, "o/trace_look1.csv").err
+    )
+    assert not cli("analyse", path, "o/trace_look1.csv", "--look", 1).err
