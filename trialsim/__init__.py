@@ -8,5 +8,5 @@ import lazy_loader
 
 from trialsim import source as source  # it must see the files before any other module is loaded
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -183,8 +183,8 @@ def _doubt(gauge: Gauge, look: int, may_be_short: bool) -> str:
     if may_be_short and gauge.amount < gauge.low[look]:
         return ""
     if misses.min() < misses[look]:
-        nearest = misses.size - misses[::-1].argmin() if gauge.amount < gauge.low[look] else None
-        nearest = nearest or misses.argmin() + 1
+        equally_near = np.flatnonzero(misses == misses.min())
+        nearest = equally_near[np.abs(equally_near - look).argmin()] + 1
         return (
             f"These {gauge.subject} are nearer the size of look {nearest} than of look {look + 1}, "
             "whose rules were applied. Choose with --look."
