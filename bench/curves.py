@@ -11,9 +11,9 @@ from bench import rivals
 from bench.commands import a_million, on_design
 from bench.tools import Row, best, per_trial, yardstick
 from trialsim.analysers.sampling.draws import summarise
+from trialsim.engine.builders import builders
 from trialsim.engine.judge import make_judge
 from trialsim.outcomes.binary.patients import Counts
-from trialsim.recipes import recipes
 
 # bhmbasket 1.1.0's seconds for a trial, on a machine where the yardstick took this long.
 BASELINE_YARDSTICK, BASELINES = 0.205, {"BHM": (0.155, 1500), "EXNEX": (0.386, 3000)}
@@ -72,7 +72,7 @@ def baskets_in_jags() -> Iterator[Row]:
     events = np.array([[[3, 5, 6, 9, 11]]])
     for label, weight in (("BHM", 1), ("EXNEX", 0.5)):
         design = five_baskets(label)
-        judge, fitter = make_judge(design, label), recipes(design)[label].build()
+        judge, fitter = make_judge(design, label), builders(design)[label].build()
         query, many = trialsim.Query(judge.points), np.repeat(events, 1000, axis=0)
         data = judge.evidence(Counts(np.full(many.shape, 24), many))
         ours = best(lambda f=fitter, d=data, q=query: f.fit(d, q)) / len(many)

@@ -13,10 +13,10 @@ import numpy as np
 
 import trialsim
 from trialsim.analysers.data import Effects
+from trialsim.engine.builders import builders
 from trialsim.outcomes.continuous import cells as continuous
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.scale import Scale
-from trialsim.recipes import recipes
 
 ROOT = Path(__file__).parents[1]
 PARTNER_STEP = ROOT / "configs" / "partner_step_t2d.yaml"
@@ -100,4 +100,4 @@ def analyser(model: str, **options: Any) -> trialsim.Analyser:
         "outcome": {"sd": 1},
         "analysers": {model: options},
     }
-    return recipes(trialsim.load_design(design))[model].build()
+    return builders(trialsim.load_design(design))[model].build()

@@ -6,11 +6,11 @@ import numpy as np
 import plain_curves as plain
 
 import trialsim
+from trialsim.engine.builders import builders
 from trialsim.engine.judge import make_judge
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.survival.risk import summarise
-from trialsim.recipes import recipes
 
 
 def _options(one_of, size):
@@ -163,9 +163,9 @@ def random_problem(seed, makers=(_binary, _binary, _binary, _separate)):
 
 def errors(design, data, cells, bins=400):
     """The engine's worst error in a probability, and in a location as a share of the SD."""
-    ((model, recipe),) = recipes(design).items()
-    marginals, more = plain.posterior(model, recipe.spec.options, cells, bins)
-    evidence, fitter = make_judge(design, model).evidence(data), recipe.build()
+    ((model, builder),) = builders(design).items()
+    marginals, more = plain.posterior(model, builder.spec.options, cells, bins)
+    evidence, fitter = make_judge(design, model).evidence(data), builder.build()
     rough = fitter.fit(evidence, trialsim.Query(np.zeros((2, 1, len(cells)))))
     points = np.array([rough.quantiles[0, 1:3].mean(axis=0), rough.quantiles[0, 3:].mean(axis=0)])
     found = fitter.fit(evidence, trialsim.Query(points.clip(-200, 200)))

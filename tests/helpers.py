@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 import trialsim
+from trialsim.data.options import Names, ReadOptions
 from trialsim.data.read import read_records
-from trialsim.data.request import Names, Request
+from trialsim.engine.builders import builders
 from trialsim.engine.plan import make_plan
 from trialsim.engine.trial import run_trials
-from trialsim.recipes import recipes
 from trialsim.spec.load import to_yaml
 
 ROOT = Path(__file__).parents[1]
@@ -76,7 +76,7 @@ def trials(trial, count, label=None):
     """Replicates straight from the engine."""
     label = label or next(iter(trial.analysers))
     plan = make_plan(trial, trial.scenarios[0], label)
-    return run_trials(plan, recipes(trial)[label].build(), np.arange(1, count + 1))
+    return run_trials(plan, builders(trial)[label].build(), np.arange(1, count + 1))
 
 
 def row(table, metric, **labels):
@@ -96,7 +96,7 @@ def within_error(values, expected, errors=4.5):
 
 
 def read_cells(trial, data, **options):
-    request = Request.of(trial.outcome.layouts(trial), **options)
+    request = ReadOptions.of(trial.outcome.layouts(trial), **options)
     records = read_records(Names(trial.arms, trial.subgroups, {}), data, request)
     return trial.outcome.reduce(trial, records)
 

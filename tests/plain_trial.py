@@ -10,13 +10,13 @@ from plain_events import share_of_events
 from plain_rules import OPEN, PlainRules
 from scipy.special import ndtr
 
+from trialsim.engine.builders import builders
 from trialsim.engine.judge import make_judge
 from trialsim.engine.rules import DECISIONS
 from trialsim.keys.values import by_cell
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.survival.risk import summarise
-from trialsim.recipes import recipes
 from trialsim.spec.load import load_design
 
 ENDINGS = ("efficacy", "futility", "covered")
@@ -319,7 +319,7 @@ class PlainTrial:
 def plain_numbers(typed, count, same_patients=False):
     design, own = load_design(typed), OwnChance(np.random.default_rng(3))
     label, plan = next(iter(design.analysers)), uncensored_plan(design)
-    parts = typed, design, recipes(design)[label].build(), make_judge(design, label)
+    parts = typed, design, builders(design)[label].build(), make_judge(design, label)
     chances = [SameChance(plan, i + 1) if same_patients else own for i in range(count)]
     return np.array([PlainTrial(*parts, chance).run() for chance in chances], float)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from trialsim.engine.builders import Builder
 from trialsim.outcomes.continuous import cells as continuous
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.scale import Scale
-from trialsim.recipes import Recipe
 from trialsim.spec.sections import AnalyserSpec
 
 
@@ -21,7 +21,7 @@ def effects(n, means, sd=1.0):
 
 def analyser(model, **options):
     """The built-in analyser itself, with its `options`."""
-    return Recipe(AnalyserSpec.of(model, options)).build().analyser
+    return Builder(AnalyserSpec.of(model, options)).build().analyser
 
 
 def random_problem(seed, largest=4):

@@ -13,7 +13,7 @@ from problems import effects
 
 import trialsim
 from trialsim.analysers.contract import try_out
-from trialsim.recipes import recipes
+from trialsim.engine.builders import builders
 
 DOCUMENTED = re.search(r"```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text(), re.S)[1]
 ANALYSERS = EVERY_ANALYSER | {"shrink": {"prior_sd": 2}}
@@ -48,7 +48,7 @@ def assert_contract(analyser):
 
 @pytest.mark.parametrize("label", ANALYSERS)
 def test_contract(label, plugin):
-    assert_contract(recipes(design(analysers={label: ANALYSERS[label]}), [plugin])[label].build())
+    assert_contract(builders(design(analysers={label: ANALYSERS[label]}), [plugin])[label].build())
 
 
 def test_the_contract_fails_an_analyser_that_ignores_the_data():
@@ -115,7 +115,7 @@ def test_scaled_and_mirrored_designs_give_scaled_and_mirrored_results(control):
 def test_the_order_of_subgroups_does_not_matter():
     data, order = effects([30, 2, 0, 70, 9], [0, 1, 0, 0.4, -0.3]), [3, 0, 4, 2, 1]
     shuffled = replace(data, n=data.n[..., order], estimate=data.estimate[..., order])
-    fitter, query = recipes(design())["BHARP"].build(), trialsim.Query(np.zeros((2, 1, 5)))
+    fitter, query = builders(design())["BHARP"].build(), trialsim.Query(np.zeros((2, 1, 5)))
     np.testing.assert_allclose(
         fitter.fit(data, query).below[..., order], fitter.fit(shuffled, query).below, atol=1e-5
     )

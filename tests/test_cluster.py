@@ -132,7 +132,7 @@ def test_losing_every_worker_is_said_and_a_new_one_finishes(scheduler, tmp_path,
 
 
 def test_unlike_versions_are_named(cluster, monkeypatch):
-    monkeypatch.setattr("trialsim.source.digest", lambda: "another")
+    monkeypatch.setattr("trialsim.support.source.digest", lambda: "another")
     with pytest.raises(trialsim.TrialsimError, match=r"worker has trialsim .*source another"):
         trialsim.simulate(design(), scheduler=cluster[0])
 

@@ -12,11 +12,11 @@ import trialsim
 from trialsim.analysers.curve import shared_variance
 from trialsim.analysers.curve.prior import Prior, Spread
 from trialsim.analysers.curve.shared_variance import NormalCurves
-from trialsim.arrays import take
+from trialsim.engine.builders import builders
 from trialsim.engine.judge import make_judge
 from trialsim.numeric import lanes
 from trialsim.outcomes.binary.patients import Counts
-from trialsim.recipes import recipes
+from trialsim.support.arrays import take
 
 KNOWN_VARIANCE = {"a_cell": 1e9, "b_cell": 1e9}
 
@@ -86,7 +86,7 @@ def test_a_shared_unknown_variance_agrees_with_the_normal_engine(n, sd):
     # EXNEX runs from BHM at a weight of 1 to IND at 0.
     for weight, limit in ((1, expected), (0, analyser("ind").fit(data, query))):
         found = (
-            recipes(design(analysers={"EXNEX": {"weight": weight}}))["EXNEX"]
+            builders(design(analysers={"EXNEX": {"weight": weight}}))["EXNEX"]
             .build()
             .fit(data, query)
         )
@@ -111,7 +111,7 @@ def test_a_row_has_the_same_bits_in_any_batch(model):
         scenarios=[],
     )
     n = rng.choice([0, 3, 40, 5000], (12, 2, 3))
-    judge, fitter = make_judge(trial, model), recipes(trial)[model].build()
+    judge, fitter = make_judge(trial, model), builders(trial)[model].build()
     data, query = judge.evidence(Counts(n, rng.binomial(n, 0.3))), trialsim.Query(judge.points)
     whole = fitter.fit(data, query)
     for rows in ([5], [11, 0, 7]):
@@ -127,7 +127,7 @@ def test_dic_picks_the_clusters_that_are_there():
     judge, n = make_judge(trial, "BLAST"), np.full((2, 1, 6), 400)
     events = np.array([[[80] * 6], [[40, 40, 40, 240, 240, 240]]])
     found = (
-        recipes(trial)["BLAST"]
+        builders(trial)["BLAST"]
         .build()
         .fit(judge.evidence(Counts(n, events)), trialsim.Query(judge.points))
     )
@@ -141,7 +141,7 @@ def test_an_impossible_conflict_is_refused():
         Counts(np.full((2, 1, 2), 10**6), np.array([[[200_000] * 2], [[10, 900_000]]]))
     )
     with pytest.raises(trialsim.AnalysisError, match="cannot reach its stated accuracy") as caught:
-        recipes(trial)["BHM"].build().fit(data, trialsim.Query(judge.points))
+        builders(trial)["BHM"].build().fit(data, trialsim.Query(judge.points))
     assert caught.value.row == 1
 
 

@@ -6,10 +6,10 @@ from helpers import INPUTS, example, report_text, row, trials, within_error
 from random_designs import random_design
 
 import trialsim
+from trialsim.engine.builders import builders
 from trialsim.engine.plan import make_plan
 from trialsim.engine.rules import EFFICACY
 from trialsim.engine.trial import enrolment, run_trials
-from trialsim.recipes import recipes
 
 
 def events(ended):
@@ -76,7 +76,7 @@ def information_at(trial, look, count):
         found[state.replicate[unseen] - 1] = amounts.sum(axis=(1, 2))[unseen]
 
     plan = make_plan(trial, trial.scenarios[0], "IND")
-    run_trials(plan, recipes(trial)["IND"].build(), np.arange(1, count + 1), False, watch)
+    run_trials(plan, builders(trial)["IND"].build(), np.arange(1, count + 1), False, watch)
     return found
 
 
@@ -122,7 +122,7 @@ def test_a_predictive_rule_expects_the_events_that_are_then_seen(changes, stops)
             data = state.cells, enrolment(plan, state), state.standing.cells
             expected.append(plan.judge.horizon.information(0, *data)[1 if stops else 2].ravel())
 
-    ended = run_trials(plan, recipes(trial)["IND"].build(), np.arange(1, 201), False, watch)
+    ended = run_trials(plan, builders(trial)["IND"].build(), np.arange(1, 201), False, watch)
     assert events(ended).mean() == pytest.approx(np.mean(expected), rel=0.02)
 
 

@@ -13,10 +13,10 @@ import pytest
 from helpers import ROOT, design, saved
 
 import trialsim
-from trialsim import source
 from trialsim.numeric import cache, jit
 from trialsim.runner import lock
 from trialsim.runner.local import TASKS_PER_WORKER, Local
+from trialsim.support import source
 
 
 def increment(x):
@@ -43,11 +43,11 @@ def test_the_cache_follows_every_module_and_the_processor(tmp_path, monkeypatch)
 
 ANSWER = "from trialsim.numeric.jit import kernel\n@kernel\ndef answer():\n    return {}\n"
 OUTLIVES_A_SWITCH = """
-import pathlib, sys, trialsim.source
+import pathlib, sys, trialsim.support.source
 module = pathlib.Path("trialsim/late.py")
 before = module.read_text()
 if sys.argv[1] == "digest first":
-    trialsim.source.digest()
+    trialsim.support.source.digest()
     module.write_text(before.replace("20", "800"))
     from trialsim.late import answer
     answer()

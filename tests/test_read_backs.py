@@ -10,7 +10,7 @@ from scipy import stats
 
 import trialsim
 from trialsim.report import example_plot, run_plots
-from trialsim.report.boundaries import boundaries
+from trialsim.report.boundaries.solve import boundaries
 from trialsim.report.examples import examples
 
 OFF_AT_FIRST = {"x_E": 0, "P_E": [1, 0.99, 0.98], "x_F": 0, "P_F": 0.8}

@@ -10,8 +10,8 @@ import pytest
 from helpers import REFERENCE, ROOT, trials
 
 import trialsim
+from trialsim.engine.builders import builders
 from trialsim.engine.plan import make_plan
-from trialsim.recipes import recipes
 
 RECORD = REFERENCE / "revisions.json"
 EXACT = ["BHARP", "BLAST", "BHM", "EXNEX", "IND"]  # chains may part on other processors
@@ -53,7 +53,7 @@ def numbers(name):
             truth = plan.truth.of_populations(plan.judge.policy.membership(ended.decision))[0]
             parts += [ended.populations.decision, ended.populations.estimates[:, 4], truth]
         values = np.nan_to_num(np.concatenate([part.ravel() for part in parts]))
-        method = recipes(trial)[label].method(trial)
+        method = builders(trial)[label].method(trial)
         found[f"{name}, {label}: {method.model}, engine {method.engine}"] = values.round(5).tolist()
     return found
 

@@ -6,7 +6,7 @@ imported on first use, so that the command line starts at once.
 
 import lazy_loader
 
-from trialsim import source as source  # it must see the files before any other module is loaded
+from trialsim.support import source as source  # it must see the files before other modules load
 
 __version__ = "0.3.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,7 +3,8 @@ from .analysers.plugins import from_draws as from_draws
 from .analysers.protocol import Analyser as Analyser
 from .analysers.protocol import Posterior as Posterior
 from .analysers.protocol import Query as Query
-from .checking import check as check
+from .authoring.check import check as check
+from .authoring.starter import init as init
 from .errors import AnalysisError as AnalysisError
 from .errors import InputError as InputError
 from .errors import TrialsimError as TrialsimError
@@ -30,6 +31,5 @@ from .search.sweep import sweep as sweep
 from .spec.design import Design as Design
 from .spec.load import load_design as load_design
 from .spec.schema import json_schema as json_schema
-from .starter import init as init
 
 __version__: str

@@ -9,8 +9,8 @@ from trialsim.analysers.data import Data, Effects
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sampling import trees
 from trialsim.analysers.sampling.draws import diagnose, summarise
-from trialsim.arrays import Floats, Ints, dense, join
 from trialsim.keys.options import BartOptions
+from trialsim.support.arrays import Floats, Ints, dense, join
 
 
 def expected_range(patients: Ints, means: Floats, sd: float) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 from trialsim.analysers.data import Data
 from trialsim.analysers.plugins import explain
 from trialsim.analysers.protocol import QUANTILES, Analyser, Posterior, Query
-from trialsim.arrays import take
 from trialsim.errors import AnalysisError
+from trialsim.support.arrays import take
 
 
 def _check(posterior: Posterior, data: Data, query: Query) -> None:

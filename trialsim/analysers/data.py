@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from trialsim.arrays import WIDTH, Floats, Ints, dense
+from trialsim.support.arrays import WIDTH, Floats, Ints, dense
 
 
 def data_generator(seed: int, statistics: list[Any]) -> np.random.Generator:

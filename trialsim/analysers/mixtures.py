@@ -15,8 +15,8 @@ from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sampling.chains import sample_mixture
 from trialsim.analysers.sums.priors import partition_prior
 from trialsim.analysers.sums.ranking import ExactPartitions
-from trialsim.arrays import Floats, Ints
 from trialsim.keys.options import BharpOptions, BlastOptions, MixtureOptions
+from trialsim.support.arrays import Floats, Ints
 
 Weights = tuple[float, ...]  # for q = 1..K
 

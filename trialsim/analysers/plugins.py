@@ -17,10 +17,10 @@ import numpy as np
 from trialsim.analysers.data import Data
 from trialsim.analysers.protocol import Analyser, Posterior, Query
 from trialsim.analysers.sampling.draws import summarise
-from trialsim.arrays import join, take
 from trialsim.errors import InputError
 from trialsim.keys.options import MODELS
-from trialsim.text import read_bytes
+from trialsim.support.arrays import join, take
+from trialsim.support.text import read_bytes
 
 Factory = Callable[..., Analyser]
 ENTRY_POINTS = "trialsim.analysers"

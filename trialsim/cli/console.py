@@ -72,16 +72,16 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
         yield log
         return
 
-    from rich import progress as bars
+    from rich import progress as rich_progress
     from rich.console import Console
 
     columns = [
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        bars.TimeRemainingColumn(),
+        rich_progress.TextColumn("{task.description}", markup=False),
+        rich_progress.BarColumn(),
+        rich_progress.MofNCompleteColumn(),
+        rich_progress.TimeRemainingColumn(),
     ]
-    with bars.Progress(
+    with rich_progress.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task("Starting", total=None)

@@ -11,7 +11,7 @@ import trialsim
 from trialsim.cli import console
 from trialsim.cli import options as o
 from trialsim.errors import InputError, TrialsimError
-from trialsim.signatures import with_options_of
+from trialsim.support.signatures import with_options_of
 
 
 @contextmanager

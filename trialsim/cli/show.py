@@ -7,8 +7,8 @@ import pandas as pd
 
 import trialsim
 from trialsim.cli.console import say, table
+from trialsim.keys.formatting import fixed, series
 from trialsim.keys.tabulated import tabulating
-from trialsim.keys.words import fixed, series
 from trialsim.metrics.summary import overall_rows
 from trialsim.report import tables
 from trialsim.runner import manifest

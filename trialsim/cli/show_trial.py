@@ -8,8 +8,8 @@ import pandas as pd
 
 import trialsim
 from trialsim.cli.console import say, table
+from trialsim.keys.formatting import fixed, plural
 from trialsim.keys.tabulated import tabulating
-from trialsim.keys.words import fixed, plural
 from trialsim.report.tables import probability
 from trialsim.spec.describe_rules import rules_in_words
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import trialsim
-from trialsim import files
 from trialsim.cli import console
 from trialsim.cli import options as o
 from trialsim.errors import InputError, listing
+from trialsim.support import files
 
 
 class Format(StrEnum):

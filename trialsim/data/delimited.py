@@ -9,7 +9,7 @@ from pathlib import Path
 
 from trialsim.data.table import HEADER_WITHIN, Body, Row, Table, Wanted, find_header, fold, gather
 from trialsim.errors import InputError
-from trialsim.text import data_encoding, read_bytes
+from trialsim.support.text import data_encoding, read_bytes
 
 MOST_BYTES = 500_000_000
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Floats
 from trialsim.data.names import is_among
 from trialsim.data.records import Records
 from trialsim.data.table import Column, fold
 from trialsim.errors import InputError, warn
+from trialsim.support.arrays import Floats
 
 Meaning = Callable[[Any], float]  # of a field: 1 for an event, and 0 for none
 _YES_OR_NO = dict.fromkeys(("yes", "y", "true"), 1.0) | dict.fromkeys(("no", "n", "false"), 0.0)

@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from trialsim.data import delimited, packages
+from trialsim.data import columnar, delimited
 from trialsim.data.table import Table, Wanted
 from trialsim.errors import InputError
 
@@ -84,11 +84,11 @@ def _refuse_other_zips(path: Path, name: str) -> None:
 
 def _open(path: Path, name: str, wanted: Wanted, stack: ExitStack) -> Table:
     if path.is_dir():
-        return packages.open_parquet_folder(path, name)
+        return columnar.open_parquet_folder(path, name)
     if not path.is_file():
         path = _spooled(path, open, name, stack)
     if opener := _matching(_head(path), _PACKED):
-        with packages.reading(name, "a compressed file"):
+        with columnar.reading(name, "a compressed file"):
             path = _spooled(path, opener, name, stack)
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"{name}: the file is larger than the limit of {MOST_BYTES // 10**9} GB")
@@ -103,9 +103,9 @@ def _open(path: Path, name: str, wanted: Wanted, stack: ExitStack) -> Table:
 
         return open_r(path, name, wanted)
     if found := _matching(head, _ARROW):
-        return packages.open_arrow(path, name, found[0], found[1])
+        return columnar.open_arrow(path, name, found[0], found[1])
     if found := _matching(head, _READSTAT):
-        return packages.open_readstat(path, name, found[0], found[1], wanted)
+        return columnar.open_readstat(path, name, found[0], found[1], wanted)
     if found := _matching(head, _REFUSED):
         raise InputError(f"{name}: this is {found}")
     return delimited.open_text(path, name, wanted)
@@ -115,7 +115,7 @@ def _open(path: Path, name: str, wanted: Wanted, stack: ExitStack) -> Table:
 def open_table(data: Any, wanted: Wanted) -> Iterator[Table]:
     """`data` is a path or a data frame."""
     if isinstance(data, pd.DataFrame):
-        yield packages.open_frame(data)
+        yield columnar.open_frame(data)
         return
     with ExitStack() as stack:
         try:

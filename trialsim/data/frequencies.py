@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.data import table
 from trialsim.data.names import combine
 from trialsim.data.table import Column, fold, titled
 from trialsim.errors import InputError, warn
+from trialsim.support.arrays import Bools, Floats, Ints
 
 _SURELY = "freq|frequency|fweights?|weights|npatients|npat|nobs"
 _LIKELY = "counts?|n|nn|num|number|total|cases|patients|subjects"  # unless patients have ids

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Ints
 from trialsim.data.table import Column, as_text, fold
 from trialsim.errors import suggest
-from trialsim.text import undefuse
+from trialsim.support.arrays import Ints
+from trialsim.support.text import undefuse
 
 
 class Unmatched(ValueError):

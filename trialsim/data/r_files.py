@@ -14,11 +14,11 @@ from rdata import parser
 from rdata.parser._parser import parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
+from trialsim.data.columnar import reading
 from trialsim.data.delimited import MOST_BYTES
-from trialsim.data.packages import reading
 from trialsim.data.table import Body, Column, Table, Wanted, choose, whole_columns
 from trialsim.errors import InputError
-from trialsim.text import read_bytes
+from trialsim.support.text import read_bytes
 
 _KIND = "an R file"
 _Type = parser.RObjectType

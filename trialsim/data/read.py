@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.data import frequencies, numbers, repeats
 from trialsim.data.events import yes_or_no
 from trialsim.data.formats import open_table
 from trialsim.data.names import Unmatched, is_among, match_names
+from trialsim.data.options import LABELS, Layout, Names, ReadOptions
 from trialsim.data.records import Records
-from trialsim.data.request import LABELS, Layout, Names, Request
 from trialsim.data.roles import Roles, assign, companions_of, position, wanted_by
 from trialsim.data.sieve import Sieve
 from trialsim.data.table import Body, Column, Table
 from trialsim.errors import InputError, warn
+from trialsim.support.arrays import Bools, Floats, Ints
 
 
 class _Extras(NamedTuple):
@@ -129,7 +129,7 @@ def _check_rows_are_patients(
 
 
 def _account(
-    design: Names, request: Request, sieve: Sieve, layout: Layout, roles: Roles
+    design: Names, options: ReadOptions, sieve: Sieve, layout: Layout, roles: Roles
 ) -> dict[str, Any]:
     table = sieve.table
     columns = {role: [table.titles[i] for i in found] for role, found in roles.items()}
@@ -141,8 +141,8 @@ def _account(
         "format": table.format,
         "layout": "patients" if layout.patients else "summaries",
         "columns": columns,
-        "where": list(map(str, request.filters)),
-        "missing": list(request.missing),
+        "where": list(map(str, options.filters)),
+        "missing": list(options.missing),
         "rows": int(sieve.kept.size),
         "left_out": sieve.left_out,
         "used": int(sieve.kept.sum()),
@@ -150,20 +150,20 @@ def _account(
     }
 
 
-def _sifted(design: Names, data: Any, request: Request) -> tuple[Sieve, Layout, Roles, _Extras]:
+def _sifted(design: Names, data: Any, options: ReadOptions) -> tuple[Sieve, Layout, Roles, _Extras]:
     """The columns that matter, in the rows that the user wants."""
-    with open_table(data, wanted_by(design, request)) as table:
-        layout, roles = assign(design, table, request)
-        filtered = [position(table, entry.title, "Check --where.") for entry in request.filters]
+    with open_table(data, wanted_by(design, options)) as table:
+        layout, roles = assign(design, table, options)
+        filtered = [position(table, entry.title, "Check --where.") for entry in options.filters]
         needed = [*chain(*roles.values()), *filtered]
         extras = _Extras.of(table, layout, roles, filtered)
         body = table.read(sorted({*needed, *extras.positions()}))
     for fault in filter(None, (body.columns[i].fault for i in needed)):
         raise InputError(fault)
     sieve = Sieve(table, body, np.ones(body.rows.size, bool))
-    for entry, i in zip(request.filters, filtered, strict=True):
+    for entry, i in zip(options.filters, filtered, strict=True):
         sieve.apply(entry, body.columns[i])
-    sieve.hide(request.hidden_rows)
+    sieve.hide(options.hidden_rows)
     return sieve, layout, roles, extras.readable(body)
 
 
@@ -177,13 +177,13 @@ def _patients(sieve: Sieve, roles: Roles) -> Ints:
     return patients
 
 
-def read_records(design: Names, data: Any, request: Request) -> Records:
+def read_records(design: Names, data: Any, options: ReadOptions) -> Records:
     """`data` is a path or a data frame."""
-    sieve, layout, roles, extras = _sifted(design, data, request)
+    sieve, layout, roles, extras = _sifted(design, data, options)
     body, cell_count = sieve.body, len(design.arms) * len(design.subgroups)
     patients = _patients(sieve, roles)
     values = {
-        role: _without_missing(body.columns[found[0]], request.missing)
+        role: _without_missing(body.columns[found[0]], options.missing)
         for role, found in roles.items()
         if role not in LABELS
     }
@@ -192,7 +192,7 @@ def read_records(design: Names, data: Any, request: Request) -> Records:
         return np.bincount(cells, counts, cell_count).astype(np.int64)
 
     pending = None
-    waiting = _pending(sieve, layout, roles, "pending" in request.named)
+    waiting = _pending(sieve, layout, roles, "pending" in options.named)
     if waiting is not None:
         pending = by_cell(
             _cells(design, sieve, roles, waiting > 0), (waiting * patients)[waiting > 0]
@@ -224,12 +224,12 @@ def read_records(design: Names, data: Any, request: Request) -> Records:
         rows=body.rows[each],
         cells=cells.repeat(patients[sieve.kept]),
         columns={role: column.take(each) for role, column in values.items()},
-        named=frozenset(request.named),
+        named=frozenset(options.named),
         companions={key: body.columns[i].take(each) for key, i in extras.companions.items()},
         separator=sieve.table.separator,
-        decimal=request.decimal,
-        settings=request.settings,
-        account=_account(design, request, sieve, layout, roles),
+        decimal=options.decimal,
+        settings=options.settings,
+        account=_account(design, options, sieve, layout, roles),
         blank=by_cell(known[blank], patients[blank]),
         pending=pending,
         waiting=None if waiting is None else waiting[each],

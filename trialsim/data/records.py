@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.data import numbers
-from trialsim.data.request import Layout
+from trialsim.data.options import Layout
 from trialsim.data.table import Column
 from trialsim.errors import InputError
+from trialsim.support.arrays import Bools, Floats, Ints
 
 Result = TypeVar("Result")
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trialsim.arrays import Ints
 from trialsim.data.names import combine
 from trialsim.data.table import Column, as_text, titled
 from trialsim.errors import InputError, warn
+from trialsim.support.arrays import Ints
 
 _WHO = "subj(ect)?|sub|pat(ient)?|pt|part(icipant)?|person|case|record|rand|screening|study"
 # Usual titles of a patient's id, surest first: SUBJID may restart at each site, and a bare "id"

@@ -4,23 +4,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, combinations
 
-from trialsim.data.request import LABELS, Layout, Names, Request
+from trialsim.data.options import LABELS, Layout, Names, ReadOptions
 from trialsim.data.table import Table, Wanted, fold
 from trialsim.errors import InputError, listing, warn
 
 Roles = dict[str, list[int]]  # positions in the header
 
 
-def wanted_by(design: Names, request: Request) -> Wanted:
-    roles = ["arm", "subgroup", *(role for layout in request.layouts for role in layout.required)]
-    titles = [*chain(*({role: [role] for role in roles} | request.named).values())]
-    titles += [title for layout in request.layouts for _, title in layout.aliases]
-    titles += [*design.factors, *(entry.title for entry in request.filters)]
-    values = [*request.missing, *(value for entry in request.filters for value in entry.values)]
-    values += request.settings.get("event_values", [])
+def wanted_by(design: Names, options: ReadOptions) -> Wanted:
+    roles = ["arm", "subgroup", *(role for layout in options.layouts for role in layout.required)]
+    titles = [*chain(*({role: [role] for role in roles} | options.named).values())]
+    titles += [title for layout in options.layouts for _, title in layout.aliases]
+    titles += [*design.factors, *(entry.title for entry in options.filters)]
+    values = [*options.missing, *(value for entry in options.filters for value in entry.values)]
+    values += options.settings.get("event_values", [])
     levels = chain(*design.factors.values()) if design.factors else design.subgroups
     words = [*design.arms, *levels, *titles, *values]
-    return Wanted(frozenset(map(fold, titles)), words, request.sheet)
+    return Wanted(frozenset(map(fold, titles)), words, options.sheet)
 
 
 def position(table: Table, title: str, advice: str) -> int:
@@ -46,26 +46,26 @@ def _titles_for(table: Table, layout: Layout, role: str) -> list[str]:
     return [title for title in usual if title in table.header]
 
 
-def _layout(table: Table, request: Request) -> Layout:
+def _layout(table: Table, options: ReadOptions) -> Layout:
     """The one that the user's options imply, or else the one that the header has."""
-    named = [layout for layout in request.layouts if request.named.keys() & layout.roles]
+    named = [layout for layout in options.layouts if options.named.keys() & layout.roles]
     present = [
         layout
-        for layout in request.layouts
+        for layout in options.layouts
         if all(
-            role in request.named or _titles_for(table, layout, role)
+            role in options.named or _titles_for(table, layout, role)
             for role in layout.required[:2]
         )
     ]
-    whole = [layout for layout in named if request.named.keys() <= {*LABELS, *layout.roles}]
+    whole = [layout for layout in named if options.named.keys() <= {*LABELS, *layout.roles}]
     fitting = [layout for layout in whole if layout in present] or whole or named or present
     if fitting[1:]:
-        options = " or ".join(f"--{layout.required[:2][-1]}-column" for layout in fitting)
+        flags = " or ".join(f"--{layout.required[:2][-1]}-column" for layout in fitting)
         raise InputError(
             f"{table.header_place}: these columns could be read in more than one way; choose "
-            f"with {options}"
+            f"with {flags}"
         )
-    return (fitting or request.layouts)[0]
+    return (fitting or options.layouts)[0]
 
 
 def _by_factor(design: Names, titles: Sequence[str]) -> list[str]:
@@ -86,8 +86,8 @@ def _by_factor(design: Names, titles: Sequence[str]) -> list[str]:
     return list(ordered.values())
 
 
-def _subgroup_titles(design: Names, table: Table, request: Request) -> list[str]:
-    if given := request.named.get("subgroup"):
+def _subgroup_titles(design: Names, table: Table, options: ReadOptions) -> list[str]:
+    if given := options.named.get("subgroup"):
         mirrored = {"/".join(reversed(name.split("/"))) for name in design.subgroups}
         if given[1:] and not design.factors and mirrored == set(design.subgroups):
             warn(
@@ -101,16 +101,16 @@ def _subgroup_titles(design: Names, table: Table, request: Request) -> list[str]
     return ["subgroup"]
 
 
-def _with_status(table: Table, request: Request) -> Request:
+def _with_status(table: Table, options: ReadOptions) -> ReadOptions:
     """One of R's Surv columns holds both the times and the events."""
-    if not table.statuses or not any("time" in layout.required for layout in request.layouts):
-        return request
-    titles = request.named.get("time") or _titles_for(table, request.layouts[0], "time")
+    if not table.statuses or not any("time" in layout.required for layout in options.layouts):
+        return options
+    titles = options.named.get("time") or _titles_for(table, options.layouts[0], "time")
     chosen = [i for i in table.statuses if not titles or table.header[i] == fold(titles[0])]
-    if len(chosen) != 1 or request.named.keys() & {"event", "censor"}:
-        return request
+    if len(chosen) != 1 or options.named.keys() & {"event", "censor"}:
+        return options
     pair = {"time": [table.titles[chosen[0]]], "event": [table.titles[table.statuses[chosen[0]]]]}
-    return replace(request, named=request.named | pair)
+    return replace(options, named=options.named | pair)
 
 
 def companions_of(table: Table, roles: Roles) -> dict[str, int]:
@@ -142,29 +142,29 @@ def _check_uses(table: Table, layout: Layout, roles: Roles) -> None:
         raise InputError(f"{table.header_place}: {cause}")
 
 
-def assign(design: Names, table: Table, request: Request) -> tuple[Layout, Roles]:
+def assign(design: Names, table: Table, options: ReadOptions) -> tuple[Layout, Roles]:
     if not table.titles:
         raise InputError(" ".join([f"{table.name}: the file is empty.", *table.notes]))
-    request = _with_status(table, request)
-    layout = _layout(table, request)
-    for key in sorted(request.settings.keys() - set(layout.settings)):
+    options = _with_status(table, options)
+    layout = _layout(table, options)
+    for key in sorted(options.settings.keys() - set(layout.settings)):
         flag = key.replace("_", "-").removesuffix("s")
         cause = f"--{flag} does not apply to these data under this design; leave it out"
         raise InputError(f"{table.name}: {cause}")
     pending = ["pending"] if "pending" in table.header else []
-    titles = {"id": [], "arm": ["arm"], "pending": pending, "count": []} | request.named
-    for role in set(layout.required) - request.named.keys():
+    titles = {"id": [], "arm": ["arm"], "pending": pending, "count": []} | options.named
+    for role in set(layout.required) - options.named.keys():
         titles[role] = _titles_for(table, layout, role) or [role]
         if titles[role][1:]:
             cause = f"{listing(titles[role])} could each be the {role}; choose with --{role}-column"
             raise InputError(f"{table.header_place}: {cause}")
-    titles["subgroup"] = _subgroup_titles(design, table, request)
+    titles["subgroup"] = _subgroup_titles(design, table, options)
     # A trial with one arm, or one subgroup, needs no column to say which.
     for role, names in (("arm", design.arms), ("subgroup", design.subgroups)):
-        if not (names[1:] or role in request.named or role in table.header):
+        if not (names[1:] or role in options.named or role in table.header):
             titles[role] = []
-    order = [*LABELS, *layout.required, *(r for r in layout.optional if r in request.named)]
-    shapes = " or ".join(", ".join(entry.required) for entry in request.layouts)
+    order = [*LABELS, *layout.required, *(r for r in layout.optional if r in options.named)]
+    shapes = " or ".join(", ".join(entry.required) for entry in options.layouts)
     roles = {
         role: [
             position(

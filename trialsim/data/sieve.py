@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from trialsim.arrays import Bools, Ints
 from trialsim.data.names import is_among
-from trialsim.data.request import Filter
+from trialsim.data.options import Filter
 from trialsim.data.table import Body, Column, Table
 from trialsim.errors import InputError, warn
+from trialsim.support.arrays import Bools, Ints
 
 
 @dataclass

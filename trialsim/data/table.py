@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialsim.arrays import Bools, Ints
 from trialsim.errors import InputError, listing, suggest, warn
+from trialsim.support.arrays import Bools, Ints
 
 MOST_ROWS = 10_000_000
 HEADER_WITHIN = 100  # rows from the top

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from trialsim.arrays import Floats
 from trialsim.data.records import Records
 from trialsim.data.table import Column, fold
 from trialsim.errors import InputError, listing, suggest, warn
+from trialsim.support.arrays import Floats
 
 _DAY = 12 / 365.25
 _MONTHS = {

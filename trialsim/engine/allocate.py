@@ -5,12 +5,12 @@ from statistics import NormalDist
 import numpy as np
 
 from trialsim.analysers.protocol import Posterior
-from trialsim.arrays import Bools, Floats, dense
 from trialsim.engine.judge import probabilities
 from trialsim.engine.plan import Plan
 from trialsim.engine.rules import Look
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import kernel
+from trialsim.support.arrays import Bools, Floats, dense
 
 _STRATA = np.array([NormalDist().inv_cdf((i + 0.5) / 128) for i in range(128)])
 

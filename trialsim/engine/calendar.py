@@ -6,12 +6,12 @@ from typing import cast
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats, apply, dense
-from trialsim.engine import queue
+from trialsim.engine import admission
 from trialsim.engine.plan import Calendar, Plan
 from trialsim.engine.rules import CONTINUE
 from trialsim.engine.state import Intake, Trials
 from trialsim.outcomes.base import TimedPatients
+from trialsim.support.arrays import Bools, Floats, apply, dense
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class _Look:
         deadline = dense(np.broadcast_to(np.minimum(until, calendar.closes), self.previous.shape))
         known, most = intake.size.copy(), int(min(most, calendar.patients))
         replicate = self.trials.replicate
-        queue.admit(
+        admission.admit(
             self.plan.arrivals,
             replicate,
             intake.flat(),
@@ -149,7 +149,7 @@ def recruit(plan: Plan, trials: Trials, index: int) -> None:
     """Randomise patients up to the moment of this look."""
     assert plan.calendar is not None
     calendar, intake, look = plan.calendar, trials.intake, _Look(plan, plan.calendar, trials, index)
-    queue.deal_turns(plan.arrivals, index, trials.replicate, intake.flat())
+    admission.deal_turns(plan.arrivals, index, trials.replicate, intake.flat())
     month, met = getattr(look, calendar.counting)()
     finished = look.all_finished()
     # After a success that stopped all recruitment, only follow-up remains.
@@ -160,7 +160,7 @@ def recruit(plan: Plan, trials: Trials, index: int) -> None:
     overdue = month > limit
     month = intake.look_time[:, index] = np.maximum(np.minimum(month, limit), look.previous)
     due = np.zeros((month.size, calendar.caps.size), np.int64)
-    queue.count_finished(intake.flat(), plan.arrivals.delay, month, due)
+    admission.count_finished(intake.flat(), plan.arrivals.delay, month, due)
     intake.due[:, index] = due.reshape(intake.randomised.shape)
 
     closed = look.full(intake) | (month >= calendar.closes)

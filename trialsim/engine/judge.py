@@ -9,26 +9,35 @@ import numpy as np
 
 from trialsim.analysers.hierarchical import Ind
 from trialsim.analysers.protocol import Posterior, Query
-from trialsim.arrays import Bools, Floats, dense
 from trialsim.engine.predict import Enrolment, Horizon, predictive
 from trialsim.engine.predict_events import EventHorizon
-from trialsim.engine.rules import Bars, Decisions, Look, Policy, Ruling, Signals, Standing, decide
+from trialsim.engine.rules import (
+    Decisions,
+    Look,
+    Policy,
+    Ruling,
+    Signals,
+    Standing,
+    Thresholds,
+    decide,
+)
 from trialsim.keys.options import IndOptions
 from trialsim.outcomes.base import Cells, Evidence, Pooling
 from trialsim.outcomes.scale import Scale
 from trialsim.spec.design import Design
 from trialsim.spec.schedule import look_count, prevalence
 from trialsim.spec.sections import Criteria, Rules
+from trialsim.support.arrays import Bools, Floats, dense
 
 ESTIMATES = ("mean", "sd", "lower", "q25", "median", "q75", "upper")
 _ABSENT = {"P_E": math.inf, "P_F": math.inf, "PP_E": math.inf, "PP_F": -math.inf}
 
 
-def probabilities(bars: Bars, posterior: Posterior) -> tuple[Floats, Floats]:
+def probabilities(thresholds: Thresholds, posterior: Posterior) -> tuple[Floats, Floats]:
     """Of efficacy and of futility. NaN where the design has no such rule."""
     return (
-        np.where(np.isfinite(bars.efficacy), 1 - posterior.below[:, 0], np.nan),
-        np.where(np.isfinite(bars.futility), posterior.below[:, 1], np.nan),
+        np.where(np.isfinite(thresholds.efficacy), 1 - posterior.below[:, 0], np.nan),
+        np.where(np.isfinite(thresholds.futility), posterior.below[:, 1], np.nan),
     )
 
 
@@ -82,14 +91,14 @@ class Judge:
 
     def _signals(
         self,
-        bars: tuple[Bars, Bars],
+        thresholds: tuple[Thresholds, Thresholds],
         n: Any,
         posterior: Posterior,
         refit: Callable[[Floats], Posterior],
         information: Callable[[], Sequence[Floats]],
     ) -> Signals:
-        """`bars` are this look's and the final look's."""
-        (now, final), absent = bars, np.full(posterior.mean.shape, np.nan)
+        """`thresholds` are this look's and the final look's."""
+        (now, final), absent = thresholds, np.full(posterior.mean.shape, np.nan)
         signals = Signals(n, *probabilities(now, posterior), absent, absent)
         if not (np.isfinite(now.assured) | np.isfinite(now.hopeless)).any():
             return signals
@@ -129,11 +138,11 @@ class Judge:
 
             if self.pooling is None:
                 return Signals(summed(n), *np.empty((4, *members.shape[:3])))
-            bars, amounts = (
+            thresholds, amounts = (
                 (look.populations, final.populations),
                 lambda: [*map(summed, information(decisions))],
             )
-            return self._signals(bars, summed(n), fit(look.populations.points), fit, amounts)
+            return self._signals(thresholds, summed(n), fit(look.populations.points), fit, amounts)
 
         own = self._signals(
             (look.cells, final.cells), n, posterior, refit, lambda: information(before.cells)
@@ -141,19 +150,21 @@ class Judge:
         return own, decide(self.policy, look, before, own, populations)
 
 
-def _bars(design: Design, columns: Sequence[Criteria], scale: Scale, width: int) -> list[Bars]:
+def _thresholds(
+    design: Design, columns: Sequence[Criteria], scale: Scale, width: int
+) -> list[Thresholds]:
     """By look. The values of each of `columns` stand side by side, and take `width` places."""
     shape = look_count(design), len(design.treated), width
 
     def values(key: str) -> Floats:
-        found = [design.bars(criteria, key) for criteria in columns]
+        found = [design.rule_values(criteria, key) for criteria in columns]
         parts = [np.full(shape, _ABSENT.get(key, np.nan)) if x is None else x for x in found]
         return np.concatenate([np.empty((*shape[:2], 0)), *parts], axis=2)
 
     points = np.nan_to_num(np.stack([scale.standardise(values(key)) for key in ("x_E", "x_F")], 1))
-    thresholds = [values(key) for key in _ABSENT]
-    thresholds[2][-1], thresholds[3][-1] = _ABSENT["PP_E"], _ABSENT["PP_F"]
-    return [Bars(*parts) for parts in zip(points, *thresholds, strict=True)]
+    levels = [values(key) for key in _ABSENT]
+    levels[2][-1], levels[3][-1] = _ABSENT["PP_E"], _ABSENT["PP_F"]
+    return [Thresholds(*parts) for parts in zip(points, *levels, strict=True)]
 
 
 def _horizon(design: Design, policy: Policy) -> Horizon | EventHorizon:
@@ -167,8 +178,10 @@ def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
     populations, scale = list(design.populations_for(label).values()), outcome.scale(design)
     pooling = outcome.pooling(design) if populations else None
     pairs = zip(
-        _bars(design, [rules], scale, len(names)),
-        _bars(design, populations, pooling.scale if pooling else replace(scale, reference=0.0), 1),
+        _thresholds(design, [rules], scale, len(names)),
+        _thresholds(
+            design, populations, pooling.scale if pooling else replace(scale, reference=0.0), 1
+        ),
         strict=True,
     )
     chosen = list(pairs)[-1 if fixed_size else 0 :]
@@ -184,7 +197,9 @@ def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
     return Judge(
         scale=scale,
         evidence=outcome.evidence(design, design.analysers[label].options),
-        looks=tuple(Look(i, i == len(chosen) - 1, *bars) for i, bars in enumerate(chosen)),
+        looks=tuple(
+            Look(i, i == len(chosen) - 1, *thresholds) for i, thresholds in enumerate(chosen)
+        ),
         policy=policy,
         pooling=pooling,
         prevalence=tuple(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Floats, Ints
 from trialsim.engine.judge import Judge, make_judge
 from trialsim.engine.truth import Truth
 from trialsim.keys.scenario import Scenario
@@ -17,6 +16,7 @@ from trialsim.outcomes.base import Patients, cell_values, dropout
 from trialsim.spec import schedule
 from trialsim.spec.averages import by_prevalence
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Floats, Ints
 
 ARRIVAL, REMAINDER = 1, 2  # the purposes of random streams, after the outcomes' own
 

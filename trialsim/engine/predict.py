@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.engine.rules import CONTINUE, Decisions
 from trialsim.outcomes.base import Cells, dropout
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import effective_size
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Bools, Floats, Ints
 
 
 class AtRisk(NamedTuple):

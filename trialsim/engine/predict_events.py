@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Floats, sum_by_cell
 from trialsim.engine.predict import AtRisk, Enrolment, Room
 from trialsim.engine.rules import CONTINUE, Decisions, Policy
 from trialsim.outcomes.base import Cells, loss_hazard
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Floats, sum_by_cell
 
 _ENTRIES = (np.arange(8) + 0.5) / 8  # of the patients to come, as shares of them that are earlier
 

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from trialsim.arrays import Floats, Ints
 from trialsim.engine.plan import ARRIVAL, REMAINDER, Arrivals, Plan
 from trialsim.engine.state import Intake, Trials
 from trialsim.numeric.jit import helper, inner, kernel
 from trialsim.numeric.philox import uniforms
+from trialsim.support.arrays import Floats, Ints
 
 
 def recruit(plan: Plan, trials: Trials, look: int) -> None:

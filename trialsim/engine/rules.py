@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trialsim.arrays import Bools, Floats, Ints
+from trialsim.support.arrays import Bools, Floats, Ints
 
 DECISIONS = ("continue", "efficacy", "futility", "inconclusive", "covered", "follow-up")
 CONTINUE, EFFICACY, FUTILITY, INCONCLUSIVE, COVERED, FOLLOW_UP = range(6)
@@ -18,7 +18,7 @@ Decisions = NDArray[np.int8]
 
 
 @dataclass(frozen=True)
-class Bars:
+class Thresholds:
     """One look's boundaries and thresholds. A threshold that is absent can never be passed."""
 
     points: Floats  # (2, ...): x_E and x_F, standardised
@@ -32,8 +32,8 @@ class Bars:
 class Look:
     index: int  # from 0
     final: bool
-    cells: Bars
-    populations: Bars
+    cells: Thresholds
+    populations: Thresholds
 
 
 @dataclass(frozen=True)
@@ -93,12 +93,12 @@ def _decidable(policy: Policy, look: Look, decisions: Decisions, signals: Signal
     return is_open(decisions) & (look.final | (signals.n >= policy.min_patients))
 
 
-def fails(bars: Bars, signals: Signals) -> Bools:
-    return (signals.futility > bars.futility) | (signals.at_end < bars.hopeless)
+def fails(thresholds: Thresholds, signals: Signals) -> Bools:
+    return (signals.futility > thresholds.futility) | (signals.at_end < thresholds.hopeless)
 
 
-def meets(bars: Bars, signals: Signals) -> Bools:
-    return (signals.efficacy > bars.efficacy) | (signals.as_randomised > bars.assured)
+def meets(thresholds: Thresholds, signals: Signals) -> Bools:
+    return (signals.efficacy > thresholds.efficacy) | (signals.as_randomised > thresholds.assured)
 
 
 def _set(decisions: Decisions, where: Bools, decision: int) -> Decisions:

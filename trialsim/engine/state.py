@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.engine.plan import Plan
 from trialsim.engine.rules import Decisions, Standing
 from trialsim.outcomes.base import Cells
+from trialsim.support.arrays import Bools, Floats, Ints
 
 _BY_CELL = ("shares", "randomised", "due", "turns", "places")
 

@@ -7,16 +7,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from trialsim.analysers.protocol import Analyser, Posterior, Query
-from trialsim.arrays import Bools, Floats, Ints, join, sum_by_cell, take
 from trialsim.engine import calendar, recruit
 from trialsim.engine.allocate import allocate
 from trialsim.engine.judge import estimates, probabilities
 from trialsim.engine.plan import Plan
 from trialsim.engine.predict import AtRisk, Enrolment
-from trialsim.engine.rules import CONTINUE, EFFICACY, FOLLOW_UP, Bars, Look, Signals, is_open
+from trialsim.engine.rules import CONTINUE, EFFICACY, FOLLOW_UP, Look, Signals, Thresholds, is_open
 from trialsim.engine.state import Claims, Intake, Replicates, Trials
 from trialsim.errors import AnalysisError
 from trialsim.outcomes.base import Followed
+from trialsim.support.arrays import Bools, Floats, Ints, join, sum_by_cell, take
 
 # Sees the trials and the month, before they are judged.
 Watch = Callable[[Look, Trials, Floats], None]
@@ -150,11 +150,11 @@ def _analyse(
     return posterior
 
 
-def _narrow(leeway: Floats, bars: Bars, signals: Signals, before: np.ndarray) -> None:
+def _narrow(leeway: Floats, thresholds: Thresholds, signals: Signals, before: np.ndarray) -> None:
     """To the nearest probabilities on either side of their thresholds."""
-    if not (on := bars.efficacy < 1).any():
+    if not (on := thresholds.efficacy < 1).any():
         return
-    lead = ndtri(signals.efficacy.clip(0, 1)) - ndtri(np.where(on, bars.efficacy, 0.5))
+    lead = ndtri(signals.efficacy.clip(0, 1)) - ndtri(np.where(on, thresholds.efficacy, 0.5))
     lead = np.where(on & is_open(before), lead, np.nan).reshape(len(lead), -1)
     for side, gaps in enumerate((-lead, lead)):
         leeway[:, side] = np.minimum(leeway[:, side], np.where(gaps >= 0, gaps, np.inf).min(axis=1))

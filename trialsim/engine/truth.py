@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats
 from trialsim.engine.judge import Judge
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_cell
 from trialsim.spec import schedule
 from trialsim.spec.averages import Averages, averages
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class Truth:
         if self.claims_cells or not self.claims_populations.any():
             return self.judge.scale.standardise(self.effects) - self.judge.points[0]
         assert self.judge.pooling is not None
-        bars, first = self.judge.looks[-1].populations, [self.claims_populations[0].argmax()]
-        return self.judge.pooling.scale.standardise(self.effects) - bars.points[0][:, first]
+        thresholds, first = self.judge.looks[-1].populations, [self.claims_populations[0].argmax()]
+        return self.judge.pooling.scale.standardise(self.effects) - thresholds.points[0][:, first]
 
     @property
     def effective(self) -> Bools:

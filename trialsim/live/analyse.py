@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from trialsim.analysers.protocol import Posterior, unmixed
+from trialsim.data.options import Columns, Names, ReadOptions, Where, several
 from trialsim.data.read import read_records
-from trialsim.data.request import Columns, Names, Request, Where, several
+from trialsim.engine.builders import builders
 from trialsim.engine.judge import make_judge
 from trialsim.engine.predict import Enrolment
 from trialsim.engine.rules import DECISIONS, EFFICACY, FOLLOW_UP, FUTILITY, overall
@@ -22,7 +23,6 @@ from trialsim.live.earlier import Cell
 from trialsim.live.follow_up import Pending
 from trialsim.live.result import Analysis
 from trialsim.live.wrong_look import Progress, warn_of_wrong_look
-from trialsim.recipes import recipes
 from trialsim.spec.concerns import unweighted
 from trialsim.spec.design import Design, factors, with_analysers
 from trialsim.spec.load import DesignLike, load_design
@@ -70,14 +70,14 @@ def analyse(
     judges = {label: make_judge(design, label) for label in design.analysers}
     closed = {FUTILITY: futile, EFFICACY: effective, FOLLOW_UP: stopped}
     before = {label: earlier.standing(design, judge, closed) for label, judge in judges.items()}
-    models, outcome = recipes(design, plugins), design.outcome
+    models, outcome = builders(design, plugins), design.outcome
     settings = {"event_values": several(event_values), "time_unit": time_unit}
-    request = Request.of(
+    options = ReadOptions.of(
         outcome.layouts(design), columns, where, missing, hidden_rows, decimal, sheet, **settings
     )
     names = Names(design.arms, design.subgroups, factors(design))
     with recording() as said:
-        records = read_records(names, data, request)
+        records = read_records(names, data, options)
         cells, verdicts, diagnostics = outcome.reduce(design, records), {}, []
         month = follow_up.trial_month(records, month)
         first = next(iter(judges))

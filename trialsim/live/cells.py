@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from trialsim.analysers.protocol import Analyser, Posterior, Query
-from trialsim.arrays import Floats
 from trialsim.engine.judge import ESTIMATES, Judge, estimates, probabilities
 from trialsim.engine.predict import Enrolment
-from trialsim.engine.rules import DECISIONS, Bars, Look, Signals, Standing, is_open
+from trialsim.engine.rules import DECISIONS, Look, Signals, Standing, Thresholds, is_open
 from trialsim.live import reasons
 from trialsim.outcomes.base import Cells
 from trialsim.outcomes.scale import Scale
 from trialsim.spec.design import Design
 from trialsim.spec.sections import Criteria
+from trialsim.support.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,13 @@ class Verdict:
     populations: pd.DataFrame
 
 
-def _posterior(scale: Scale, bars: Bars, posterior: Posterior) -> dict[str, Any]:
+def _posterior(scale: Scale, thresholds: Thresholds, posterior: Posterior) -> dict[str, Any]:
     found = dict(zip(ESTIMATES, estimates(scale, posterior)[0], strict=True))
     columns = {
         name: found[name] for name in ("mean", "sd", "median", "q25", "q75", "lower", "upper")
     }
     return columns | dict(
-        zip(("p_efficacy", "p_futility"), probabilities(bars, posterior), strict=True)
+        zip(("p_efficacy", "p_futility"), probabilities(thresholds, posterior), strict=True)
     )
 
 
@@ -43,7 +43,7 @@ def _rules(
     """The boundaries and thresholds in force, and any predictive probabilities."""
 
     def values(key: str) -> Floats:
-        found = [design.bars(criteria, key) if criteria else None for criteria in columns]
+        found = [design.rule_values(criteria, key) if criteria else None for criteria in columns]
         absent = np.full((len(design.treated), width), np.nan)
         return np.hstack([absent if x is None else x[look] for x in found])
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Ints
 from trialsim.data import numbers
 from trialsim.data.records import Records
 from trialsim.engine.judge import Judge
@@ -17,6 +16,7 @@ from trialsim.live.earlier import Cell, places_of, unknown
 from trialsim.outcomes.base import Unfinished
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Ints
 
 Pending = int | Mapping[Cell, int] | None
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import take
 from trialsim.engine import rules
-from trialsim.engine.rules import Bars, Look, Policy, Ruling, Signals, Standing
+from trialsim.engine.rules import Look, Policy, Ruling, Signals, Standing, Thresholds
+from trialsim.support.arrays import take
 
 
 def _compared(name: str, p: float, threshold: float, under: bool = False) -> str:
@@ -18,16 +18,18 @@ def _compared(name: str, p: float, threshold: float, under: bool = False) -> str
     return f"{name} {value} {sign} {threshold:.10g}"
 
 
-def _tests(bars: Bars, signals: Signals, at: Any) -> tuple[list[str], list[str], list[str]]:
+def _tests(
+    thresholds: Thresholds, signals: Signals, at: Any
+) -> tuple[list[str], list[str], list[str]]:
     """The tests of efficacy that are met, those of futility that are, and all that are not."""
     found: tuple[list[str], list[str], list[str]] = [], [], []
-    for name, values, thresholds, side, under in (
-        ("P(efficacy)", signals.efficacy, bars.efficacy, 0, False),
-        ("PP(as randomised)", signals.as_randomised, bars.assured, 0, False),
-        ("P(futility)", signals.futility, bars.futility, 1, False),
-        ("PP(at the end)", signals.at_end, bars.hopeless, 1, True),
+    for name, values, levels, side, under in (
+        ("P(efficacy)", signals.efficacy, thresholds.efficacy, 0, False),
+        ("PP(as randomised)", signals.as_randomised, thresholds.assured, 0, False),
+        ("P(futility)", signals.futility, thresholds.futility, 1, False),
+        ("PP(at the end)", signals.at_end, thresholds.hopeless, 1, True),
     ):
-        p, threshold = float(values[at]), float(thresholds[at])
+        p, threshold = float(values[at]), float(levels[at])
         if math.isinf(threshold) or math.isnan(p):
             continue
         if threshold == (not under):

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from trialsim.engine.builders import builders
 from trialsim.engine.plan import Plan, make_plan
 from trialsim.engine.state import Trials
 from trialsim.engine.trial import enrolment, history
 from trialsim.errors import InputError, listing, suggest
 from trialsim.live.cells import judge_look
-from trialsim.recipes import recipes
 from trialsim.runner.simulate import prepare
 from trialsim.spec.design import MOST_REPLICATES, Design, with_analysers
 from trialsim.spec.load import DesignLike
@@ -76,7 +76,7 @@ def trace(
         raise InputError(f"the design has no scenario '{name}'; {suggest(name, scenarios)}")
     if not 1 <= replicate <= MOST_REPLICATES:
         raise InputError(f"replicates are numbered from 1 to {MOST_REPLICATES:,}, not {replicate}")
-    model = recipes(with_analysers(design, [label]), plugins)[label].build()
+    model = builders(with_analysers(design, [label]), plugins)[label].build()
     plan = make_plan(design, scenarios[name], label)
 
     moments = history(plan, model, replicate)

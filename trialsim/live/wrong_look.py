@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats
 from trialsim.data.records import Records
 from trialsim.engine.judge import Judge
 from trialsim.engine.rules import CONTINUE, Standing
@@ -14,6 +13,7 @@ from trialsim.errors import warn
 from trialsim.outcomes.base import Cells, Unfinished, dropout, loss_hazard
 from trialsim.spec import planned, schedule
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Bools, Floats
 
 _SDS = 3.5  # that chance may move a count
 _SMALL_PART = 0.5  # of a look's size

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats, join, take
 from trialsim.engine.state import Replicates
+from trialsim.support.arrays import Bools, Floats, join, take
 
 Z95 = 1.959963984540054
 BLOCK = 500

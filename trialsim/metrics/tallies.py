@@ -27,8 +27,8 @@ class Tallies:
         self.design, self.plan, self.count = design, plan, 0
         self.sizes: Counter[float] = Counter()
         self.durations: Counter[float] = Counter()
-        bars = [x for look in plan.judge.looks for x in (look.cells, look.populations)]
-        selects = any(np.isfinite([x.futility, x.hopeless]).any() for x in bars)
+        thresholds = [x for look in plan.judge.looks for x in (look.cells, look.populations)]
+        selects = any(np.isfinite([x.futility, x.hopeless]).any() for x in thresholds)
         self.sets: list[Counter[bytes]] = [Counter() for _ in design.treated if selects]
 
     def add(self, trials: Replicates) -> None:

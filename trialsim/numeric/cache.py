@@ -22,7 +22,7 @@ import numba
 import numpy as np
 import platformdirs
 
-from trialsim import files, source
+from trialsim.support import files, source
 
 _CHECKSUM = hashlib.sha256().digest_size
 _MOVED = (AttributeError, ImportError, TypeError)  # what a private name raises once it changes

@@ -14,8 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from trialsim.arrays import WIDTH, Floats
 from trialsim.numeric.jit import helper, inner
+from trialsim.support.arrays import WIDTH, Floats
 
 Lanes = Any  # exists only inside compiled code
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialsim.arrays import Floats
+from trialsim.support.arrays import Floats
 
 
 @dataclass(frozen=True)

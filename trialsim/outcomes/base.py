@@ -13,19 +13,19 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple,
 import numpy as np
 from pydantic import Field
 
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.keys.options import MOST_EXACT_SUBGROUPS, MixtureOptions, Options
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, Keyword, PerCell, Positive, Section, by_cell, optional
 from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import effective_size
+from trialsim.support.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from trialsim.data.options import Layout
     from trialsim.data.records import Records
-    from trialsim.data.request import Layout
     from trialsim.numeric.philox import Key
     from trialsim.spec.design import Design
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from trialsim.arrays import Bools, Floats
 from trialsim.data.records import Records
 from trialsim.data.table import Column
 from trialsim.errors import warn
+from trialsim.support.arrays import Bools, Floats
 
 _RUNS = [int(digit * length) for digit in "6789" for length in range(2, 9)]
 _NEAR_NINES = [10**length - less for length in range(2, 7) for less in (2, 3, 4)]

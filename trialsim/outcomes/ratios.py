@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 
 from trialsim.analysers.data import Curves
-from trialsim.arrays import Bools, Floats, apply
 from trialsim.outcomes.weights import size_of_average, subgroup_shares
+from trialsim.support.arrays import Bools, Floats, apply
 
 
 @dataclass(frozen=True)
 class Stratified(Curves):
     """One θ in common to several cells: the product of their curves.
 
-    `parts` and `members` have one more axis than `n`: the subgroup.
+    `by_cell` and `members` have one more axis than `n`: the subgroup.
     """
 
-    parts: Curves
+    by_cell: Curves
     members: Bools
 
     def log_likelihood(self, theta: Floats) -> Floats:
-        logs = self.parts.log_likelihood(theta[..., None, :])
+        logs = self.by_cell.log_likelihood(theta[..., None, :])
         return np.where(self.members[..., None], logs, 0.0).sum(axis=-2)
 
     def outline(self) -> Floats:
-        centre, width, falls = np.moveaxis(self.parts.outline(), -1, 0)
+        centre, width, falls = np.moveaxis(self.by_cell.outline(), -1, 0)
         weights = self.members / width**2
         total = weights.sum(axis=-1)
         with np.errstate(divide="ignore"):
@@ -65,12 +65,12 @@ def pool(
     prevalence: Floats | None,
 ) -> Stratified:
     """By (row, 1, 1). The curves must have `estimates`: of θ, and their precisions."""
-    parts: Any = apply(lambda array: array[:, None, None, arm], evidence(cells))
+    by_cell: Any = apply(lambda array: array[:, None, None, arm], evidence(cells))
     members = members[:, None, None]
-    n = (parts.n * members).sum(axis=-1)
+    n = (by_cell.n * members).sum(axis=-1)
     if prevalence is None:
-        return Stratified(n, parts, members)
-    estimates, precisions = parts.estimates()
+        return Stratified(n, by_cell, members)
+    estimates, precisions = by_cell.estimates()
     shares = subgroup_shares(precisions, members, prevalence)
     estimate = (shares * estimates).sum(axis=-1)
-    return Averaged(n, parts, members, estimate, size_of_average(shares, precisions))
+    return Averaged(n, by_cell, members, estimate, size_of_average(shares, precisions))

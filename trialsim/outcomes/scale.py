@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats
+from trialsim.support.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats
+from trialsim.support.arrays import Bools, Floats
 
 
 def effective_size(treated: Floats, control: Floats) -> Floats:

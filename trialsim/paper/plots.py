@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from trialsim.arrays import Floats
 from trialsim.report import figures
 from trialsim.report.figures import styled
 from trialsim.runner.results import Results
+from trialsim.support.arrays import Floats
 
 _NAMES = {"rmse": "RMSE of the posterior median", "iqr": "Mean posterior IQR"}
 _PAIRS = "Mean posterior probability of sharing a cluster"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from trialsim import files
+from trialsim.authoring.starter import examples_folder
 from trialsim.live.analyse import analyse
 from trialsim.live.trace import trace
 from trialsim.paper import plots, tables
@@ -14,7 +14,7 @@ from trialsim.report.tables import markdown
 from trialsim.runner.pool import Progress
 from trialsim.runner.results import Results
 from trialsim.runner.simulate import simulate
-from trialsim.starter import examples_folder
+from trialsim.support import files
 
 STUDIES = ("trial", "simulation", "sensitivity", "sampler")
 

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Floats, Ints
+from trialsim.engine.builders import Builder
 from trialsim.engine.judge import estimates
 from trialsim.engine.plan import make_plan
 from trialsim.engine.rules import DECISIONS
 from trialsim.engine.trial import fit, history, run_trials
 from trialsim.keys.scenario import Scenario
-from trialsim.recipes import Recipe
 from trialsim.runner.results import Results
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Floats, Ints
 
 
 class Example(NamedTuple):
@@ -37,7 +37,7 @@ def _replay(results: Results, label: str, scenario: Scenario, replicate: int) ->
     """None if this trialsim would not make the trial that was stored."""
     design = results.design
     plan = make_plan(design, scenario, label)
-    model = Recipe(design.analysers[label], None, design.subgroups).build()
+    model = Builder(design.analysers[label], None, design.subgroups).build()
     moments, end = (
         history(plan, model, replicate),
         run_trials(plan, model, np.array([replicate]), False),
@@ -65,7 +65,7 @@ def _replay(results: Results, label: str, scenario: Scenario, replicate: int) ->
 def examples(results: Results) -> tuple[str, list[Example]]:
     """Under the first analyser that needs no plug-in: the first trials, not chosen ones."""
     design = results.design
-    label = next((k for k, spec in design.analysers.items() if not Recipe(spec).is_plugin), "")
+    label = next((k for k, spec in design.analysers.items() if not Builder(spec).is_plugin), "")
     scenarios = contrasting(design) if label else []
     count = min(2 if len(scenarios) == 1 else 1, design.replicates)
     found = [

@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from trialsim import files
 from trialsim.errors import InputError
+from trialsim.support import files
 
 Arguments = ParamSpec("Arguments")
 Drawn = TypeVar("Drawn")

@@ -10,11 +10,11 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from trialsim import files
 from trialsim.keys.tabulated import tabulating
 from trialsim.metrics.summary import overall_rows
-from trialsim.report import answer, example_plot, figures, grids, run_plots, tables
-from trialsim.report.boundaries import boundaries
+from trialsim.report import detail_tables, example_plot, figures, run_plots, sentences, tables
+from trialsim.report.boundaries import show
+from trialsim.report.boundaries.solve import boundaries
 from trialsim.report.examples import examples
 from trialsim.report.pictures import picture
 from trialsim.runner import manifest
@@ -23,6 +23,7 @@ from trialsim.runner.store import REPORT
 from trialsim.spec.concerns import concerns
 from trialsim.spec.describe import describe, plainly, scenario_settings
 from trialsim.spec.design import Design
+from trialsim.support import files
 
 MOST_DETAIL_ROWS = 150_000  # of the summary; past this, the page would be unusable
 MOST_OPEN_ROWS = 60  # of pictures or of a table, before the rest is folded away
@@ -50,7 +51,7 @@ def _extremes(design: Design, overall: pd.DataFrame) -> pd.DataFrame:
 
 
 def _pictures(
-    design: Design, summary: pd.DataFrame, details: list[grids.Details]
+    design: Design, summary: pd.DataFrame, details: list[detail_tables.Details]
 ) -> dict[str, list[Any]]:
     """By analyser, the lead first."""
     parts = dict(
@@ -62,7 +63,7 @@ def _pictures(
     )
     labels = [
         label
-        for label in dict.fromkeys([answer.lead(design), *design.analysers])
+        for label in dict.fromkeys([sentences.lead(design), *design.analysers])
         if design.decides(label)
     ]
     return {
@@ -83,30 +84,30 @@ def _context(results: Results) -> dict[str, Any]:
         tables.shown_metrics(design),
     )
     detailed = design.scenarios[: max(1, len(design.scenarios) * MOST_DETAIL_ROWS // len(summary))]
-    details = [grids.Details(design, scenario, summary) for scenario in detailed]
+    details = [detail_tables.Details(design, scenario, summary) for scenario in detailed]
     words = [word for name in results.manifest["plugins"] for word in ("--plugin", name)]
     level = results.manifest.get("comparison", {}).get("level")
     words += ["--compare-fixed", "--fixed-level", str(level)] if level else []
     unmixed = summary[(summary.metric == "p_unmixed") & (summary.value > 0)]
-    calibrated, uncalibrated = answer.calibration(design, results.manifest)
-    cautions = answer.cautions(design, overall, results.manifest)
+    calibrated, uncalibrated = sentences.calibration(design, results.manifest)
+    cautions = sentences.cautions(design, overall, results.manifest)
     edges = boundaries(design)
     label, trials = examples(results)
     with tabulating() as tabulated:
         described = describe(design)
         settings = {s.name: scenario_settings(design, s) for s in design.scenarios}
-    said = answer.sentences(design, overall, summary)
+    said = sentences.findings(design, overall, summary)
     return {
         "design": design,
         "finds_cells": "power_arm" in metrics and "power_arm" in set(overall.metric),
         "has_rules": any(map(design.decides, design.analysers)),
         "sentences": said
-        + ([] if comparison is None else answer.against_fixed(design, comparison)),
+        + ([] if comparison is None else sentences.against_fixed(design, comparison)),
         "calibrated": list(calibrated.values()),
         "lacks_calibration": any(
             design.claims(k) and k not in calibrated for k in design.analysers
         ),
-        "lacks_boundary_null": answer.lacks_boundary_null(design),
+        "lacks_boundary_null": sentences.lacks_boundary_null(design),
         "cautions": [*uncalibrated, *cautions, *concerns(design)],
         "unmixed": unmixed.groupby("analyser", sort=False).value.max().to_dict(),
         "extremes": _extremes(design, overall),
@@ -123,8 +124,8 @@ def _context(results: Results) -> dict[str, Any]:
         "open_rows": MOST_OPEN_ROWS // 3,
         "spread_image": _image(run_plots.spread(design, summary)),
         "boundaries": edges,
-        "boundaries_image": edges and _image(run_plots.boundaries(design, edges.lines)),
-        "boundaries_tables": edges and list(grids.boundaries(design, edges.lines)),
+        "boundaries_image": edges and _image(show.figure_of(design, edges.lines)),
+        "boundaries_tables": edges and list(show.tables_of(design, edges.lines)),
         "effect_name": design.outcome.effect_name(design).lower(),
         "least_claims": run_plots.LEAST_CLAIMS,
         "most_claims": run_plots.MOST_CLAIMS,
@@ -132,14 +133,16 @@ def _context(results: Results) -> dict[str, Any]:
         "examples": (label, _image(example_plot.examples(design, trials))) if trials else None,
         "examples_left_out": example_plot.left_out(design),
         "timeline_image": _image(run_plots.timeline(design)) if design.looks else None,
-        "words": described,
-        "tabulated": [grids.plain(rows) for rows in tabulated.tables()],
+        "described": described,
+        "tabulated": [detail_tables.plain(rows) for rows in tabulated.tables()],
         "plainly": {name: plainly(spec) for name, spec in design.analysers.items()},
-        "scenarios": [(s.name, settings[s.name], grids.truth(design, s)) for s in design.scenarios],
+        "scenarios": [
+            (s.name, settings[s.name], detail_tables.truth(design, s)) for s in design.scenarios
+        ],
         "details": details,
-        "few_looks": len(design.looks) <= grids.MOST_SHADED_LOOKS,
-        "matrix_limit": grids.MOST_MATRIX_SUBGROUPS,
-        "limitations": answer.limitations(design),
+        "few_looks": len(design.looks) <= detail_tables.MOST_SHADED_LOOKS,
+        "matrix_limit": detail_tables.MOST_MATRIX_SUBGROUPS,
+        "limitations": sentences.limitations(design),
         "ratio": design.outcome.scale(design).ratio,
         "share_error": 50 / design.replicates**0.5,
         "versions": results.manifest["versions"],

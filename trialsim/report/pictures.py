@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from trialsim.keys.scenario import Scenario
-from trialsim.report.grids import Details
+from trialsim.report.detail_tables import Details
 from trialsim.spec.design import Design
 
 MOST_SETS = 5
@@ -20,7 +20,7 @@ _TONES = {
 }
 
 
-class Part(NamedTuple):
+class Segment(NamedTuple):
     share: float
     tone: str  # a class in the style sheet
     title: str
@@ -30,8 +30,8 @@ class Part(NamedTuple):
 class CellRow(NamedTuple):
     name: str
     truth: str
-    decisions: list[Part]
-    closes: list[Part]
+    decisions: list[Segment]
+    closes: list[Segment]
     usual_look: str  # the median, and the middle 80%
     patients: str
     controls: str
@@ -44,7 +44,7 @@ class Picture(NamedTuple):
     claims: list[tuple[str, float]]
 
 
-def _usual_look(closes: list[Part]) -> str:
+def _usual_look(closes: list[Segment]) -> str:
     so_far = np.cumsum([part.share for part in closes])
     early, median, late = np.searchsorted(so_far, np.array([0.1, 0.5, 0.9]) - 1e-9) + 1
     return f"{median} ({early} to {late})"
@@ -55,13 +55,13 @@ def _cell(details: Details, label: str, cell: tuple[str, str], effect: float) ->
     shares = details.decided(label, cell)
     looks = range(1, len(design.looks) + 1)
     closes = [
-        Part(details.get(label, "p_closed", *cell, k), "look", f"look {k}", k / len(looks))
+        Segment(details.get(label, "p_closed", *cell, k), "look", f"look {k}", k / len(looks))
         for k in looks
     ]
     return CellRow(
         ": ".join(cell[not design.treated[1:] :]),
         f"{round(effect, 9):.4g}",
-        [Part(share, _TONES[word], _TONES[word]) for word, share in shares.items() if share > 0],
+        [Segment(share, _TONES[word], _TONES[word]) for word, share in shares.items() if share > 0],
         [part for part in closes if part.share > 0],
         _usual_look(closes),
         f"{details.get(label, 'sample_size', *cell):.0f}",
@@ -76,7 +76,7 @@ def picture(
     effects = design.outcome.truth(design, scenario).ravel()
     cells = zip(product(design.treated, design.subgroups), effects, strict=True)
 
-    def bars(metric: str, most: int) -> list[tuple[str, float]]:
+    def shares(metric: str, most: int) -> list[tuple[str, float]]:
         chosen = rows[rows.metric == metric].groupby("arm", sort=False).head(most)
         return [
             (f"{row.arm}: " * bool(design.treated[1:]) + _short(design, row.level), row.value)
@@ -87,8 +87,8 @@ def picture(
     return Picture(
         scenario.name,
         [_cell(details, label, cell, float(effect)) for cell, effect in cells],
-        bars("p_selected", MOST_SETS if len(design.treated) == 1 else 3),
-        bars("p_claim", len(design.populations)),
+        shares("p_selected", MOST_SETS if len(design.treated) == 1 else 3),
+        shares("p_claim", len(design.populations)),
     )
 
 

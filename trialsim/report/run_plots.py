@@ -9,15 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from trialsim.arrays import Floats
 from trialsim.report import figures
-from trialsim.report.boundaries import Line
 from trialsim.report.figures import short, styled
-from trialsim.report.tables import RATES, rule_title
+from trialsim.report.tables import RATES
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Floats
 
-_MOST_LINES = 4  # in one figure
 MOST_CLAIMS = 10  # in the figure of bias
 LEAST_CLAIMS = 20  # trials that must have made one, for its bias to be shown
 _COUNTS = {
@@ -147,31 +145,6 @@ def spread(design: Design, summary: pd.DataFrame) -> Figure | None:
             axes.hlines(y, own["0.1"], own["0.9"], style["color"], linewidth=3.5, alpha=0.55)
             axes.plot(own["0.5"], y, linestyle="", **style)
         axes.set(title=titles[metric], xlim=(0, None))
-    return figure
-
-
-@styled
-def boundaries(design: Design, lines: Sequence[Line]) -> Figure | None:
-    """None unless there is a course to follow over the looks, and few enough to tell apart."""
-    effects = np.stack([line.effects for line in lines])
-    shown = np.isfinite(effects)
-    if len(lines) > _MOST_LINES or shown.sum(axis=2).max() < 2:
-        return None
-    rules = np.flatnonzero(shown.any(axis=(0, 2))).tolist()
-    figure, grid = figures.panels(len(rules), 2, (3.3, 2.2), sharey=True)
-    looks, entries = np.arange(1, effects.shape[2] + 1), {}
-    for axes, rule in zip(grid, rules, strict=True):
-        for position, line in enumerate(lines):
-            style = figures.series(position)
-            style.update(markersize=8 - position, fillstyle="none")  # so that none hides another
-            entries[line.name] = axes.plot(looks, line.effects[rule], **style)[0]
-        axes.set(title=rule_title(design, rule), xlabel="Look", xlim=(0.6, looks.size + 0.4))
-        axes.set_xticks(looks[:: 1 + looks.size // 12])
-    name = design.outcome.effect_name(design).lower()
-    grid[0].set_ylabel(figures.wrapped(f"Observed {name}", 28))
-    if design.outcome.scale(design).ratio:
-        figures.ratio_axis(grid[0], np.nanmin(effects), np.nanmax(effects), "y")
-    figures.legend(figure, entries, 3)
     return figure
 
 

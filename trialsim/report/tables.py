@@ -49,12 +49,6 @@ def shown_metrics(design: Design, metrics: Sequence[str] = tuple(TITLES)) -> dic
     return {metric: titles(design)[metric] for metric in metrics if metric not in hidden}
 
 
-def rule_title(design: Design, rule: int) -> str:
-    """Of efficacy, 0, or futility, 1."""
-    sides = ("above", "below") if design.outcome.better == "higher" else ("below", "above")
-    return f"{('Efficacy', 'Futility')[rule]}, if {sides[rule]} this"
-
-
 def probability(value: float) -> str:
     """A posterior is never certain, and must not be rounded to say so."""
     return "<0.001" if value < 0.0005 else ">0.999" if value >= 0.9995 else f"{value:.3f}"

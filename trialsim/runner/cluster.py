@@ -14,9 +14,9 @@ from itertools import islice
 from typing import Any
 
 import trialsim
-from trialsim import source
 from trialsim.errors import InputError, TrialsimError, warn
 from trialsim.runner.tasks import Task
+from trialsim.support import source
 
 CONNECT_SECONDS = 5
 POLL_SECONDS, REMIND_SECONDS = 1.0, 300.0
@@ -39,9 +39,9 @@ def _remote_call() -> Callable[[bytes, str], tuple[bytes, str]]:
 
         if not util.find_spec("trialsim"):
             return b"", f"has no trialsim. Install trialsim {version} on every worker."
-        theirs, digest = import_module("trialsim").__version__, "unknown"
-        if util.find_spec("trialsim.source"):
-            digest = import_module("trialsim.source").digest()
+        package = import_module("trialsim")
+        theirs = package.__version__
+        digest = package.source.digest() if hasattr(package, "source") else "unknown"
         if digest != wanted:
             return b"", (
                 f"has trialsim {theirs} (source {digest}), but this machine has {version} (source "

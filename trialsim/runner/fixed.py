@@ -37,7 +37,7 @@ def _all_comers(design: Design, level: float) -> dict[str, Any]:
         raise fault(design, ("rules",), "--compare-fixed needs an efficacy rule to compare with")
     claims = list(design.claims(label).values())
     model = next((x for x in claims if getattr(x, "subgroups", None) == "all"), claims[0])
-    values = np.asarray(design.bars(model, "x_E"))[-1]
+    values = np.asarray(design.rule_values(model, "x_E"))[-1]
     boundary = values[:, 0]
     if (values != values[:, :1]).any():
         scale = design.outcome.scale(design)

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from trialsim import files, source
 from trialsim.runner.tasks import Task
+from trialsim.support import files, source
 
 FOLDER = ".trialsim-search"
 Arrays = dict[str, np.ndarray]

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import trialsim
+from trialsim.engine.builders import Builder
 from trialsim.errors import InputError
-from trialsim.recipes import Recipe
 from trialsim.spec.design import Design, factors
 from trialsim.spec.provenance import Method, engine_revision, trial_settings
 
@@ -34,14 +34,14 @@ def read(folder: Path) -> Manifest:
     return manifest
 
 
-def settings(design: Design, recipes: dict[str, Recipe]) -> dict[str, Any]:
+def settings(design: Design, builders: dict[str, Builder]) -> dict[str, Any]:
     """Everything that a replicate depends on, with defaults filled in."""
     shared = trial_settings(design) | {"seed": design.seed}
     analysers = {}
     for label, spec in design.analysers.items():
         rules = design.rules_for(label)
         analysers[label] = {
-            "method": recipes[label].method(design).model,
+            "method": builders[label].method(design).model,
             **spec.settings(defaults=True),
             "rules": rules and rules.model_dump(mode="json"),
         }
@@ -97,7 +97,7 @@ def extended(manifest: Manifest, wanted: dict[str, Any]) -> Manifest:
     return manifest | {"format_version": FORMAT_VERSION, "stored": merged}
 
 
-def describe_run(design: Design, recipes: dict[str, Recipe]) -> Manifest:
+def describe_run(design: Design, builders: dict[str, Builder]) -> Manifest:
     """The part of a manifest from which a finished run can be repeated. It holds no paths."""
     resolved = design.to_dict() | {"replicates": design.replicates, "seed": design.seed}
     packages = {
@@ -107,7 +107,7 @@ def describe_run(design: Design, recipes: dict[str, Recipe]) -> Manifest:
         "design": resolved,
         "factors": factors(design),
         "seed": design.seed,
-        "plugins": sorted({recipe.file.name for recipe in recipes.values() if recipe.file}),
+        "plugins": sorted({builder.file.name for builder in builders.values() if builder.file}),
         "versions": {
             "trialsim": trialsim.__version__,
             "python": platform.python_version(),

@@ -11,9 +11,9 @@ from typing import Any, Protocol, TypeVar
 import joblib
 import numpy as np
 
+from trialsim.engine.builders import Builder, builders
 from trialsim.errors import InputError, TrialsimError
 from trialsim.keys.scenario import Scenario
-from trialsim.recipes import Recipe, recipes
 from trialsim.runner.journal import Arrays, Journal
 from trialsim.runner.local import Local
 from trialsim.runner.tasks import Replicated, Task, Unit, split
@@ -44,7 +44,7 @@ def _attempt(function: Callable[[Task], Any], task: Task) -> tuple[Task, Any]:
 @dataclass(frozen=True)
 class Pool:
     backend: Backend
-    recipes: dict[str, Recipe]
+    builders: dict[str, Builder]
     progress: Progress | None
     journal: Journal | None = None
 
@@ -52,8 +52,8 @@ class Pool:
         self, design: Design, scenario: Scenario, label: str, stream: str | None = None
     ) -> Unit:
         """`design` may be any variant of the pool's, with the same labels and models."""
-        recipe = Recipe(design.analysers[label], self.recipes[label].file, design.subgroups)
-        return Unit(design.model_copy(update={"scenarios": ()}), scenario, label, recipe, stream)
+        builder = Builder(design.analysers[label], self.builders[label].file, design.subgroups)
+        return Unit(design.model_copy(update={"scenarios": ()}), scenario, label, builder, stream)
 
     def _tasks(self, work: Work, estimates: bool) -> Iterator[Task]:
         """Unless there are units enough to go round, each is shared among the workers."""
@@ -119,16 +119,16 @@ def open_pool(
 ) -> Iterator[Pool]:
     if jobs not in (None, -1) and not (isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS):
         raise InputError(f"jobs must be from 1 to {MOST_JOBS}, or -1 for every core, not {jobs}")
-    found = recipes(design, plugins)
+    found = builders(design, plugins)
     if scheduler is not None:
         from trialsim.runner.cluster import connect
 
-        with connect(scheduler, any(recipe.is_plugin for recipe in found.values())) as cluster:
+        with connect(scheduler, any(builder.is_plugin for builder in found.values())) as cluster:
             yield Pool(cluster, found, progress)
         return
     # Kernels release the GIL, so threads will do. A plug-in may hold it, or not be thread-safe.
     workers = joblib.cpu_count() if jobs is None or jobs == -1 else jobs
-    processes = workers > 1 and any(recipe.is_plugin for recipe in found.values())
+    processes = workers > 1 and any(builder.is_plugin for builder in found.values())
     pool = Pool(Local(workers, processes), found, progress)
     if processes and design.scenarios:  # compile here, once, and let the workers load the result
         for label in design.analysers:

@@ -16,7 +16,7 @@ from trialsim.runner.chunks import from_table
 from trialsim.runner.store import SUMMARY, Shelf, digest
 from trialsim.spec.design import Design
 from trialsim.spec.load import load_design
-from trialsim.text import undefuse
+from trialsim.support.text import undefuse
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from trialsim import files
+from trialsim.engine.builders import builders
 from trialsim.errors import InputError, warn
 from trialsim.metrics.summary import warn_about
-from trialsim.recipes import recipes
 from trialsim.runner import chunks, fixed, store
 from trialsim.runner import manifest as manifests
 from trialsim.runner.pool import Pool, Progress, open_pool
@@ -20,6 +19,7 @@ from trialsim.runner.results import Results, summarise_folder
 from trialsim.spec.concerns import concerns
 from trialsim.spec.design import Design, fault, with_analysers
 from trialsim.spec.load import DesignLike, load_design
+from trialsim.support import files
 
 
 def prepare(
@@ -71,12 +71,12 @@ def simulate(
     scratch = store.Scratch() if out is None else None
     folder = files.output_folder(scratch.folder if scratch else out or ".")
     with open_pool(design, plugins, jobs, scheduler, progress) as pool, store.locked(folder):
-        manifest = _claim(folder, manifests.settings(design, pool.recipes), overwrite)
+        manifest = _claim(folder, manifests.settings(design, pool.builders), overwrite)
         _fill(folder, design, pool)
         summary = summarise_folder(design, folder, manifest)
         (folder / store.REPORT).unlink(missing_ok=True)  # it described an earlier summary
         written = files.write_csv(folder / store.SUMMARY, summary).read_bytes()
-        manifest |= manifests.describe_run(design, pool.recipes) | {
+        manifest |= manifests.describe_run(design, pool.builders) | {
             "summary": store.digest(written)
         }
         if manifest.pop("comparison", None):
@@ -91,7 +91,7 @@ def simulate(
 def _compare(folder: Path, design: Design, plain: Design, pool: Pool) -> dict[str, Any]:
     """The fixed design is quick to run, so only the comparison is kept."""
     with tempfile.TemporaryDirectory(prefix="trialsim-") as name:
-        _fill(Path(name), plain, replace(pool, recipes=recipes(plain)))
+        _fill(Path(name), plain, replace(pool, builders=builders(plain)))
         table = fixed.compare(design, folder, plain, Path(name))
     files.write_csv(folder / store.COMPARISON, table)
     return {"rows": json.loads(table.to_json(orient="records", double_precision=15))}

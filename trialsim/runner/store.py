@@ -17,10 +17,10 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from trialsim import files
 from trialsim.errors import InputError, warn
 from trialsim.runner import chunks, manifest
 from trialsim.runner.lock import exclusive
+from trialsim.support import files
 
 SUMMARY, REPORT, REPLICATES = "summary.csv", "report.html", "replicates"
 COMPARISON = "fixed_comparison.csv"

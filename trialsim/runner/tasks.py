@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 import trialsim
+from trialsim.engine.builders import Builder
 from trialsim.engine.plan import Plan, make_plan
 from trialsim.engine.state import Replicates
 from trialsim.engine.trial import run_trials
 from trialsim.errors import AnalysisError, TrialsimError
 from trialsim.keys.scenario import Scenario
-from trialsim.recipes import Recipe
 from trialsim.spec.design import Design
 from trialsim.spec.schedule import most_patients
 
@@ -35,7 +35,7 @@ class Unit:
     design: Design
     scenario: Scenario
     label: str
-    recipe: Recipe
+    builder: Builder
     stream: str | None = None  # see `make_plan`
     serial: int = field(default_factory=count().__next__)  # tells units apart after a round trip
 
@@ -50,12 +50,12 @@ class Unit:
         design, size = self.design, len(self.design.subgroups)
         plan, patients = self.plan, most_patients(design, self.scenario)
         looks, queue = len(plan.judge.looks), 10 * plan.calendar.patients if plan.calendar else 0
-        seconds = looks * len(design.treated) * self.recipe.seconds_per_arm(size) + 4e-8 * patients
+        seconds = looks * len(design.treated) * self.builder.seconds_per_arm(size) + 4e-8 * patients
         by_memory = _MOST_CHUNK_VALUES // (len(design.arms) * size * (size + looks + 20) + queue)
         return max(1, min(int(CHUNK_SECONDS / seconds), by_memory, MOST_CHUNK))
 
     def identity(self) -> str:
-        method = self.recipe.method(self.design)
+        method = self.builder.method(self.design)
         return f"trialsim {trialsim.__version__}, engine {method.engine}, {method.model}"
 
 
@@ -67,16 +67,16 @@ class Task:
     estimates: bool = True
 
     def run(self) -> Replicates:
-        with _ONE_PLUGIN if self.unit.recipe.is_plugin else nullcontext():
+        with _ONE_PLUGIN if self.unit.builder.is_plugin else nullcontext():
             return self._run()
 
     def _run(self) -> Replicates:
         unit = self.unit
         try:
-            analyser = unit.recipe.build()
+            analyser = unit.builder.build()
         except (KeyError, ImportError):
             raise TrialsimError(
-                f"a worker lacks the model '{unit.recipe.spec.model}'; install it there"
+                f"a worker lacks the model '{unit.builder.spec.model}'; install it there"
             ) from None
         if unit.identity() != self.identity:
             raise TrialsimError(

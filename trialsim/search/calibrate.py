@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from trialsim import files
 from trialsim.errors import warn
 from trialsim.keys.scenario import Scenario
 from trialsim.runner.pool import Pool
@@ -15,11 +14,12 @@ from trialsim.search import conclude, rates, shapes, thresholds
 from trialsim.search.null_scenarios import global_nulls
 from trialsim.search.nulls import confirmed, marked, save_nulls
 from trialsim.search.rates import FALSE_POSITIVE, Case
-from trialsim.search.request import Request
+from trialsim.search.settings import SearchSettings
 from trialsim.search.thresholds import Found, Goal
-from trialsim.signatures import with_options_of
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike
+from trialsim.support import files
+from trialsim.support.signatures import with_options_of
 
 USUAL, WORST = "scenarios and global null", "worst null too"
 
@@ -81,7 +81,7 @@ def warn_of_unheld(label: str, goal: Goal, rows: list[dict[str, Any]]) -> None:
             )
 
 
-@with_options_of(Request)
+@with_options_of(SearchSettings)
 def calibrate(
     design: DesignLike,
     target: float = 0.05,
@@ -99,17 +99,17 @@ def calibrate(
     "obrien-fleming", "keep" (scale the typed thresholds) or "final" (move only the last). Unless
     futility is `binding`, the rate is held whether or not the futility rule is followed.
     """
-    request = Request(**options)
-    design = request.design(design, needs_scenarios=False)
+    settings = SearchSettings(**options)
+    design = settings.design(design, needs_scenarios=False)
     rates.check_request(design, replicates, target=target)
     goal = Goal(target, shape, binding, replicates)
     shapes.check(design, shape)
-    folder = request.folder()
+    folder = settings.folder()
     problems = conclude.too_few(replicates, "false-positive rate", target)
     chosen, table, changes = {}, [], []
     nulls: dict[str, Scenario] = {}
     missed: dict[str, list[str]] = {}
-    with request.pool(design) as pool:
+    with settings.pool(design) as pool:
         for label in design.analysers:
             usual = thresholds.usual_cases(design, label, goal)
             found = thresholds.hold(pool, design, label, goal, usual)

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from trialsim import files
 from trialsim.errors import warn
 from trialsim.runner.pool import Pool
 from trialsim.search.thresholds import LEAST_EVENTS, Goal
 from trialsim.spec.design import Design
 from trialsim.spec.load import to_yaml
 from trialsim.spec.provenance import MISS, fingerprint
+from trialsim.support import files
 
 NEAREST = "nearest.yaml"
 
@@ -82,7 +82,7 @@ def recorded(
         rows = table[(table.metric == "false_positive_rate") & (table.analyser == label)]
         rows = rows[rows.calibrated_on == rows.calibrated_on.iloc[-1]]
         analysers[label] = {
-            "fingerprint": fingerprint(design, label, pool.recipes[label].method(design)),
+            "fingerprint": fingerprint(design, label, pool.builders[label].method(design)),
             "held": round(float(rows.value[rows.held].max()), 6),
             "worst": round(float(rows.value.max()), 6),
             "met": met[label],

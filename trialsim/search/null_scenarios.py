@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Floats
 from trialsim.keys.scenario import Scenario
 from trialsim.spec import schedule
 from trialsim.spec.averages import averages
 from trialsim.spec.check_recruitment import needs_rate
 from trialsim.spec.design import Design, fault
+from trialsim.support.arrays import Floats
 
 GLOBAL_NULL = "global null"
 FUTILE, NULL, EFFECTIVE = -1, 0, 1
@@ -45,7 +45,7 @@ def _borrowed(design: Design) -> dict[str, Any]:
 def boundary(design: Design, label: str, population: str = "") -> Floats:
     """The final x_E by treated cell: a population's, or the cells' own, or else the first one."""
     claims = design.claims(label)
-    values = design.bars(claims.get(population) or next(iter(claims.values())), "x_E")
+    values = design.rule_values(claims.get(population) or next(iter(claims.values())), "x_E")
     assert values is not None
     return np.broadcast_to(values[-1], (len(design.treated), len(design.subgroups)))
 
@@ -106,7 +106,10 @@ def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenari
     if not design.scenarios:  # nothing has yet shown that this design can be simulated
         design.replace({"scenarios": [null.model_dump(mode="json", exclude_unset=True)]})
     error = _typical_error(design, edge, null)
-    efficacy, futility = scale.standardise(edge), design.bars(rules, "x_F") if rules else None
+    efficacy, futility = (
+        scale.standardise(edge),
+        design.rule_values(rules, "x_F") if rules else None,
+    )
     gap = 0.0 if futility is None else np.maximum(efficacy - scale.standardise(futility[-1]), 0)
     states = np.reshape(pattern.states, edge.shape)
     offset = np.select(

@@ -15,17 +15,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialsim import files
-from trialsim.arrays import Bools
 from trialsim.keys.scenario import Scenario
 from trialsim.runner.pool import Pool
 from trialsim.search import rates
 from trialsim.search.null_scenarios import EFFECTIVE, FUTILE, NULL, Pattern, global_nulls, scenario
 from trialsim.search.rates import Case
-from trialsim.search.request import Request
-from trialsim.signatures import with_options_of
+from trialsim.search.settings import SearchSettings
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike, to_yaml
+from trialsim.support import files
+from trialsim.support.arrays import Bools
+from trialsim.support.signatures import with_options_of
 
 WORST_NULL = "worst null found"
 CAVEAT = "The worst null found is the result of a search, not a proof that none is worse."
@@ -184,7 +184,7 @@ def _about(case: Case) -> dict[str, Any]:
     return {"scenario": case.scenario.name, "worst": False}
 
 
-@with_options_of(Request)
+@with_options_of(SearchSettings)
 def find_nulls(
     design: DesignLike,
     *,
@@ -195,13 +195,13 @@ def find_nulls(
 
     The rates come from fresh replicates, so the search does not inflate them.
     """
-    request = Request(**options)
-    design = request.design(design, needs_scenarios=False)
+    settings = SearchSettings(**options)
+    design = settings.design(design, needs_scenarios=False)
     rates.check_request(design, replicates)
-    folder = request.folder()
+    folder = settings.folder()
     scenarios: dict[str, Scenario] = {}
     rows = []
-    with request.pool(design) as pool:
+    with settings.pool(design) as pool:
         for label in design.analysers:
             worst = worst_null(pool, design, label, replicates)
             cases = rates.union([*map(Case, global_nulls(design, label).values())], [worst])

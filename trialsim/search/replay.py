@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtri
 
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.metrics.measures import headline
 from trialsim.runner.pool import Pool
 from trialsim.runner.tasks import Task
 from trialsim.search import rates, shapes
 from trialsim.search.rates import FALSE_POSITIVE, Case
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Bools, Floats, Ints
 
 _MOST_VALUES = 20_000_000  # of one case's leeway
 
@@ -76,13 +76,14 @@ class Replay:
     def rates(self, design: Design, cases: Sequence[Case], count: int, doing: str) -> list[float]:
         """Of each case, on the first `count` of the search's replicates."""
         claims = design.claims(self.label).values()
-        bars = [x.reshape(len(x), -1) for x in shapes.typed(design, self.label).values()]
+        typed = [x.reshape(len(x), -1) for x in shapes.typed(design, self.label).values()]
         # A predictive rule reads the final P_E at every look.
-        if any(x.predicts for x in claims) or self.replicates * len(bars[0]) > _MOST_VALUES:
+        if any(x.predicts for x in claims) or self.replicates * len(typed[0]) > _MOST_VALUES:
             return rates.false_positives(self.pool, design, self.label, cases, count, doing)
-        self.thresholds.append(ndtri(np.hstack(bars)))
+        self.thresholds.append(ndtri(np.hstack(typed)))
         memories = [
-            self._memory(c, 1 if c.scenario.cell_sizes is not None else len(bars[0])) for c in cases
+            self._memory(c, 1 if c.scenario.cell_sizes is not None else len(typed[0]))
+            for c in cases
         ]
         stale = [self._stale(memory, count) for memory in memories]
         work = [

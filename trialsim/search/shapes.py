@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from trialsim.arrays import Floats
 from trialsim.errors import InputError, suggest
-from trialsim.keys.bars import written
-from trialsim.keys.words import series
+from trialsim.keys.formatting import series
+from trialsim.keys.thresholds import written
 from trialsim.spec import schedule
 from trialsim.spec.describe_rules import claims_in_words
 from trialsim.spec.design import Design, fault
+from trialsim.support.arrays import Floats
 
 SHAPES = ("constant", "obrien-fleming", "keep", "final")
 Thresholds = dict[str, Any]  # P_E as it would be typed: the cells' under "", and each population's
@@ -21,7 +21,8 @@ Thresholds = dict[str, Any]  # P_E as it would be typed: the cells' under "", an
 def typed(design: Design, label: str) -> dict[str, Floats]:
     """The design's own, by (look, arm, subgroup)."""
     found = {
-        title: design.bars(criteria, "P_E") for title, criteria in design.claims(label).items()
+        title: design.rule_values(criteria, "P_E")
+        for title, criteria in design.claims(label).items()
     }
     return {title: values for title, values in found.items() if values is not None}
 

@@ -7,11 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from trialsim import files
 from trialsim.engine.plan import make_plan
 from trialsim.errors import InputError, suggest
+from trialsim.keys.formatting import series
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.words import series
 from trialsim.runner.pool import Pool
 from trialsim.search import conclude, rates, shapes, thresholds
 from trialsim.search import size_limits as limits
@@ -19,13 +18,14 @@ from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of, warn_o
 from trialsim.search.null_scenarios import global_nulls
 from trialsim.search.nulls import confirmed, save_nulls
 from trialsim.search.rates import Case
-from trialsim.search.request import Request
+from trialsim.search.settings import SearchSettings
 from trialsim.search.solve import excess, solve
 from trialsim.search.thresholds import Found, Goal
-from trialsim.signatures import with_options_of
 from trialsim.spec import schedule
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import DesignLike
+from trialsim.support import files
+from trialsim.support.signatures import with_options_of
 
 METRICS = ("power_arm", "power_subgroup", "power_any")
 _TEETH = 6
@@ -196,7 +196,7 @@ class _Search:
         return round(root * root) if met else None
 
 
-@with_options_of(Request)
+@with_options_of(SearchSettings)
 def size(
     design: DesignLike,
     power: float = 0.8,
@@ -219,8 +219,8 @@ def size(
     With a `target`, P_E is calibrated afresh at each size, as `calibrate` would do it. The search
     stops at `max_size`, by default 20 times the design's size.
     """
-    request = Request(**options)
-    design = request.design(design)
+    settings = SearchSettings(**options)
+    design = settings.design(design)
     rates.check_request(design, replicates, power=power, target=target)
     metric = metric or ("power_any" if design.populations else "power_subgroup")
     if metric not in METRICS:
@@ -233,12 +233,12 @@ def size(
         raise InputError("the options for calibration apply only with a target false-positive rate")
     if goal:
         shapes.check(design, shape)
-    folder = request.folder()
+    folder = settings.folder()
     problems = conclude.too_few(replicates, "power", power)
     too_few = conclude.too_few(replicates, "false-positive rate", target) if target else []
     problems += too_few
 
-    with request.pool(design) as pool:
+    with settings.pool(design) as pool:
         searches = [
             _Search(pool, design, label, metric, replicates, goal, hold_worst, powered[label])
             for label in design.analysers

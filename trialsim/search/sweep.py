@@ -9,17 +9,17 @@ from typing import Any
 
 import pandas as pd
 
-from trialsim import files
+from trialsim.engine.builders import builders
 from trialsim.errors import InputError, warn
-from trialsim.recipes import recipes
 from trialsim.runner.pool import Pool
 from trialsim.runner.simulate import prepare
 from trialsim.search import rates
 from trialsim.search.rates import Case
-from trialsim.search.request import Request
-from trialsim.signatures import with_options_of
+from trialsim.search.settings import SearchSettings
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike
+from trialsim.support import files
+from trialsim.support.signatures import with_options_of
 
 MOST_POINTS = 1000
 _SCENARIOS_OWN = {
@@ -92,7 +92,7 @@ def _warn_of_overrides(design: Design, varied: str) -> None:
             )
 
 
-@with_options_of(Request)
+@with_options_of(SearchSettings)
 def sweep(
     design: DesignLike,
     vary: Mapping[str, Sequence[Any]],
@@ -105,28 +105,30 @@ def sweep(
     A row with a name in `versus` is `analyser` less that one. Both saw the same patients, so its
     error is that of a paired difference.
     """
-    request = Request(**options)
-    design = request.design(design, replicates)
+    settings = SearchSettings(**options)
+    design = settings.design(design, replicates)
     points = math.prod(len(values) for values in vary.values())
     if not vary or not 0 < points <= MOST_POINTS:
         raise InputError(f"a sweep needs settings that make 1 to {MOST_POINTS:,} combinations")
-    folder = request.folder()
+    folder = settings.folder()
     grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     variants = [prepare(design.replace(point)) for point in grid]
     for variant in variants:
         rates.check_replicates(variant.replicates)
     for key in vary:
         _warn_of_overrides(design, key)
-    models = [recipes(variant, request.plugins) for variant in variants]
+    models = [builders(variant, settings.plugins) for variant in variants]
 
     rows = []
-    with request.pool(design) as pool:
+    with settings.pool(design) as pool:
         for number, (point, variant, found) in enumerate(
             zip(grid, variants, models, strict=True), start=1
         ):
-            settings = {key: _shown(value) for key, value in point.items()}
-            here = replace(pool, recipes=found)
-            rows += [settings | row for row in _point(here, variant, f"point {number} of {points}")]
+            point_values = {key: _shown(value) for key, value in point.items()}
+            here = replace(pool, builders=found)
+            rows += [
+                point_values | row for row in _point(here, variant, f"point {number} of {points}")
+            ]
     table = pd.DataFrame(rows)
     if folder:
         from trialsim.report import figures, search_plots

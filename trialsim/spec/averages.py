@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats
 from trialsim.keys.scenario import Scenario
 from trialsim.spec import planned, schedule
 from trialsim.spec.design import Design
 from trialsim.spec.sections import Population
+from trialsim.support.arrays import Bools, Floats
 
 _NODES = 17
 _GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5  # the two-point rule on 0 to 1

@@ -10,20 +10,20 @@ import numpy as np
 from trialsim.errors import listing, suggest
 from trialsim.keys.faults import within
 from trialsim.keys.values import Invalid
-from trialsim.spec.sections import BARS, Criteria, Population, Rules
+from trialsim.spec.sections import RULE_KEYS, Criteria, Population, Rules
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
 
 
 def _check_criteria(design: Design, criteria: Criteria, follow_up: bool) -> None:
-    for key in BARS:
-        values = design.bars(criteria, key)
+    for key in RULE_KEYS:
+        values = design.rule_values(criteria, key)
         for value in np.unique(values) if values is not None and key.startswith("x_") else ():
             with within(key):
                 design.outcome.check_effect(design, float(value))
     for key in (key for key in ("PP_F", "PP_E") if getattr(criteria, key) is not None):
-        final = design.bars(criteria, "P_E")
+        final = design.rule_values(criteria, "P_E")
         if final is None or (final[-1] == 1).any():
             raise Invalid(
                 "this predicts final success, so it needs x_E and a final P_E under 1", key

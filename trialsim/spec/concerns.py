@@ -1,8 +1,8 @@
 """What the author of a valid design should still be warned of."""
 
+from trialsim.keys.formatting import series
 from trialsim.keys.options import BartOptions, MixtureOptions
 from trialsim.keys.values import by_cell, by_name
-from trialsim.keys.words import series
 from trialsim.spec import schedule
 from trialsim.spec.describe import delta
 from trialsim.spec.design import Design

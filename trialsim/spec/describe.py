@@ -4,6 +4,16 @@ import math
 from typing import Any
 
 from trialsim.keys.elicit import crossover
+from trialsim.keys.formatting import (
+    is_number,
+    literal,
+    per_cell,
+    per_subgroup,
+    percent,
+    plural,
+    series,
+    shares,
+)
 from trialsim.keys.options import (
     BartOptions,
     BharpOptions,
@@ -16,16 +26,6 @@ from trialsim.keys.options import (
 )
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_name
-from trialsim.keys.words import (
-    is_number,
-    literal,
-    per_cell,
-    per_subgroup,
-    percent,
-    plural,
-    series,
-    shares,
-)
 from trialsim.spec import schedule
 from trialsim.spec.describe_rules import all_rules, rate_in_words
 from trialsim.spec.design import Design

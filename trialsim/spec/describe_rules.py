@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trialsim.arrays import Floats
-from trialsim.keys.words import is_number, literal, per_cell, per_look, series, shares
+from trialsim.keys.formatting import is_number, literal, per_cell, per_look, series, shares
 from trialsim.spec.design import Design
 from trialsim.spec.sections import Criteria, Population, Rules
+from trialsim.support.arrays import Floats
 
 _OFF = {"P_E": 1, "P_F": 1, "PP_E": 1, "PP_F": 0}
 _STOPS = {
@@ -44,7 +44,7 @@ def _conditions(
     notes, conditions = [], []
 
     def said(key: str) -> str:
-        values = design.bars(criteria, key)
+        values = design.rule_values(criteria, key)
         values = values[:-1] if values is not None and key.startswith("PP_") else values
         values = values if values is None or look is None else values[look - 1 : look]
         if values is None or np.all(values == _OFF.get(key)):
@@ -184,7 +184,7 @@ def claims_in_words(design: Design, label: str) -> str:
     """Every P_E that makes a claim."""
     parts = []
     for title, criteria in design.claims(label).items():
-        values = design.bars(criteria, "P_E")
+        values = design.rule_values(criteria, "P_E")
         assert values is not None
         text = values_in_words(
             values, 1, design.treated, [""] if title else design.subgroups, f"P_E {title}".strip()

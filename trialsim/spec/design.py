@@ -18,11 +18,10 @@ from pydantic import (
     model_validator,
 )
 
-from trialsim.arrays import Floats
 from trialsim.errors import InputError, suggest
-from trialsim.keys.bars import Axes, spread
 from trialsim.keys.faults import first_fault, within
 from trialsim.keys.scenario import Scenario
+from trialsim.keys.thresholds import Axes, spread
 from trialsim.keys.values import (
     Invalid,
     Keyword,
@@ -41,6 +40,7 @@ from trialsim.spec.document import Location, Source
 from trialsim.spec.provenance import Calibrated
 from trialsim.spec.schedule import look_count, read_looks
 from trialsim.spec.sections import AnalyserSpec, Criteria, Population, Recruitment, Rules
+from trialsim.support.arrays import Floats
 
 MOST_ARMS, MOST_SUBGROUPS, MOST_POPULATIONS = 30, 100, 20
 MOST_SCENARIOS, MOST_ANALYSERS, MOST_REPLICATES = 200, 50, 1_000_000_000
@@ -178,7 +178,7 @@ class Design(Section):
         futility = any(x.has_futility for x in self.populations_for(label).values())
         return futility or bool(self.claims(label))
 
-    def bars(self, criteria: Criteria, key: str) -> Floats | None:
+    def rule_values(self, criteria: Criteria, key: str) -> Floats | None:
         """A boundary or threshold by (look, treated arm, subgroup). A population has one column."""
         subgroups = None if isinstance(criteria, Population) else self.subgroups
         value = getattr(criteria, key)
@@ -187,6 +187,8 @@ class Design(Section):
             if value is None
             else spread(value, key, Axes(look_count(self), self.treated, subgroups))
         )
+
+    bars = rule_values  # programs may know it by this name
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with scenarios written in place, that `load_design` accepts."""

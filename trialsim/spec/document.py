@@ -14,7 +14,7 @@ import yaml
 
 from trialsim.errors import InputError, warn
 from trialsim.keys.values import Location
-from trialsim.text import decode, read_bytes
+from trialsim.support.text import decode, read_bytes
 
 MOST_BYTES = 1_000_000
 MOST_VALUES = 200_000

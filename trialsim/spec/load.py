@@ -12,7 +12,7 @@ from trialsim.errors import InputError
 from trialsim.spec import document
 from trialsim.spec.design import MOST_SCENARIOS, Design, as_written, validated
 from trialsim.spec.document import Source
-from trialsim.text import decode, read_bytes
+from trialsim.support.text import decode, read_bytes
 
 DesignLike = Design | Mapping[str, Any] | str | Path
 _Found = tuple[Any, dict[document.Location, str]]  # a scenario, and the places of its values

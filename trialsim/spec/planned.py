@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_name
 from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.base import cell_values
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Bools, Floats
 
 
 def _pace(design: Design, scenario: Scenario | None, has_room: Bools) -> Floats:

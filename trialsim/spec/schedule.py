@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trialsim.arrays import Floats
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, by_cell, by_name, number, numbers_in
+from trialsim.support.arrays import Floats
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design

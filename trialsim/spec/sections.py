@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from trialsim.keys.bars import Boundary, Floor, Threshold
 from trialsim.keys.faults import within
 from trialsim.keys.options import MODELS, Options
+from trialsim.keys.thresholds import Boundary, Floor, Threshold
 from trialsim.keys.values import (
     Dropout,
     Flag,
@@ -29,7 +29,7 @@ from trialsim.keys.values import (
 )
 from trialsim.outcomes.base import Outcome
 
-BARS = ("x_E", "P_E", "x_F", "P_F", "PP_F", "PP_E")
+RULE_KEYS = ("x_E", "P_E", "x_F", "P_F", "PP_F", "PP_E")
 Names = Annotated[tuple[Name, ...], Field(min_length=1), AfterValidator(distinct)]
 Count = Annotated[Whole, Field(ge=1, le=10_000_000)]
 

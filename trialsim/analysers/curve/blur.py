@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.analysers.curve.grid import node_weights
-from trialsim.arrays import Floats
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner
 from trialsim.numeric.lanes import WIDTH, Lanes
+from trialsim.support.arrays import Floats
 
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # By a problem's reach: the SDs at which a row is cut off.

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.analysers.curve import blur as b
-from trialsim.analysers.curve.answer import Answer, Problems, check_tail, normalise
+from trialsim.analysers.curve.batch import Problems, Solution, check_tail, normalise
 from trialsim.analysers.curve.prior import Lattice, Prior, lattices
 from trialsim.analysers.sums import partitions
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric import bits, lanes
 from trialsim.numeric.jit import helper, inner, kernel, loop
 from trialsim.numeric.lanes import WIDTH
+from trialsim.support.arrays import Floats, Ints
 
 _MOST_TABLE = 30_000_000
 _LEAST_EVIDENCE = 1e-250
@@ -250,7 +250,7 @@ def _probabilities(scored: Scored) -> Floats:
 
 
 @kernel
-def integrate(prior: Prior, problems: Problems, answer: Answer, kept: Floats) -> None:
+def integrate(prior: Prior, problems: Problems, solution: Solution, kept: Floats) -> None:
     """If `kept` has room, it gets the last problem's scores by (t, cluster), for ranking.
 
     In place of the empty cluster's, each t has its prior weight over the evidence. The last row has
@@ -262,26 +262,26 @@ def integrate(prior: Prior, problems: Problems, answer: Answer, kept: Floats) ->
         count, reach = problems.counts[p], problems.reach[p]
         spread, between = lattices(prior, problems.outline[p], problems.moments, reach)
         if between.sds.size << size > _MOST_TABLE:
-            answer.log_evidence[p] = math.nan
+            solution.log_evidence[p] = math.nan
             continue
         blur = b.prepare(problems.nodes[p, :count], problems.log_likelihood[p], reach)
-        scored = _weigh(blur, spread, between, problems.log_prior[p], rows, answer.clusters[p])
-        answer.log_evidence[p] = math.log(scored.evidence) + scored.log_scale + blur.log_peak
+        scored = _weigh(blur, spread, between, problems.log_prior[p], rows, solution.clusters[p])
+        solution.log_evidence[p] = math.log(scored.evidence) + scored.log_scale + blur.log_peak
         derivatives = _derivatives(scored, np.exp(spread.log_weights))
         cavity, held = _table(blur.curves.shape), lanes.empty(2 * WIDTH * count)
-        last, answer.doubt[p] = _unblur(blur, spread.sds, scored, derivatives, cavity, held)
+        last, solution.doubt[p] = _unblur(blur, spread.sds, scored, derivatives, cavity, held)
         for k in range(size):
             for j in range(count):
                 at = k // WIDTH, j, k % WIDTH
-                answer.mass[p, k, j] = blur.curves[at] * cavity[at]
-        normalise(answer, p, count)
-        answer.short[p] |= not scored.evidence > _LEAST_EVIDENCE
-        check_tail(problems, answer, p, spread, last)
-        check_tail(problems, answer, p, between, scored.between[between.sds.size - 1])
+                solution.mass[p, k, j] = blur.curves[at] * cavity[at]
+        normalise(solution, p, count)
+        solution.short[p] |= not scored.evidence > _LEAST_EVIDENCE
+        check_tail(problems, solution, p, spread, last)
+        check_tail(problems, solution, p, between, scored.between[between.sds.size - 1])
         probability = _probabilities(scored)
         for t in range(between.sds.size if kept.size else 0):
             for cluster in range(1 << size):
                 kept[t, cluster] = scored.scores[t // WIDTH, cluster, t % WIDTH]
                 kept[-1, cluster] = probability[cluster]
             kept[t, 0] = math.exp(between.log_weights[t]) / scored.evidence
-        partitions.add_pairs(probability, 1.0, answer.coclustering[p])
+        partitions.add_pairs(probability, 1.0, solution.coclustering[p])

@@ -18,10 +18,10 @@ from trialsim.analysers.curve.prior import (
     is_independent,
     lattices,
 )
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel
 from trialsim.numeric.lanes import WIDTH
+from trialsim.support.arrays import Floats, Ints
 
 MOST_NODES = 2400
 MOST_MARKS = 6

@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from trialsim.analysers.curve import blur as b
-from trialsim.analysers.curve.answer import Answer, Problems, check_tail, normalise
+from trialsim.analysers.curve.batch import Problems, Solution, check_tail, normalise
 from trialsim.analysers.curve.prior import Prior, lattices
-from trialsim.arrays import Floats
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, kernel, loop
 from trialsim.numeric.lanes import WIDTH
+from trialsim.support.arrays import Floats
 
 _LEAST_EVIDENCE = 1e-280  # of a slice; below this it may have underflowed
 _NEGLIGIBLE = 2e-9
@@ -89,7 +89,7 @@ def _table(prior: Prior, blur: b.Blur, own: Floats) -> Floats:
 
 
 @helper
-def _one(prior: Prior, problems: Problems, answer: Answer, p: int) -> None:
+def _one(prior: Prior, problems: Problems, solution: Solution, p: int) -> None:
     count, reach = problems.counts[p], problems.reach[p]
     blur = b.prepare(problems.nodes[p, :count], problems.log_likelihood[p], reach)
     spread, _ = lattices(prior, problems.outline[p], problems.moments, reach)
@@ -121,16 +121,18 @@ def _one(prior: Prior, problems: Problems, answer: Answer, p: int) -> None:
         block, lane = divmod(k, WIDTH)
         alone = extras[0, block, lane] * (1 - prior.weight[k])
         for j in range(count):
-            answer.mass[p, k, j] = blur.curves[block, j, lane] * (
+            solution.mass[p, k, j] = blur.curves[block, j, lane] * (
                 cavities[block, j, lane] + alone * own[j]
             )
-        answer.exchangeable[p, k] = max(1 - extras[0, block, lane] * table[_OWN, block, lane], 0.0)
-    answer.log_evidence[p], answer.doubt[p] = log_evidence + blur.log_peak, extras[1].max()
-    normalise(answer, p, count)
-    check_tail(problems, answer, p, spread, last)
+        solution.exchangeable[p, k] = max(
+            1 - extras[0, block, lane] * table[_OWN, block, lane], 0.0
+        )
+    solution.log_evidence[p], solution.doubt[p] = log_evidence + blur.log_peak, extras[1].max()
+    normalise(solution, p, count)
+    check_tail(problems, solution, p, spread, last)
 
 
 @kernel
-def integrate(prior: Prior, problems: Problems, answer: Answer) -> None:
+def integrate(prior: Prior, problems: Problems, solution: Solution) -> None:
     for p in range(len(problems.nodes)):
-        _one(prior, problems, answer, p)
+        _one(prior, problems, solution, p)

@@ -2,17 +2,17 @@
 
 import math
 
-from trialsim.analysers.curve.answer import Answer, Problems
+from trialsim.analysers.curve.batch import Problems, Solution
 from trialsim.analysers.curve.grid import node_weights
 from trialsim.analysers.curve.prior import Prior
 from trialsim.numeric.jit import kernel
 
 
 @kernel
-def integrate(prior: Prior, problems: Problems, answer: Answer) -> None:
+def integrate(prior: Prior, problems: Problems, solution: Solution) -> None:
     """Each problem has one cell."""
     for p in range(len(problems.nodes)):
-        count, mass = problems.counts[p], answer.mass[p, 0]
+        count, mass = problems.counts[p], solution.mass[p, 0]
         weights, peak, total = node_weights(problems.nodes[p, :count]), -math.inf, 0.0
         for j in range(count):
             gap = problems.nodes[p, j] - prior.mean
@@ -23,4 +23,4 @@ def integrate(prior: Prior, problems: Problems, answer: Answer) -> None:
             total += mass[j]
         for j in range(count):
             mass[j] /= total
-        answer.log_evidence[p] = peak + math.log(total / math.sqrt(2 * math.pi * prior.variance))
+        solution.log_evidence[p] = peak + math.log(total / math.sqrt(2 * math.pi * prior.variance))

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from trialsim.analysers.curve import summary as s
-from trialsim.analysers.curve.answer import Problems
+from trialsim.analysers.curve.batch import Problems
 from trialsim.analysers.curve.prior import MOST_SDS, Prior
 from trialsim.analysers.curve.solve import DEFEATED, Solved, integrate, solve
 from trialsim.analysers.data import Curves
 from trialsim.analysers.protocol import MOST_FLATNESS, QUANTILES, Posterior, Query
 from trialsim.analysers.sums.ranking import ExactPartitions, Tables
-from trialsim.arrays import Bools, Floats, Ints, apply, dense, put, take
 from trialsim.errors import AnalysisError
+from trialsim.support.arrays import Bools, Floats, Ints, apply, dense, put, take
 
 _MOST_TRACK_ERROR, _MOST_TRACK_LEVEL = 2e-4, 11
 _TRACK_VALUES = 4_000  # cells times nodes in one call for tracks, at the first level
@@ -98,9 +98,9 @@ def _effects(solved: Solved, points: Floats, full: bool) -> Marginals:
     problems, (count, size, _) = solved.problems, points.shape
     curves = regrouped(solved.curves, 2, (count * size,))
     theta, counts = np.repeat(problems.nodes, size, axis=0), np.repeat(problems.counts, size)
-    mass, points = solved.answer.mass.reshape(theta.shape), points.reshape(count * size, -1)
+    mass, points = solved.solution.mass.reshape(theta.shape), points.reshape(count * size, -1)
     found = (_by_tracks if curves.tracked else _by_theta)(curves, theta, mass, counts, points, full)
-    found.moments[solved.answer.heavy.ravel(), 1] = np.inf
+    found.moments[solved.solution.heavy.ravel(), 1] = np.inf
     return found
 
 
@@ -150,12 +150,12 @@ def fit(prior: Prior, data: Curves, query: Query, log_prior: Floats | None = Non
 
     with blaming(chosen * width // (arms * size)):
         for solved in solve(prior, take(regrouped(data, 3, (len(points), width)), chosen), priors):
-            index, answer = chosen[solved.index], solved.answer
+            index, solution = chosen[solved.index], solved.solution
             cells = (index[:, None] * width + np.arange(width)).ravel()
             put(found, cells, _effects(solved, points[index], query.full))
-            exchangeable[index] = answer.exchangeable
+            exchangeable[index] = solution.exchangeable
             if priors is not None:
-                counts[index], pairs[index] = answer.clusters, answer.coclustering
+                counts[index], pairs[index] = solution.clusters, solution.coclustering
                 for i in range(index.size if query.partitions else 0):
                     tables = partial(cluster_tables, prior, take(solved.problems, [i]))
                     partitions[index[i]] = ExactPartitions(priors[solved.index[i]], tables)
@@ -175,7 +175,7 @@ def dic(prior: Prior, data: Curves, log_prior: Floats) -> Floats:
     scores, priors = np.empty(rows * arms), np.tile(log_prior, (rows * arms, 1))
     with blaming(np.arange(rows * arms) // arms):
         for solved in solve(prior, regrouped(data, 3, (rows * arms, size)), priors):
-            problems, mass = solved.problems, solved.answer.mass.reshape(solved.curves.n.size, -1)
+            problems, mass = solved.problems, solved.solution.mass.reshape(solved.curves.n.size, -1)
             theta = moments_of(np.repeat(problems.nodes, size, axis=0), mass)[:, 0]
             at_mean = solved.curves.log_likelihood(theta.reshape(-1, size, 1))[..., 0]
             mean = moments_of(problems.log_likelihood.reshape(mass.shape), mass)[:, 0]

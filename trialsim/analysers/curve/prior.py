@@ -11,8 +11,8 @@ from trialsim.analysers.sums.quadrature import (
     lattice_top,
     log_gamma_peak,
 )
-from trialsim.arrays import Floats
 from trialsim.numeric.jit import helper, inner
+from trialsim.support.arrays import Floats
 
 CENTRE, SPAN, FALLS = range(3)  # the columns of an outline: see `Curves.outline`
 # By a problem's reach: how far, in logarithms, a lattice follows the prior down.

@@ -14,9 +14,9 @@ from trialsim.analysers.curve.solve import DEFEATED, solve
 from trialsim.analysers.data import Curves, Effects
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sums.quadrature import lattice
-from trialsim.arrays import Floats, join, take
 from trialsim.errors import AnalysisError
 from trialsim.numeric.jit import kernel
+from trialsim.support.arrays import Floats, join, take
 
 _MOST_PRECISIONS = 400
 _CELLS = 200  # in one batch, which holds every node of every track
@@ -67,10 +67,10 @@ def _fit(prior: Prior, data: Effects, query: Query, gamma: tuple[float, float]) 
     for part in parts:
         node, arm = np.divmod(part.index, arms)
         at, used = (row[node], arm, slice(None), track[node]), slice(part.problems.nodes.shape[1])
-        values[*at, used], mass[*at, used] = part.problems.nodes[:, None], part.answer.mass
-        counts[at], exchangeable[at] = part.problems.counts[:, None], part.answer.exchangeable
-        evidence[row[node], arm, track[node]] = part.answer.log_evidence
-        np.logical_or.at(heavy, at[:2], part.answer.heavy)
+        values[*at, used], mass[*at, used] = part.problems.nodes[:, None], part.solution.mass
+        counts[at], exchangeable[at] = part.problems.counts[:, None], part.solution.exchangeable
+        evidence[row[node], arm, track[node]] = part.solution.log_evidence
+        np.logical_or.at(heavy, at[:2], part.solution.heavy)
     log_mass = np.full((rows, tracks), -np.inf)
     log_mass[row, track] = log_weight + 0.5 * seen[row] * np.log(precision)
     weights = np.exp((total := log_mass + evidence.sum(axis=1)) - total.max(axis=1, keepdims=True))

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from trialsim.analysers.curve import clusters, hierarchy, independent
-from trialsim.analysers.curve.answer import Answer, Problems
+from trialsim.analysers.curve.batch import Problems, Solution
 from trialsim.analysers.curve.grid import MOST_MARKS, MOST_NODES, Effort, lay_out
 from trialsim.analysers.curve.prior import DROPS, SPAN, Prior
 from trialsim.analysers.curve.summary import roughness
 from trialsim.analysers.data import Curves
-from trialsim.arrays import Floats, Ints, dense, put, take
 from trialsim.errors import AnalysisError
 from trialsim.numeric.lanes import WIDTH
+from trialsim.support.arrays import Floats, Ints, dense, put, take
 
 MOST_ERROR = 1.2e-4  # of a probability, as estimated; the estimates are on the cautious side
 _MOST_LEVEL, _CONFLICT_LEVEL = 12, 3
@@ -34,39 +34,39 @@ class Solved:
     index: Ints
     curves: Curves
     problems: Problems
-    answer: Answer
+    solution: Solution
 
 
-def integrate(prior: Prior, problems: Problems, kept: Floats | None = None) -> Answer:
+def integrate(prior: Prior, problems: Problems, kept: Floats | None = None) -> Solution:
     clustered = prior.between.shape > 0
-    answer = Answer.blank(problems.log_likelihood.shape, clustered)
+    solution = Solution.blank(problems.log_likelihood.shape, clustered)
     if clustered:
-        clusters.integrate(prior, problems, answer, np.empty((0, 0)) if kept is None else kept)
+        clusters.integrate(prior, problems, solution, np.empty((0, 0)) if kept is None else kept)
     elif prior.spread.scale or prior.spread.shape:
-        hierarchy.integrate(prior, problems, answer)
+        hierarchy.integrate(prior, problems, solution)
     else:
-        independent.integrate(prior, problems, answer)
-    return answer
+        independent.integrate(prior, problems, solution)
+    return solution
 
 
-def _in_conflict(problems: Problems, answer: Answer) -> np.ndarray:
+def _in_conflict(problems: Problems, solution: Solution) -> np.ndarray:
     """Whether the evidence is far less than the curves' widths explain.
 
     The posterior then lies between two steep tails, where the error estimates are too hopeful.
     """
     widths = np.minimum(problems.outline[..., SPAN] / 3, 1.0)
     expected = problems.log_likelihood.max(axis=2) + np.log(widths) - 1.5
-    return answer.log_evidence < expected.sum(axis=1) - 12
+    return solution.log_evidence < expected.sum(axis=1) - 12
 
 
-def _harder(effort: Effort, problems: Problems, answer: Answer) -> np.ndarray:
+def _harder(effort: Effort, problems: Problems, solution: Solution) -> np.ndarray:
     """Raise the effort where it fell short, and return where that was."""
     count = len(problems.nodes)
     error, place = np.empty(count), np.zeros(count, np.int64)
-    roughness(answer.mass, problems.counts, error, place)
-    short = answer.short | ~np.isfinite(answer.log_evidence + error)
-    rough = (error > MOST_ERROR) | (answer.doubt > MOST_ERROR)
-    rough |= (effort.level < _CONFLICT_LEVEL) & _in_conflict(problems, answer)
+    roughness(solution.mass, problems.counts, error, place)
+    short = solution.short | ~np.isfinite(solution.log_evidence + error)
+    rough = (error > MOST_ERROR) | (solution.doubt > MOST_ERROR)
+    rough |= (effort.level < _CONFLICT_LEVEL) & _in_conflict(problems, solution)
     # A posterior far from resolved may lie where no curve does, so it gets nodes of its own.
     marks = np.isfinite(effort.marks[..., 1]).sum(axis=1)
     marked = np.flatnonzero((error > 20 * MOST_ERROR) & (marks < MOST_MARKS) & ~short)
@@ -94,11 +94,11 @@ def solve(prior: Prior, curves: Curves, log_prior: Floats | None = None) -> Iter
     count, size = curves.n.shape
     outline, moments = dense(curves.outline()), not curves.bounded
     log_prior = np.zeros((count, 0)) if log_prior is None else dense(log_prior)
-    effort, queue = Effort.first(count), np.arange(count)
+    effort, waiting = Effort.first(count), np.arange(count)
     effort.level[:] = curves.first_level
     nodes = np.empty((min(count, 1024), MOST_NODES))
-    while queue.size:
-        batch, queue = queue[: len(nodes)], queue[len(nodes) :]
+    while waiting.size:
+        batch, waiting = waiting[: len(nodes)], waiting[len(nodes) :]
         counts = np.zeros(batch.size, np.int64)
         hopeful = (effort.reach[batch] < DROPS.size) & (effort.level[batch] <= _MOST_LEVEL)
         if hopeful.all():
@@ -122,12 +122,12 @@ def solve(prior: Prior, curves: Curves, log_prior: Floats | None = None) -> Iter
                 Solved(index, own, problems, integrate(prior, problems)),
                 take(effort, index),
             )
-            again = _harder(spent, problems, solved.answer)
+            again = _harder(spent, problems, solved.solution)
             if again.any():
                 put(effort, index, spent)
-                queue, done = np.concatenate([queue, index[again]]), ~again
+                waiting, done = np.concatenate([waiting, index[again]]), ~again
                 solved = Solved(
-                    index[done], take(own, done), take(problems, done), take(solved.answer, done)
+                    index[done], take(own, done), take(problems, done), take(solved.solution, done)
                 )
             if solved.index.size:
                 yield solved

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.analysers.protocol import QUANTILES
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import inner, kernel, loop
 from trialsim.numeric.lanes import WIDTH, Lanes
+from trialsim.support.arrays import Floats, Ints
 
 _LEVELS = np.array(list(QUANTILES.values()))
 _GUESSES = np.array([-1.96, -0.6745, 0.0, 0.6745, 1.96])

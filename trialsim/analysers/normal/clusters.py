@@ -14,10 +14,10 @@ from trialsim.analysers.normal.exchangeable import describe
 from trialsim.analysers.normal.model import Model
 from trialsim.analysers.sums import partitions
 from trialsim.analysers.sums.quadrature import lattice
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel, loop
 from trialsim.numeric.lanes import WIDTH, Lanes
+from trialsim.support.arrays import Floats, Ints
 
 WEIGHT, MEAN, LOG_SCORE = range(3)
 _LEAST_LOG_EVIDENCE = -500.0  # below this, products may have underflowed

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from trialsim.analysers.normal.ledger import Ledger, record
+from trialsim.analysers.normal.accumulator import Accumulator, record
 from trialsim.analysers.normal.model import CENTRE_ESTIMATED, CENTRED_AT_ZERO, Model
 from trialsim.analysers.sums.quadrature import lattice, lattice_step
-from trialsim.arrays import Floats
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner
 from trialsim.numeric.lanes import WIDTH
+from trialsim.support.arrays import Floats
 
 
 @inner
@@ -109,10 +109,10 @@ def deposit(
     nodes: Floats,
     weights: Floats,
     weight: float,
-    ledger: Ledger,
+    accumulator: Accumulator,
     first_cell: int,
 ) -> None:
-    """Add the arm's posterior, times `weight`, to the ledger, eight nodes at a time."""
+    """Add the arm's posterior, times `weight`, to the accumulator, eight nodes at a time."""
     table = np.empty((4, WIDTH))
     for first in range(0, nodes.size, WIDTH):
         for lane in range(WIDTH):
@@ -130,5 +130,10 @@ def deposit(
             keep = 1.0 / (1.0 + spreads * information[k])
             means = estimate[k] + keep * (centres - estimate[k])
             record(
-                ledger, first_cell + k, masses, means, keep * (spreads + keep * variances), table
+                accumulator,
+                first_cell + k,
+                masses,
+                means,
+                keep * (spreads + keep * variances),
+                table,
             )

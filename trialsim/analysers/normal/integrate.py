@@ -11,13 +11,13 @@ import numpy as np
 
 from trialsim.analysers.data import Effects
 from trialsim.analysers.normal import kernel
+from trialsim.analysers.normal.batch import expect, make_batch, run
 from trialsim.analysers.normal.levels import MOST_FLATNESS, first_levels, next_levels
 from trialsim.analysers.normal.model import CENTRED_AT_ZERO, CLUSTERED, Model
 from trialsim.analysers.normal.nodes import precision_nodes, sigma_rule
-from trialsim.analysers.normal.task import expect, make_task, run
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sums import quadrature as quad
-from trialsim.arrays import Floats, put, take
+from trialsim.support.arrays import Floats, put, take
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def integrate(
     lattices: bool = False,
 ) -> Integral:
     """The posterior of every data set. `lattices` forgoes the Gauss rules, for comparison."""
-    whole = make_task(data, query, a_cell, b_cell, log_prior)
+    whole = make_batch(data, query, a_cell, b_cell, log_prior)
     rows, levels = len(whole.n), first_levels(model, whole)
     if lattices:
         levels[:] = quad.LATTICE
@@ -49,44 +49,44 @@ def integrate(
         level = levels[pending[0]].copy()
         alike = (levels[pending] == level).all(axis=1)
         group = pending[alike]
-        task = whole if group.size == rows else take(whole, group)
+        batch = whole if group.size == rows else take(whole, group)
         rule = sigma_rule(model, level[1])
-        precisions, log_weights = precision_nodes(model, task, query, rule, level[0])
+        precisions, log_weights = precision_nodes(model, batch, query, rule, level[0])
         scouts = int(level[0] < quad.LATTICE)
-        answer = run(model, task, query, (precisions, log_weights), rule, scouts)
+        totals = run(model, batch, query, (precisions, log_weights), rule, scouts)
 
-        relative = np.exp(np.minimum(answer.log_mass - answer.log_mass[:, :1], 200.0))
+        relative = np.exp(np.minimum(totals.log_mass - totals.log_mass[:, :1], 200.0))
         relative[:, relative.shape[1] - scouts :] = 0.0
         total = expect(relative, np.ones(1))
         weights = relative / total[:, None]
-        posterior = _posterior(model, query, answer, total)
+        posterior = _posterior(model, query, totals, total)
         means = [expect(weights, precisions), expect(weights, np.log(precisions))]
         if result is None:
             spare = posterior if group.size == rows else take(posterior, np.zeros(rows, int))
             result = Integral(spare, np.empty((rows, 3)), [(rule, rule, rule)] * rows)
         if result.posterior is not posterior:
             put(result.posterior, group, posterior)
-        result.precision[group] = np.transpose([*means, answer.residual / total])
+        result.precision[group] = np.transpose([*means, totals.residual / total])
         for i, row in enumerate(group if query.partitions else ()):
             result.nodes[row] = precisions[i], weights[i], rule
 
-        levels[group] = next_levels(model, task, level, precisions, weights, answer)
+        levels[group] = next_levels(model, batch, level, precisions, weights, totals)
         pending = pending[~alike | (levels[pending] != level).any(axis=1)]
     assert result is not None
     _mark_infinite_sds(model, whole.n, result.posterior.sd)
     return result
 
 
-def _posterior(model: Model, query: Query, answer: kernel.Answer, total: Floats) -> Posterior:
+def _posterior(model: Model, query: Query, totals: kernel.Totals, total: Floats) -> Posterior:
     clustered = query.full and model.kind == CLUSTERED
-    pairs = answer.coclustering / total[:, None, None, None]
+    pairs = totals.coclustering / total[:, None, None, None]
     return Posterior(
-        below=answer.below,
-        mean=answer.mean,
-        sd=answer.sd,
-        quantiles=answer.quantiles if query.full else None,
-        loose=answer.flatness > MOST_FLATNESS,
-        clusters=answer.clusters / total[:, None, None] if clustered else None,
+        below=totals.below,
+        mean=totals.mean,
+        sd=totals.sd,
+        quantiles=totals.quantiles if query.full else None,
+        loose=totals.flatness > MOST_FLATNESS,
+        clusters=totals.clusters / total[:, None, None] if clustered else None,
         coclustering=np.minimum(pairs + pairs.swapaxes(2, 3) + np.eye(pairs.shape[2]), 1.0)
         if clustered
         else None,

@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.analysers.normal import bins as mix
-from trialsim.analysers.normal import clusters, exchangeable, members, tails
-from trialsim.analysers.normal.ledger import Ledger
+from trialsim.analysers.normal import binned_mixture, clusters, effects, exchangeable, tails
+from trialsim.analysers.normal.accumulator import Accumulator
+from trialsim.analysers.normal.components import Backlog, Room, new_room
 from trialsim.analysers.normal.model import CLUSTERED, Model
-from trialsim.analysers.normal.queue import Queue, Room, new_room
 from trialsim.analysers.protocol import QUANTILES
 from trialsim.analysers.sums import partitions
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import borrow, helper, inner, kernel, loop
+from trialsim.support.arrays import Bools, Floats, Ints
 
 _LEVELS = np.array(list(QUANTILES.values()))
 _NORMAL_QUANTILES = np.array([-1.96, -0.6745, 0.0, 0.6745, 1.96, 0.0, 0.0, 0.0])
@@ -34,7 +33,7 @@ class Problem(NamedTuple):
     capacity: int  # of the mixture
 
 
-class Answer(NamedTuple):
+class Totals(NamedTuple):
     """Zeroed by the caller and filled in by the kernel."""
 
     below: Floats  # (rows, 2, arms, K)
@@ -52,7 +51,7 @@ class Answer(NamedTuple):
 
 
 class Work(NamedTuple):
-    mixture: mix.Mixture
+    mixture: binned_mixture.Mixture
     sums: Floats  # for `Tails`
     room: Room
     rows: Ints  # from `partitions.state_rows`
@@ -69,26 +68,26 @@ def _misfit(model: Model, arm: clusters.Arm, information: Floats) -> float:
 
 
 @inner
-def _weight(answer: Answer, row: int, node: int) -> float:
+def _weight(totals: Totals, row: int, node: int) -> float:
     """A node's mass relative to the first node's. Weights are scaled so that this is moderate."""
-    return math.exp(min(answer.log_mass[row, node] - answer.log_mass[row, 0], 200.0))
+    return math.exp(min(totals.log_mass[row, node] - totals.log_mass[row, 0], 200.0))
 
 
 @inner
-def _counts(problem: Problem, answer: Answer, row: int, node: int, a: int) -> bool:
-    """Whether this node's posterior for this arm goes into the ledger."""
+def _counts(problem: Problem, totals: Totals, row: int, node: int, a: int) -> bool:
+    """Whether this node's posterior for this arm goes into the accumulator."""
     scout = node >= problem.precisions.shape[1] - problem.scouts
-    return problem.wanted[row, a] and not scout and math.isfinite(answer.log_mass[row, node])
+    return problem.wanted[row, a] and not scout and math.isfinite(totals.log_mass[row, node])
 
 
 @helper
 def _visit_clustered(
     model: Model,
     problem: Problem,
-    answer: Answer,
+    totals: Totals,
     row: int,
     node: int,
-    ledger: Ledger,
+    accumulator: Accumulator,
     work: Work,
 ) -> None:
     information, (arms, size) = work.information, work.information.shape
@@ -99,45 +98,45 @@ def _visit_clustered(
             model, information[a], estimate[a], log_prior[a], problem.rule, work.rows
         )
         fits.append(arm)
-        answer.log_mass[row, node] += arm.log_evidence
+        totals.log_mass[row, node] += arm.log_evidence
         misfit = _misfit(model, arm, information[a])
-        answer.misfit[row, node] = max(answer.misfit[row, node], misfit)
-    weight = _weight(answer, row, node)
+        totals.misfit[row, node] = max(totals.misfit[row, node], misfit)
+    weight = _weight(totals, row, node)
     for a in range(arms):
-        if _counts(problem, answer, row, node, a):
-            queue = Queue(work.room, ledger, a * size, information[a], estimate[a], weight)
-            error = members.deposit(
-                model, fits[a], queue, log_prior[a], work.rows, work.probability
+        if _counts(problem, totals, row, node, a):
+            backlog = Backlog(work.room, accumulator, a * size, information[a], estimate[a], weight)
+            error = effects.deposit(
+                model, fits[a], backlog, log_prior[a], work.rows, work.probability
             )
-            answer.sigma_error[row, node] = max(answer.sigma_error[row, node], error)
+            totals.sigma_error[row, node] = max(totals.sigma_error[row, node], error)
             for t in range(size):
-                answer.clusters[row, a, t] += weight * fits[a].counts[t]
+                totals.clusters[row, a, t] += weight * fits[a].counts[t]
             if problem.full:
-                partitions.add_pairs(work.probability, weight, answer.coclustering[row, a])
+                partitions.add_pairs(work.probability, weight, totals.coclustering[row, a])
 
 
 @helper
 def _visit_hierarchical(
     model: Model,
     problem: Problem,
-    answer: Answer,
+    totals: Totals,
     row: int,
     node: int,
     information: Floats,
-    ledger: Ledger,
+    accumulator: Accumulator,
 ) -> None:
     arms, size = information.shape
     estimate = problem.estimate[row]
     fits = []
     for a in range(arms):
         fits.append(exchangeable.weigh(model, information[a], estimate[a]))
-        answer.log_mass[row, node] += fits[a][0]
-    weight = _weight(answer, row, node)
+        totals.log_mass[row, node] += fits[a][0]
+    weight = _weight(totals, row, node)
     for a in range(arms):
-        if _counts(problem, answer, row, node, a):
+        if _counts(problem, totals, row, node, a):
             _, nodes, weights = fits[a]
             exchangeable.deposit(
-                model, information[a], estimate[a], nodes, weights, weight, ledger, a * size
+                model, information[a], estimate[a], nodes, weights, weight, accumulator, a * size
             )
 
 
@@ -150,37 +149,37 @@ def _squared_residuals(n: Floats, sums: tails.Tails) -> float:
 
 
 @helper
-def _summarise(answer: Answer, row: int, a: int, ledger: Ledger, work: Floats) -> None:
-    size = answer.mean.shape[2]
+def _summarise(totals: Totals, row: int, a: int, accumulator: Accumulator, work: Floats) -> None:
+    size = totals.mean.shape[2]
     for k in range(size):
         cell = a * size + k
-        weight, mean, sd = tails.moments(ledger.tails, cell)
-        answer.mean[row, a, k], answer.sd[row, a, k] = mean, sd
+        weight, mean, sd = tails.moments(accumulator.tails, cell)
+        totals.mean[row, a, k], totals.sd[row, a, k] = mean, sd
         for i in range(2):
-            answer.below[row, i, a, k] = tails.below(ledger.tails, cell, i)
-        if ledger.full:
+            totals.below[row, i, a, k] = tails.below(accumulator.tails, cell, i)
+        if accumulator.full:
             for i in range(lanes.WIDTH):
                 work[0, i] = mean + sd * _NORMAL_QUANTILES[i]
-            mix.quantiles(ledger.mixture, cell, weight, _LEVELS, work)
+            binned_mixture.quantiles(accumulator.mixture, cell, weight, _LEVELS, work)
             for i in range(_LEVELS.size):
-                answer.quantiles[row, i, a, k] = work[0, i]
+                totals.quantiles[row, i, a, k] = work[0, i]
                 flatness = 1.0 / (sd * abs(work[2, i]))
-                answer.flatness[row, a, k] = max(answer.flatness[row, a, k], flatness)
+                totals.flatness[row, a, k] = max(totals.flatness[row, a, k], flatness)
 
 
 @helper
-def _integrate(model: Model, problem: Problem, answer: Answer, work: Work) -> None:
+def _integrate(model: Model, problem: Problem, totals: Totals, work: Work) -> None:
     (count, arms, size), information = problem.n.shape, work.information
     mixture, sums, points = work.mixture, work.sums, problem.points.ravel()
     for row in range(count):
-        ledger = Ledger(
+        accumulator = Accumulator(
             tails.Tails(sums, points, problem.estimate[row].ravel()), mixture, problem.full
         )
-        mix.clear(mixture)
+        binned_mixture.clear(mixture)
         lanes.clear(sums)
         squares = 0.0
         for node in range(problem.precisions.shape[1]):
-            answer.log_mass[row, node] = problem.log_weights[row, node]
+            totals.log_mass[row, node] = problem.log_weights[row, node]
             if problem.log_weights[row, node] == -math.inf:
                 continue
             precision = problem.precisions[row, node]
@@ -188,34 +187,34 @@ def _integrate(model: Model, problem: Problem, answer: Answer, work: Work) -> No
                 for k in range(size):
                     information[a, k] = precision * problem.n[row, a, k]
             if model.kind == CLUSTERED:
-                _visit_clustered(model, problem, answer, row, node, ledger, work)
+                _visit_clustered(model, problem, totals, row, node, accumulator, work)
             else:
-                _visit_hierarchical(model, problem, answer, row, node, information, ledger)
+                _visit_hierarchical(model, problem, totals, row, node, information, accumulator)
             if problem.full and node < problem.precisions.shape[1] - problem.scouts:
-                before, squares = squares, _squared_residuals(problem.n[row], ledger.tails)
-                answer.residual[row] += precision * (squares - before)
-        answer.overflow[row] = mix.overflowed(mixture)
+                before, squares = squares, _squared_residuals(problem.n[row], accumulator.tails)
+                totals.residual[row] += precision * (squares - before)
+        totals.overflow[row] = binned_mixture.overflowed(mixture)
         for a in range(arms):
-            if problem.wanted[row, a] and not answer.overflow[row]:
-                _summarise(answer, row, a, ledger, work.room.scratch)
+            if problem.wanted[row, a] and not totals.overflow[row]:
+                _summarise(totals, row, a, accumulator, work.room.scratch)
 
 
 @loop
-def _uncounted(model: Model, problem: Problem, answer: Answer, work: Work) -> None:
-    _integrate(model, borrow(problem), borrow(answer), borrow(work))
+def _uncounted(model: Model, problem: Problem, totals: Totals, work: Work) -> None:
+    _integrate(model, borrow(problem), borrow(totals), borrow(work))
 
 
 @kernel
-def integrate(model: Model, problem: Problem, answer: Answer) -> None:
+def integrate(model: Model, problem: Problem, totals: Totals) -> None:
     """`clusters`, `coclustering` and `residual` are left relative to the first node's mass."""
     arms, size = problem.n.shape[1:]
     clustered = size if model.kind == CLUSTERED else 1
     work = Work(
-        mix.new_mixture(arms * size, problem.capacity),
+        binned_mixture.new_mixture(arms * size, problem.capacity),
         lanes.empty(arms * size * tails.ROWS * lanes.WIDTH),
         new_room(),
         partitions.state_rows(clustered),
         np.empty(1 << clustered),
         np.empty((arms, size)),
     )
-    _uncounted(model, problem, answer, work)
+    _uncounted(model, problem, totals, work)

@@ -6,12 +6,12 @@ A level is a position in `quadrature.ORDERS`, or LATTICE. Each row has a pair of
 import numpy as np
 
 from trialsim.analysers.normal import kernel
+from trialsim.analysers.normal.batch import Batch, expect
 from trialsim.analysers.normal.model import CLUSTERED, Model
-from trialsim.analysers.normal.task import Task, expect
 from trialsim.analysers.protocol import MOST_FLATNESS
 from trialsim.analysers.sums import quadrature as quad
 from trialsim.analysers.sums.partitions import LOG_ZERO
-from trialsim.arrays import Floats, Ints
+from trialsim.support.arrays import Floats, Ints
 
 # On error estimates, which are cautious: the errors of ordinary data are some 30 times smaller.
 _PRECISION_TOLERANCE = 3e-4
@@ -29,10 +29,10 @@ def _first_level(shape: float, slope: float, terms: float, tolerance: float) -> 
     return quad.LATTICE
 
 
-def first_levels(model: Model, task: Task) -> Ints:
+def first_levels(model: Model, batch: Batch) -> Ints:
     """The levels that ordinary data of this size would need."""
-    size = task.n.shape[2]
-    starts = list(zip(task.shape.tolist(), task.seen.tolist(), strict=True))
+    size = batch.n.shape[2]
+    starts = list(zip(batch.shape.tolist(), batch.seen.tolist(), strict=True))
     first = {
         (s, c): _first_level(s, (c / 4) ** 0.5, c, 0.5 * _PRECISION_TOLERANCE)
         for s, c in set(starts)
@@ -40,19 +40,19 @@ def first_levels(model: Model, task: Task) -> Ints:
     inner = _first_level(model.a_within, 1.5, size / 2, 0.5 * _SIGMA_TOLERANCE)
     levels = np.array([(first[start], inner) for start in starts])
     # A prior that all but forbids a split sets partitions that fit well against some that do not.
-    steps = task.log_prior[..., 1:-1] - task.log_prior[..., 2:]
-    forced = (steps > _STEEPEST_PRIOR) & (task.log_prior[..., 2:] > LOG_ZERO)
+    steps = batch.log_prior[..., 1:-1] - batch.log_prior[..., 2:]
+    forced = (steps > _STEEPEST_PRIOR) & (batch.log_prior[..., 2:] > LOG_ZERO)
     levels[forced.any(axis=(1, 2))] = quad.LATTICE
     return levels
 
 
 def next_levels(
     model: Model,
-    task: Task,
+    batch: Batch,
     levels: Ints,
     precisions: Floats,
     weights: Floats,
-    answer: kernel.Answer,
+    totals: kernel.Totals,
 ) -> Ints:
     """Each row's levels: unchanged if its rules were good enough.
 
@@ -62,27 +62,27 @@ def next_levels(
     if the fit found near the prior is itself poor.
     """
     outer, inner = levels
-    size = task.n.shape[2]
+    size = batch.n.shape[2]
     result = levels[None].repeat(len(weights), axis=0)
-    ratio = precisions * (task.rate / task.shape)[:, None]
+    ratio = precisions * (batch.rate / batch.shape)[:, None]
     # Where a CDF is flat, a quantile needs more accuracy from it than a probability does.
-    flatness = answer.flatness.max(axis=(1, 2)).clip(_USUAL_FLATNESS, MOST_FLATNESS)
+    flatness = totals.flatness.max(axis=(1, 2)).clip(_USUAL_FLATNESS, MOST_FLATNESS)
     strictness = (flatness / _USUAL_FLATNESS) ** 2
     if outer < quad.LATTICE:
-        slopes = (expect(weights, ratio) - 1) * task.shape
+        slopes = (expect(weights, ratio) - 1) * batch.shape
         # A steep average slope comes with a wide spread of slopes over the partitions.
         steepest = zip(
-            task.shape, slopes * np.sqrt(1 + np.abs(slopes) / 10), task.seen, strict=True
+            batch.shape, slopes * np.sqrt(1 + np.abs(slopes) / 10), batch.seen, strict=True
         )
         errors = np.array([quad.gauss_error(quad.ORDERS[outer], *row) for row in steepest])
-        centre = answer.log_mass[:, 0] - np.log(np.maximum(weights[:, 0], 1e-300))
-        surprise = answer.log_mass[:, -1] - centre - slopes * np.log(ratio[:, -1])
+        centre = totals.log_mass[:, 0] - np.log(np.maximum(weights[:, 0], 1e-300))
+        surprise = totals.log_mass[:, -1] - centre - slopes * np.log(ratio[:, -1])
         coarse = errors * strictness > _PRECISION_TOLERANCE
         result[coarse | (surprise > _SCOUT_SURPRISE[outer]), 0] += 1
-        result[-centre > 4 * np.sqrt(task.shape) + 2 * task.seen, 0] = quad.LATTICE
+        result[-centre > 4 * np.sqrt(batch.shape) + 2 * batch.seen, 0] = quad.LATTICE
     if inner < quad.LATTICE and model.kind == CLUSTERED:
-        result[expect(weights, answer.sigma_error) * strictness > _SIGMA_TOLERANCE, 1] += 1
-        strain = task.shape[:, None] * (ratio - 1 - np.log(ratio))
-        misfit = expect(weights, answer.misfit + strain)
+        result[expect(weights, totals.sigma_error) * strictness > _SIGMA_TOLERANCE, 1] += 1
+        strain = batch.shape[:, None] * (ratio - 1 - np.log(ratio))
+        misfit = expect(weights, totals.misfit + strain)
         result[misfit > 4 * np.sqrt(model.a_within) + 2 * size, 1] = quad.LATTICE
     return result

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from trialsim.analysers.normal.batch import DEFEATED, Batch, run
 from trialsim.analysers.normal.model import Model
-from trialsim.analysers.normal.task import DEFEATED, Task, run
 from trialsim.analysers.protocol import Query
 from trialsim.analysers.sums import quadrature as quad
-from trialsim.arrays import Floats, take
 from trialsim.errors import AnalysisError
+from trialsim.support.arrays import Floats, take
 
 _SCOUT_SDS = 4.5
 _MOST_PRECISION_NODES = 8192
@@ -24,12 +24,12 @@ def sigma_rule(model: Model, level: int) -> Floats:
 
 
 def precision_nodes(
-    model: Model, task: Task, query: Query, rule: Floats, level: int
+    model: Model, batch: Batch, query: Query, rule: Floats, level: int
 ) -> tuple[Floats, Floats]:
     """Precisions and log weights, by (row, node)."""
     if level == quad.LATTICE:
-        return _lattice_nodes(model, task, query, rule)
-    return _gauss_nodes(task, level)
+        return _lattice_nodes(model, batch, query, rule)
+    return _gauss_nodes(batch, level)
 
 
 @lru_cache(maxsize=4096)
@@ -41,35 +41,35 @@ def _scouted_rule(shape: float, seen: float, level: int) -> Floats:
     return np.array([nodes, log_weights + 0.5 * seen * np.log(nodes / shape)])
 
 
-def _gauss_nodes(task: Task, level: int) -> tuple[Floats, Floats]:
-    pairs = zip(task.shape.tolist(), task.seen.tolist(), strict=True)
+def _gauss_nodes(batch: Batch, level: int) -> tuple[Floats, Floats]:
+    pairs = zip(batch.shape.tolist(), batch.seen.tolist(), strict=True)
     rules = np.array([_scouted_rule(shape, seen, level) for shape, seen in pairs])
-    return rules[:, 0] / task.rate[:, None], rules[:, 1]
+    return rules[:, 0] / batch.rate[:, None], rules[:, 1]
 
 
-def _lattice_nodes(model: Model, task: Task, query: Query, rule: Floats) -> tuple[Floats, Floats]:
+def _lattice_nodes(model: Model, batch: Batch, query: Query, rule: Floats) -> tuple[Floats, Floats]:
     """March down from the highest plausible precision until what is left cannot matter.
 
     The kernel's evidence is at most 1, so the gamma density bounds the mass still to come.
     """
-    shape = (task.shape + 0.5 * task.seen)[:, None]
+    shape = (batch.shape + 0.5 * batch.seen)[:, None]
     vague = shape[:, 0] <= quad.FINITE_VARIANCE_SHAPE
     if vague.any():
         message = "there are too few patients for so vague a prior on the outcome: raise a_cell"
-        raise AnalysisError(message, int(task.origin[vague.argmax()]))
+        raise AnalysisError(message, int(batch.origin[vague.argmax()]))
     step = np.array([[quad.lattice_step(s + 0.5)] for s in shape[:, 0]])
     top = np.array([[quad.lattice_top(s, s)] for s in shape[:, 0]])
-    mode = shape / task.rate[:, None]
+    mode = shape / batch.rate[:, None]
     masses = np.empty((len(shape), 0))
     peak = np.full(len(shape), -np.inf)
     going = np.ones(len(shape), bool)
     while going.any():
         x = top - step * np.arange(masses.shape[1], masses.shape[1] + 8)
         if masses.shape[1] > _MOST_PRECISION_NODES or x[going].min() < -200:
-            raise AnalysisError(DEFEATED, int(task.origin[going.argmax()]))
+            raise AnalysisError(DEFEATED, int(batch.origin[going.argmax()]))
         envelope, block = shape * (x - np.expm1(x)), np.full(x.shape, -np.inf)
         nodes = (mode * np.exp(x))[going], envelope[going]
-        block[going] = run(model, take(task, going), query, nodes, rule, x.shape[1]).log_mass
+        block[going] = run(model, take(batch, going), query, nodes, rule, x.shape[1]).log_mass
         masses, peak = np.hstack([masses, block]), np.maximum(peak, block.max(axis=1))
         # A posterior variance can grow as 1 / precision, hence the term in x.
         going &= (x[:, -1] > -1 / shape[:, 0]) | (envelope[:, -1] - x[:, -1] > peak - 13)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from trialsim.analysers.normal import clusters, members
+from trialsim.analysers.normal import clusters, effects
 from trialsim.analysers.normal.model import Model
 from trialsim.analysers.sums import partitions
 from trialsim.analysers.sums.ranking import Tables
-from trialsim.arrays import Floats, dense
 from trialsim.numeric.jit import kernel
 from trialsim.numeric.lanes import WIDTH
+from trialsim.support.arrays import Floats, dense
 
 
 @kernel
@@ -20,7 +20,7 @@ def _weigh_clusters(
     rows = partitions.state_rows(information.size)
     arm = clusters.weigh(model, information, estimate, log_prior, rule, rows)
     probability = np.empty(1 << information.size)
-    members.posterior_shares(arm, log_prior, rows, probability)
+    effects.posterior_shares(arm, log_prior, rows, probability)
     return arm, probability
 
 

@@ -6,10 +6,10 @@ That is all that an interim look needs. Sums stay in their lanes until the end.
 import math
 from typing import NamedTuple
 
-from trialsim.arrays import Floats
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import inner
 from trialsim.numeric.lanes import Lanes
+from trialsim.support.arrays import Floats
 
 _WEIGHT, _FIRST, _SECOND, _BELOW = range(4)
 ROWS = _BELOW + 2

@@ -15,10 +15,10 @@ from trialsim.analysers.sampling.draws import SampledPartitions, diagnose, summa
 from trialsim.analysers.sampling.jump import jump
 from trialsim.analysers.sampling.state import Arm, Priors
 from trialsim.analysers.sums.priors import partition_prior
-from trialsim.arrays import Floats, Ints, dense, join
 from trialsim.keys.options import MixtureOptions
 from trialsim.numeric.jit import helper, kernel
 from trialsim.numeric.lanes import WIDTH
+from trialsim.support.arrays import Floats, Ints, dense, join
 
 
 class Target(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trialsim.analysers.protocol import QUANTILES, Posterior, Query
-from trialsim.arrays import Floats
+from trialsim.support.arrays import Floats
 
 
 def summarise(draws: Floats, query: Query) -> Posterior:

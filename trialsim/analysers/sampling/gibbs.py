@@ -10,10 +10,10 @@ import math
 from numpy.random import Generator
 
 from trialsim.analysers.sampling.state import Arm, Priors
-from trialsim.arrays import Floats
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner
 from trialsim.numeric.lanes import WIDTH
+from trialsim.support.arrays import Floats
 
 
 @helper

@@ -5,8 +5,8 @@ import math
 from numpy.random import Generator
 
 from trialsim.analysers.sampling.state import Arm, Priors
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric.jit import helper, inner
+from trialsim.support.arrays import Floats, Ints
 
 Component = tuple[float, float, float]  # weight, mean, variance
 SPLIT, MERGE = 0, 1

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from trialsim.arrays import Floats, Ints
+from trialsim.support.arrays import Floats, Ints
 
 
 class Priors(NamedTuple):

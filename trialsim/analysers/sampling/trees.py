@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric.jit import helper, inner, kernel
+from trialsim.support.arrays import Floats, Ints
 
 
 class Problem(NamedTuple):

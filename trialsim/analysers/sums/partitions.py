@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner
 from trialsim.numeric.lanes import Lanes
+from trialsim.support.arrays import Floats, Ints
 
 LOG_ZERO = -1e300  # finite, so that differences are never NaN
 

@@ -6,7 +6,7 @@ from math import lgamma
 import numpy as np
 
 from trialsim.analysers.sums.partitions import LOG_ZERO
-from trialsim.arrays import Floats
+from trialsim.support.arrays import Floats
 
 
 @lru_cache(maxsize=256)

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from trialsim.arrays import Floats
 from trialsim.numeric.jit import helper, kernel
+from trialsim.support.arrays import Floats
 
 ORDERS = (2, 3, 4, 6)  # the Gauss rules, by level
 LATTICE = len(ORDERS)  # the level after them

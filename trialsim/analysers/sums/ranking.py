@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Floats, Ints, dense
 from trialsim.numeric.jit import kernel
+from trialsim.support.arrays import Floats, Ints, dense
 
 
 class Tables(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import logit
 
 from trialsim.analysers.data import Curves, at_nodes, data_generator
-from trialsim.arrays import Floats, Ints, dense
 from trialsim.outcomes.binary import likelihood
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.scale import Scale
+from trialsim.support.arrays import Floats, Ints, dense
 
 if TYPE_CHECKING:
     from trialsim.outcomes.binary import Binary

@@ -11,13 +11,13 @@ from typing import ClassVar
 import numpy as np
 
 from trialsim.analysers.data import at_nodes
-from trialsim.arrays import Floats
 from trialsim.keys.options import IndOptions
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel
 from trialsim.numeric.lanes import WIDTH, Lanes
 from trialsim.outcomes.binary.curves import Rates
 from trialsim.outcomes.binary.likelihood import Cell, cell_at, offsets, rates, unsettled
+from trialsim.support.arrays import Floats
 
 _PRIOR_VARIANCE = IndOptions.model_fields["prior_variance"].default
 

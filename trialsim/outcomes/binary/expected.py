@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trialsim.arrays import Floats
+from trialsim.support.arrays import Floats
 
 
 def information(n: Floats, control_n: Floats, events: Floats, log_ratio: Floats) -> Floats:

@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from trialsim.arrays import Floats
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel
 from trialsim.numeric.lanes import WIDTH, Lanes
+from trialsim.support.arrays import Floats
 
 # A cell's statistics: successes and patients; the same of the control; and m and v. Without a
 # control, m is the reference log odds.

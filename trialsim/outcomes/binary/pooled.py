@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats, apply
 from trialsim.outcomes.binary.curves import Differences, Rates
 from trialsim.outcomes.binary.difference import FlatDifference
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.weights import effective_size, size_of_average, subgroup_shares
+from trialsim.support.arrays import Bools, Floats, apply
 
 
 def _standardised(successes: Any, n: Any, shares: Floats) -> tuple[Floats, Floats]:
@@ -37,22 +37,22 @@ def pooled(
     prevalence: Floats | None,
 ) -> Rates:
     """By (row, 1, 1)."""
-    parts: Any = apply(lambda array: array[:, None, None, arm], evidence(cells))
+    by_cell: Any = apply(lambda array: array[:, None, None, arm], evidence(cells))
     members = members[:, None, None]
-    controlled = isinstance(parts, Differences)
-    sizes = effective_size(parts.n, parts.control_n) if controlled else parts.n
+    controlled = isinstance(by_cell, Differences)
+    sizes = effective_size(by_cell.n, by_cell.control_n) if controlled else by_cell.n
     shares = subgroup_shares(sizes, members, prevalence)
     # With no control, adding up the counts already weights each subgroup by its size.
     adds_up = (members.sum(axis=-1) == 1) | (not controlled and prevalence is None)
 
-    found = {field.name: getattr(parts, field.name) for field in fields(parts)}
+    found = {field.name: getattr(by_cell, field.name) for field in fields(by_cell)}
     for side in ("", "control_"):
         successes, n = found[f"{side}successes"], found[f"{side}n"]
         standard, size = _standardised(successes, n, shares)
         found[f"{side}successes"] = np.where(adds_up, (successes * members).sum(axis=-1), standard)
         found[f"{side}n"] = np.where(adds_up, (n * members).sum(axis=-1), size)
     if not controlled:
-        return Rates(**found | {"reference": parts.reference.mean(axis=-1)})
+        return Rates(**found | {"reference": by_cell.reference.mean(axis=-1)})
     weights = shares + 1e-12 * members + 1e-24  # defined even with no data, or no members
-    reference = (weights * parts.reference).sum(axis=-1) / weights.sum(axis=-1)
+    reference = (weights * by_cell.reference).sum(axis=-1) / weights.sum(axis=-1)
     return FlatDifference(**found | {"reference": reference})

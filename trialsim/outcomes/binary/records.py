@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import logit
 
 from trialsim.data.events import happened
+from trialsim.data.options import Layout
 from trialsim.data.records import Records
-from trialsim.data.request import Layout
 from trialsim.errors import listing, warn
 from trialsim.outcomes.binary.patients import Counts
 

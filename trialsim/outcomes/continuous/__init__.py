@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from trialsim.arrays import Floats, Ints
+from trialsim.keys.formatting import fixed, per_cell
 from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, Keyword, PerCell, Positive, by_cell, optional
-from trialsim.keys.words import fixed, per_cell
 from trialsim.outcomes import base
 from trialsim.outcomes.base import (
     Evidence,
@@ -26,12 +25,13 @@ from trialsim.outcomes.base import (
 )
 from trialsim.outcomes.continuous.cells import Cells, effects, pooled, test_cells
 from trialsim.outcomes.scale import Scale
+from trialsim.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from trialsim.data.options import Layout
     from trialsim.data.records import Records
-    from trialsim.data.request import Layout
     from trialsim.numeric.philox import Key
     from trialsim.spec.design import Design
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.analysers.data import Effects
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import size_of_average, subgroup_shares
+from trialsim.support.arrays import Bools, Floats, Ints
 
 
 class Cells(NamedTuple):

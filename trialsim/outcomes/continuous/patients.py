@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Floats, Ints
 from trialsim.keys.scenario import Scenario
 from trialsim.numeric.jit import inner, kernel
 from trialsim.numeric.philox import Key, uniforms
 from trialsim.outcomes.base import OUTCOME_STREAM, Followed, cell_values, dropout
 from trialsim.outcomes.continuous.cells import Cells
+from trialsim.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design

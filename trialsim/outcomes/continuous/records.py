@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trialsim.arrays import Floats, Ints
+from trialsim.data.options import Layout
 from trialsim.data.records import Records
-from trialsim.data.request import Layout
 from trialsim.data.units import say_unit
 from trialsim.outcomes.continuous import screen
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.missing_codes import warn_in_summaries
+from trialsim.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from trialsim.outcomes.continuous import Continuous

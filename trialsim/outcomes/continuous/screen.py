@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from trialsim.arrays import Floats, Ints
 from trialsim.data.records import Records
 from trialsim.errors import warn
 from trialsim.outcomes.continuous.cells import Cells, effects
 from trialsim.outcomes.missing_codes import warn_of_codes
+from trialsim.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from trialsim.outcomes.continuous import Continuous
@@ -94,7 +94,7 @@ def warn_of_unequal_sds(design: Design, cells: Cells, cell: Ints, outcome: Float
     The difference must also matter.
     """
     used = cells.n.ravel() > 2
-    df, ss = cells.n.ravel()[used] - 1.0, cells.ss.ravel()[used]
+    df, ss = cells.n.ravel()[used].astype(float) - 1, cells.ss.ravel()[used]
     if used.sum() < 2 or not ss.any():
         return
     pooled, sds, p = ss.sum() / df.sum(), np.sqrt(ss / df), _bartlett(df, ss)

@@ -16,13 +16,13 @@ import numpy as np
 
 from trialsim.analysers.data import Curves, at_nodes, data_generator
 from trialsim.analysers.sums.quadrature import lattice_step
-from trialsim.arrays import Bools, Floats
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel
 from trialsim.numeric.lanes import WIDTH, Lanes
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import effective_size, subgroup_shares
+from trialsim.support.arrays import Bools, Floats
 
 Pair = tuple[float, float, float, float]  # A, B, A', B'
 _STEPS = np.arange(float(WIDTH))
@@ -144,20 +144,20 @@ def pooled(
     prevalence: Floats | None,
 ) -> SeparateVariances:
     """These subgroups' average effect, as one cell with Satterthwaite's degrees of freedom."""
-    parts = curves(scale, gamma, 0, cells)
+    by_cell = curves(scale, gamma, 0, cells)
     n, controls = scale.treated(cells.n)[:, arm], scale.controls(cells.n)[:, arm]
     sizes = n if scale.control is None else effective_size(n, controls)
     shares = subgroup_shares(sizes, members, prevalence)
-    estimate = (shares * parts.estimate[:, arm]).sum(axis=1)
+    estimate = (shares * by_cell.estimate[:, arm]).sum(axis=1)
     seen = np.count_nonzero(shares, axis=1) > 0
 
     # By (row, subgroup, side). With no data the curve is flat, and any variance will do.
     weights = np.where(seen[:, None], shares, 1.0)[..., None]
-    variances = weights**2 * parts.rate[:, arm] / parts.shape[:, arm]
+    variances = weights**2 * by_cell.rate[:, arm] / by_cell.shape[:, arm]
     variance = variances.sum(axis=1)
-    shape = variance**2 / (variances**2 / parts.shape[:, arm]).sum(axis=1)
+    shape = variance**2 / (variances**2 / by_cell.shape[:, arm]).sum(axis=1)
     if prevalence is None:  # the sample's mixture of subgroups is a matter of chance
-        spread = (shares * (parts.estimate[:, arm] - estimate[:, None]) ** 2).sum(axis=1)
+        spread = (shares * (by_cell.estimate[:, arm] - estimate[:, None]) ** 2).sum(axis=1)
         variance[:, 0] += spread / np.maximum((members * (n + controls)).sum(axis=1), 1)
     return SeparateVariances(
         n=((members * n).sum(axis=1) * seen)[:, None, None],

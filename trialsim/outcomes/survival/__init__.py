@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from trialsim.arrays import Floats, Ints
+from trialsim.keys.formatting import fixed, per_subgroup
 from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import BySubgroup, Invalid, Keyword, Number, PerCell, by_cell, by_name
-from trialsim.keys.words import fixed, per_subgroup
 from trialsim.outcomes import base
 from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.base import Cells, Evidence, Outcome, Patients, Pooling
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.survival.expected import Course
+from trialsim.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from trialsim.data.options import Layout
     from trialsim.data.records import Records
-    from trialsim.data.request import Layout
     from trialsim.numeric.philox import Key
     from trialsim.spec.design import Design
 

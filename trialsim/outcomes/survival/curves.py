@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from trialsim.analysers.data import Curves, at_nodes, data_generator
-from trialsim.arrays import Floats, Ints, dense
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import kernel
 from trialsim.numeric.lanes import WIDTH
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.survival.risk import Risks
+from trialsim.support.arrays import Floats, Ints, dense
 
 _WIDEST = 0.7  # however few the events, a curve's edge is no softer than this
 _LINEAR = 40.0  # beyond this log ratio, the log likelihood is a straight line

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialsim.arrays import Floats
 from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.scale import Scale
+from trialsim.support.arrays import Floats
 
 _STEPS = 160
 _FIRST, _LAST = 1e-4, 25.0  # cumulative hazards before and after which next to nothing happens

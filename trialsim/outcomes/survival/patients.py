@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric.jit import inner, kernel
 from trialsim.numeric.philox import Key, uniforms
 from trialsim.outcomes.base import OUTCOME_STREAM, Followed
 from trialsim.outcomes.survival.risk import Risks, summarise
+from trialsim.support.arrays import Floats, Ints
 
 
 class Lifetimes(NamedTuple):

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from trialsim.arrays import Bools, Floats
 from trialsim.data.events import happened
+from trialsim.data.options import Layout
 from trialsim.data.records import Records
-from trialsim.data.request import Layout
 from trialsim.data.units import months_in_unit
 from trialsim.errors import warn
 from trialsim.keys.values import by_name
 from trialsim.outcomes.base import Unfinished, control_position
 from trialsim.outcomes.missing_codes import warn_in_summaries, warn_of_codes
 from trialsim.outcomes.survival.risk import Risks, summarise
+from trialsim.support.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     from trialsim.outcomes.survival import Survival

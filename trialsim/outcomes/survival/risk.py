@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats, Ints, dense
 from trialsim.numeric.jit import inner, kernel
 from trialsim.outcomes.scale import Scale
+from trialsim.support.arrays import Bools, Floats, Ints, dense
 
 
 class Risks(NamedTuple):

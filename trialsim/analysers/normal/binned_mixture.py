@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner
 from trialsim.numeric.lanes import WIDTH, Lanes
+from trialsim.support.arrays import Floats, Ints
 
 # A level is a variance's exponent and two leading bits, so it spans 11% either side of its middle.
 _LEVEL_SHIFT = 50

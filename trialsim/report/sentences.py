@@ -3,7 +3,7 @@
 import pandas as pd
 
 from trialsim.engine.plan import make_plan
-from trialsim.keys.words import percent, series
+from trialsim.keys.formatting import percent, series
 from trialsim.metrics.means import wilson
 from trialsim.metrics.summary import OFTEN
 from trialsim.runner import manifest as manifests
@@ -119,7 +119,7 @@ def _often(rows: pd.DataFrame, metric: str, what: str) -> list[str]:
     ]
 
 
-def sentences(design: Design, overall: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
+def findings(design: Design, overall: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
     """Each is true of every analyser, or names the one."""
     rows = overall.dropna(subset="value")
     return [

@@ -5,16 +5,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from trialsim import files
 from trialsim.runner.journal import FOLDER, Journal
 from trialsim.runner.pool import Pool, Progress, open_pool
 from trialsim.runner.simulate import prepare
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike
+from trialsim.support import files
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class SearchSettings:
     out: str | Path | None = None
     seed: int | None = None
     analysers: Sequence[str] | None = None

@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from trialsim.keys.formatting import fixed, series
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.words import fixed, series
-from trialsim.report.boundaries import Line
-from trialsim.report.tables import rule_title
 from trialsim.spec import schedule
 from trialsim.spec.design import Design
 
@@ -25,7 +23,7 @@ class Entry(NamedTuple):
     tone: str = "blue"
 
 
-class Grid(NamedTuple):
+class Table(NamedTuple):
     caption: str
     groups: list[tuple[str, int]]  # an upper heading, and how many columns it spans
     columns: list[str]
@@ -43,20 +41,20 @@ def _percent(share: float, tone: str = "blue") -> Entry:
     )
 
 
-def _names(*texts: str) -> list[Entry]:
+def entries_of(*texts: str) -> list[Entry]:
     return [Entry(text) for text in texts]
 
 
-def truth(design: Design, scenario: Scenario) -> Grid:
+def truth(design: Design, scenario: Scenario) -> Table:
     caption, values = design.outcome.true_values(design, scenario)
-    rows = [_names(name, *(f"{x:.6g}" for x in row)) for name, row in values.items()]
+    rows = [entries_of(name, *(f"{x:.6g}" for x in row)) for name, row in values.items()]
     if len(design.subgroups) > 12:
         turned = [
             [Entry(name), *column]
             for name, *column in zip(design.subgroups, *(row[1:] for row in rows), strict=True)
         ]
-        return Grid(caption, [], ["Subgroup", *values], turned, 1)
-    return Grid(caption, [], ["Arm", *design.subgroups], rows, 1)
+        return Table(caption, [], ["Subgroup", *values], turned, 1)
+    return Table(caption, [], ["Arm", *design.subgroups], rows, 1)
 
 
 class Details:
@@ -75,7 +73,7 @@ class Details:
     ) -> float:
         return self.values.get((label, metric, arm, subgroup, str(level)), math.nan)
 
-    def _by_cell(self, caption: str, columns: Sequence[str], entries: Any) -> Iterator[Grid]:
+    def _by_cell(self, caption: str, columns: Sequence[str], entries: Any) -> Iterator[Table]:
         """A row for each treated cell, with at most four analysers side by side."""
         design, labels = self.design, list(self.design.analysers)
         effects = [
@@ -85,12 +83,12 @@ class Details:
         for start in range(0, len(labels), 4):
             some = labels[start : start + 4]
             rows = [
-                _names(*cell, f"{round(effect, 9):.6g}")
+                entries_of(*cell, f"{round(effect, 9):.6g}")
                 + [e for label in some for e in entries(label, cell)]
                 for cell, effect in cells
             ]
             groups = [("", 3), *((label, len(columns)) for label in some)]
-            yield Grid(
+            yield Table(
                 caption + " (continued)" * bool(start),
                 groups,
                 ["Arm", "Subgroup", "True effect", *list(columns) * len(some)],
@@ -105,7 +103,7 @@ class Details:
         shares["covered"] -= shares["efficacy"]  # p_covered counts the cell's own claims too
         return shares
 
-    def decisions(self) -> Iterator[Grid]:
+    def decisions(self) -> Iterator[Table]:
         design = self.design
         kinds = {"efficacy": ("E", "effective", "blue")}
         if design.populations:
@@ -127,7 +125,7 @@ class Details:
             letters = [letter for letter, _, _ in kinds.values()]
             yield from self._by_cell(caption, [*letters, "n"], entries)
 
-    def closing(self) -> Iterator[Grid]:
+    def closing(self) -> Iterator[Table]:
         """Where the looks are too many for the picture to show."""
         design = self.design
         if len(design.looks) <= MOST_SHADED_LOOKS or self.scenario.cell_sizes is not None:
@@ -135,19 +133,19 @@ class Details:
         looks = [str(number) for number in range(1, len(design.looks) + 1)]
         for label in filter(design.decides, design.analysers):
             rows = [
-                _names(*cell)
+                entries_of(*cell)
                 + [_percent(self.get(label, "p_closed", *cell, k), "grey") for k in looks]
                 for cell in product(design.treated, design.subgroups)
             ]
             caption = f"{label}: % of trials in which a cell closes at each look"
-            yield Grid(caption, [], ["Arm", "Subgroup", *looks], rows, 2)
+            yield Table(caption, [], ["Arm", "Subgroup", *looks], rows, 2)
 
-    def estimation(self) -> Iterator[Grid]:
+    def estimation(self) -> Iterator[Table]:
         digits = self.design.outcome.digits()
 
         def entries(label: str, cell: tuple[str, str]) -> list[Entry]:
             coverage = self.get(label, "coverage", *cell)
-            errors = _names(
+            errors = entries_of(
                 *(f"{self.get(label, metric, *cell):z.{digits}f}" for metric in ("bias", "rmse"))
             )
             return [
@@ -162,7 +160,7 @@ class Details:
             caption += ". Bias and RMSE are of the ratio's logarithm"
         yield from self._by_cell(caption, ("Bias", "RMSE", "Cov."), entries)
 
-    def populations(self) -> Iterator[Grid]:
+    def populations(self) -> Iterator[Table]:
         design, rows = self.design, []
         for label, arm, title in product(design.analysers, design.treated, design.populations):
             truth, claimed, bias, coverage = (
@@ -171,13 +169,13 @@ class Details:
             )
             truth_text, bias_text = (fixed(x, design.outcome.digits()) for x in (truth, bias))
             entries = Entry(truth_text), _percent(claimed), Entry(bias_text)
-            rows.append([*_names(label, arm, title), *entries, Entry(_percent(coverage).text)])
+            rows.append([*entries_of(label, arm, title), *entries, Entry(_percent(coverage).text)])
         bias_title = "Bias (log)" if design.outcome.scale(design).ratio else "Bias"
         columns = ["Mean true effect", "% claimed", bias_title, "% coverage"]
         if rows:
-            yield Grid("Populations", [], ["Analyser", "Arm", "Population", *columns], rows, 3)
+            yield Table("Populations", [], ["Analyser", "Arm", "Population", *columns], rows, 3)
 
-    def exchangeable(self) -> Iterator[Grid]:
+    def exchangeable(self) -> Iterator[Table]:
         design = self.design
         for label in design.analysers:
             shares = [
@@ -190,9 +188,9 @@ class Details:
                     for s, row in zip(design.subgroups, shares, strict=True)
                 ]
                 caption = f"{label}: mean probability (%) of being exchangeable"
-                yield Grid(caption, [], ["Subgroup", *design.treated], rows, 1)
+                yield Table(caption, [], ["Subgroup", *design.treated], rows, 1)
 
-    def stopping(self) -> Iterator[Grid]:
+    def stopping(self) -> Iterator[Table]:
         design = self.design
         if self.scenario.cell_sizes is not None or not design.looks[1:]:
             return
@@ -208,11 +206,11 @@ class Details:
                 (("", "all futile"), futile, "orange"),
                 (("", "inconclusive"), (every - claims - futile).round(12), "grey"),
             ):
-                rows.append(_names(*names) + [_percent(abs(share), tone) for share in shares])
+                rows.append(entries_of(*names) + [_percent(abs(share), tone) for share in shares])
         columns = [
             f"Look {number} ({n})" for number, n in enumerate(schedule.totals(design), start=1)
         ]
-        yield Grid(
+        yield Table(
             "Stopping: % of trials that end at each look",
             [],
             ["Analyser", "Ending", *columns],
@@ -220,15 +218,17 @@ class Details:
             2,
         )
 
-    def sizes(self) -> Iterator[Grid]:
+    def sizes(self) -> Iterator[Table]:
         arms = self.design.arms
         rows = [
-            _names(label, *(f"{self.get(label, 'sample_size', arm):.0f}" for arm in (*arms, "")))
+            entries_of(
+                label, *(f"{self.get(label, 'sample_size', arm):.0f}" for arm in (*arms, ""))
+            )
             for label in self.design.analysers
         ]
-        yield Grid("Mean patients randomised, by arm", [], ["Analyser", *arms, "All"], rows, 1)
+        yield Table("Mean patients randomised, by arm", [], ["Analyser", *arms, "All"], rows, 1)
 
-    def coclustering(self) -> Iterator[Grid]:
+    def coclustering(self) -> Iterator[Table]:
         names = self.design.subgroups
         numbers = [str(number) for number in range(1, len(names) + 1)]
         for label, arm in product(self.design.analysers, self.design.treated):
@@ -245,26 +245,10 @@ class Details:
                     ]
                     for number, name in zip(numbers, names, strict=True)
                 ]
-                yield Grid(f"{label}: {arm}", [], ["", *numbers], rows, 1)
+                yield Table(f"{label}: {arm}", [], ["", *numbers], rows, 1)
 
 
-def boundaries(design: Design, lines: Sequence[Line]) -> Iterator[Grid]:
-    """One for each kind of rule that is ever on, with the looks at which it is."""
-    digits = design.outcome.digits()
-    for rule in range(2):
-        own = [line for line in lines if np.isfinite(line.effects[rule]).any()]
-        if not own:
-            continue
-        looks = np.flatnonzero(np.isfinite([line.effects[rule] for line in own]).any(axis=0))
-        rows = [
-            _names(line.name, *(fixed(x, digits) or "–" for x in line.effects[rule, looks]))
-            for line in own
-        ]
-        columns = ["", *(f"Look {look + 1}" for look in looks)]
-        yield Grid(rule_title(design, rule), [], columns, rows, 1)
-
-
-def plain(rows: list[list[str]]) -> Grid:
+def plain(rows: list[list[str]]) -> Table:
     """The first row is the header, and the first column names the rows."""
     (kind, *titles), *body = rows
-    return Grid("", [], [kind.capitalize(), *titles], [_names(*row) for row in body], 1)
+    return Table("", [], [kind.capitalize(), *titles], [entries_of(*row) for row in body], 1)

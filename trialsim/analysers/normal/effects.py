@@ -15,14 +15,14 @@ import math
 import numpy as np
 
 from trialsim.analysers.normal.clusters import MEAN, WEIGHT, Arm, term
+from trialsim.analysers.normal.components import Backlog, Components, flush, push
 from trialsim.analysers.normal.model import Model
-from trialsim.analysers.normal.queue import Components, Queue, flush, push
 from trialsim.analysers.sums import partitions
 from trialsim.analysers.sums.quadrature import ORDERS, gauss_error
-from trialsim.arrays import Floats, Ints
 from trialsim.numeric import bits, lanes
 from trialsim.numeric.jit import helper, inner, loop
 from trialsim.numeric.lanes import WIDTH, Lanes
+from trialsim.support.arrays import Floats, Ints
 
 _PRUNED = 2e-5  # the most probability that dropping unlikely clusters may cost a cell
 _MERGED = 4e-5  # half the most that the two-point rules may move a cell's CDF
@@ -136,14 +136,14 @@ def _two_points(table: Floats) -> tuple[Components, float]:
 
 @inner
 def _add_unmerged(
-    arm: Arm, shares: Floats, cluster: int, first: int, least: float, queue: Queue
+    arm: Arm, shares: Floats, cluster: int, first: int, least: float, backlog: Backlog
 ) -> None:
     for j in range(first, min(first + WIDTH // 2, arm.within.size)):
         pull = arm.pooled[cluster, j, WEIGHT] * arm.pooled[cluster, j, MEAN]
         for block in range(len(shares)):
             masses, g = _at_nodes(arm, shares, cluster, j, block)
             if lanes.total(masses) > least:
-                push(queue, cluster, (masses, pull * g, g, lanes.spread(1.0 / arm.within[j])))
+                push(backlog, cluster, (masses, pull * g, g, lanes.spread(1.0 / arm.within[j])))
 
 
 @loop
@@ -153,14 +153,14 @@ def _add_clusters(
     tau: float,
     kept: Ints,
     least: float,
-    queue: Queue,
+    backlog: Backlog,
     precisions: Floats,
 ) -> None:
     """Also adds up each kept cluster's mass times 1 / sigma.
 
     Each step is taken for many clusters in turn, so that the processor can overlap them.
     """
-    tables, scratch, parts = queue.room.tables, queue.room.scratch, (arm.within.size + 3) // 4
+    tables, scratch, parts = backlog.room.tables, backlog.room.scratch, (arm.within.size + 3) // 4
     groups = precisions.size * parts / 2  # that hold any one cell
     negligible = 1e-3 * least / groups
     for first in range(0, arm.within.size, 4):
@@ -175,10 +175,10 @@ def _add_clusters(
                 components, miss = _two_points(table)
                 mass = lanes.total(components[0])
                 if not miss < _MERGED * (mass + 1.0 / groups):
-                    _add_unmerged(arm, shares, cluster, first, negligible, queue)
+                    _add_unmerged(arm, shares, cluster, first, negligible, backlog)
                 elif mass > negligible:
-                    push(queue, cluster, components)
-    flush(queue)
+                    push(backlog, cluster, components)
+    flush(backlog)
 
 
 @inner
@@ -226,23 +226,23 @@ def _least_kept(arm: Arm, probability: Floats, information: Floats, estimate: Fl
 def deposit(
     model: Model,
     arm: Arm,
-    queue: Queue,
+    backlog: Backlog,
     log_prior: Floats,
     rows: Ints,
     probability: Floats,
 ) -> float:
-    """Add the arm's posterior to the queue's cells, and fill in P(S is a cluster).
+    """Add the arm's posterior to the backlog's cells, and fill in P(S is a cluster).
 
     Returns the estimated error of the rule for sigma, supposing it to be a Gauss rule.
     """
     shares, tau = posterior_shares(arm, log_prior, rows, probability)
-    least = _least_kept(arm, probability, queue.information, queue.estimate)
+    least = _least_kept(arm, probability, backlog.information, backlog.estimate)
     kept, count = np.empty(probability.size, np.int64), 0
     for cluster in range(1, probability.size):
         kept[count] = cluster
         count += probability[cluster] >= least
     precisions, error = np.zeros(probability.size), 0.0
-    _add_clusters(arm, shares, tau, kept[:count], least, queue, precisions)
+    _add_clusters(arm, shares, tau, kept[:count], least, backlog, precisions)
     for cluster in range(1, probability.size):
         slope = 0.0
         if probability[cluster] >= least:

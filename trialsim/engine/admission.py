@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.engine.plan import ARRIVAL, REMAINDER, Arrivals
 from trialsim.engine.recruit import choose
 from trialsim.engine.state import Intake
 from trialsim.numeric.jit import inner, kernel, loop
 from trialsim.numeric.philox import uniforms
+from trialsim.support.arrays import Bools, Floats, Ints
 
 
 @inner

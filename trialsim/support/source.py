@@ -70,7 +70,7 @@ class Source:
             return self._digest
 
 
-_OURS = Source(Path(__file__).parent)
+_OURS = Source(Path(__file__).parents[1])
 
 
 def digest() -> str:

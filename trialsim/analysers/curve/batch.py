@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.analysers.curve.prior import FALLS, Lattice
-from trialsim.arrays import Bools, Floats, Ints
 from trialsim.numeric.jit import inner
+from trialsim.support.arrays import Bools, Floats, Ints
 
 _LOST, _BEYOND, _BEYOND_SQUARED = 1e-5, 3e-5, 3e-4
 
@@ -22,7 +22,7 @@ class Problems(NamedTuple):
     moments: bool  # whether the mean and SD of θ itself are wanted
 
 
-class Answer(NamedTuple):
+class Solution(NamedTuple):
     """Zeroed by the caller. Everything is by problem first."""
 
     mass: Floats  # (cell, node): the posterior of θ
@@ -35,9 +35,9 @@ class Answer(NamedTuple):
     coclustering: Floats  # (cell, cell)
 
     @staticmethod
-    def blank(shape: tuple[int, ...], clustered: bool) -> "Answer":
+    def blank(shape: tuple[int, ...], clustered: bool) -> "Solution":
         count, size, nodes = shape
-        return Answer(
+        return Solution(
             np.zeros((count, size, nodes)),
             np.zeros(count),
             np.zeros(count),
@@ -50,31 +50,33 @@ class Answer(NamedTuple):
 
 
 @inner
-def normalise(answer: Answer, p: int, count: int) -> None:
+def normalise(solution: Solution, p: int, count: int) -> None:
     """The evidence includes a bound on what was cut off, so a shortfall from 1 shows its weight."""
-    for k in range(answer.mass.shape[1]):
+    for k in range(solution.mass.shape[1]):
         total = 0.0
         for j in range(count):
-            total += answer.mass[p, k, j]
-        answer.short[p] |= not total > 1.0 - _LOST
+            total += solution.mass[p, k, j]
+        solution.short[p] |= not total > 1.0 - _LOST
         for j in range(count):
-            answer.mass[p, k, j] *= 1.0 / total
+            solution.mass[p, k, j] *= 1.0 / total
 
 
 @inner
-def check_tail(problems: Problems, answer: Answer, p: int, lattice: Lattice, last: float) -> None:
+def check_tail(
+    problems: Problems, solution: Solution, p: int, lattice: Lattice, last: float
+) -> None:
     """`last` is the posterior probability of the lattice's last node."""
-    answer.short[p] |= not (lattice.complete or last < _BEYOND)
-    for k in range(answer.mass.shape[1] if problems.moments else 0):
+    solution.short[p] |= not (lattice.complete or last < _BEYOND)
+    for k in range(solution.mass.shape[1] if problems.moments else 0):
         if problems.outline[p, k, FALLS] > 0:
             continue
         mean = square = 0.0
         for j in range(problems.counts[p]):
-            mean += answer.mass[p, k, j] * problems.nodes[p, j]
+            mean += solution.mass[p, k, j] * problems.nodes[p, j]
         for j in range(problems.counts[p]):
-            square += answer.mass[p, k, j] * (problems.nodes[p, j] - mean) ** 2
+            square += solution.mass[p, k, j] * (problems.nodes[p, j] - mean) ** 2
         unsettled = not last * lattice.sds[-1] ** 2 < _BEYOND_SQUARED * square
         if lattice.heavy or (unsettled and lattice.complete):
-            answer.heavy[p, k] = True
+            solution.heavy[p, k] = True
         else:
-            answer.short[p] |= unsettled or math.isnan(square)
+            solution.short[p] |= unsettled or math.isnan(square)

@@ -7,8 +7,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
-from trialsim.arrays import Floats
 from trialsim.keys.values import Invalid, entries, name, number
+from trialsim.support.arrays import Floats
 
 _AXES = ("look", "arm", "subgroup")
 _MOST_DEPTH = 6

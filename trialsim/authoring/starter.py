@@ -3,14 +3,14 @@
 import json
 from pathlib import Path
 
-from trialsim import files
 from trialsim.errors import warn
 from trialsim.spec.schema import json_schema
+from trialsim.support import files
 
 
 def examples_folder() -> Path:
     """Where configs/ and scenarios/ are: inside an installed package, or beside a checkout's."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     return package / "examples" if (package / "examples" / "configs").is_dir() else package.parent
 
 

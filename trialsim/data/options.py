@@ -72,7 +72,7 @@ def _filters(where: Where) -> tuple[Filter, ...]:
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadOptions:
     layouts: tuple[Layout, ...]
     named: dict[str, list[str]]  # the file's own titles, by role
     filters: tuple[Filter, ...] = ()
@@ -92,7 +92,7 @@ class Request:
         decimal: str | None = None,
         sheet: str | None = None,
         **settings: Any,
-    ) -> "Request":
+    ) -> "ReadOptions":
         named = {role: several(titles) for role, titles in (columns or {}).items() if titles}
         roles = [*LABELS, *dict.fromkeys(role for layout in layouts for role in layout.roles)]
         for role, titles in named.items():
@@ -108,4 +108,6 @@ class Request:
         codes = tuple(several(() if missing is None else missing))
         given = {key: value for key, value in settings.items() if value}
         filters = _filters(where or ())
-        return Request(tuple(layouts), named, filters, codes, hidden_rows, decimal, sheet, given)
+        return ReadOptions(
+            tuple(layouts), named, filters, codes, hidden_rows, decimal, sheet, given
+        )

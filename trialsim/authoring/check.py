@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from trialsim.errors import warn
+from trialsim.keys.formatting import per_cell, shares
 from trialsim.keys.options import MODELS
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.tabulated import tabulating
-from trialsim.keys.words import per_cell, shares
 from trialsim.spec.averages import averages
 from trialsim.spec.concerns import concerns
 from trialsim.spec.describe import describe, scenario_settings
@@ -59,9 +59,9 @@ def check(design: DesignLike, *, plugins: Sequence[str | Path] = ()) -> str:
     """The design in words. Raises InputError if it is not valid, and warns if it looks unwise."""
     design = load_design(design)
     if plugins or any(spec.model not in MODELS for spec in design.analysers.values()):
-        from trialsim.recipes import recipes  # slow to import, and only needed here
+        from trialsim.engine.builders import builders  # slow to import, and only needed here
 
-        recipes(design, plugins)
+        builders(design, plugins)
     for concern in concerns(design):
         warn(concern)
     with tabulating() as tabulated:

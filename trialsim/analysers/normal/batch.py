@@ -8,8 +8,8 @@ from trialsim.analysers.data import Effects
 from trialsim.analysers.normal import kernel
 from trialsim.analysers.normal.model import CLUSTERED, Model
 from trialsim.analysers.protocol import Query
-from trialsim.arrays import Bools, Floats, Ints, dense
 from trialsim.errors import AnalysisError
+from trialsim.support.arrays import Bools, Floats, Ints, dense
 
 _MOST_BINS = 1 << 22
 DEFEATED = (
@@ -20,7 +20,7 @@ DEFEATED = (
 
 
 @dataclass(frozen=True)
-class Task:
+class Batch:
     """A batch of data sets, with the outcome precision's gamma given the within-cell data."""
 
     n: Floats
@@ -33,13 +33,13 @@ class Task:
     origin: Ints  # row in the caller's batch
 
 
-def make_task(
+def make_batch(
     data: Effects, query: Query, a_cell: float, b_cell: float, log_prior: Floats | None
-) -> Task:
+) -> Batch:
     rows, arms, size = data.n.shape
     seen = (data.n > 0).sum(axis=(1, 2), dtype=float)
     # With no estimate to explain, the outcome precision is irrelevant and any tight prior will do.
-    return Task(
+    return Batch(
         n=dense(data.n),
         estimate=dense(data.estimate),
         log_prior=np.zeros((rows, arms, size + 1)) if log_prior is None else dense(log_prior),
@@ -52,31 +52,36 @@ def make_task(
 
 
 def run(
-    model: Model, task: Task, query: Query, nodes: tuple[Floats, Floats], rule: Floats, scouts: int
-) -> kernel.Answer:
-    rows, arms, size = task.n.shape
+    model: Model,
+    batch: Batch,
+    query: Query,
+    nodes: tuple[Floats, Floats],
+    rule: Floats,
+    scouts: int,
+) -> kernel.Totals:
+    rows, arms, size = batch.n.shape
     points = dense(query.points.transpose(1, 2, 0))
     precisions, log_weights = dense(nodes[0]), dense(nodes[1])
-    wanted = task.wanted & (scouts < precisions.shape[1])
+    wanted = batch.wanted & (scouts < precisions.shape[1])
     pairs = size if query.full and model.kind == CLUSTERED else 0
     shapes = [(2, arms, size), (arms, size), (arms, size), (5, arms, size), (arms, size)]
     shapes += [(arms, pairs, pairs), (), *[precisions.shape[1:]] * 3, (arms, size)]
     capacity = 1 << (128 * arms * size * query.full).bit_length()
     while capacity <= _MOST_BINS:
         arrays = [np.zeros((rows, *shape)) for shape in shapes]
-        answer = kernel.Answer._make([*arrays, np.zeros(rows, bool)])
+        totals = kernel.Totals._make([*arrays, np.zeros(rows, bool)])
         problem = kernel.Problem(
-            task.n, task.estimate, task.log_prior, wanted, precisions, log_weights, scouts,
+            batch.n, batch.estimate, batch.log_prior, wanted, precisions, log_weights, scouts,
             rule, points, query.full, capacity,
         )  # fmt: skip
-        kernel.integrate(model, problem, answer)
-        failed = np.isnan(answer.log_mass).any(axis=1)
+        kernel.integrate(model, problem, totals)
+        failed = np.isnan(totals.log_mass).any(axis=1)
         if failed.any():
-            raise AnalysisError(DEFEATED, int(task.origin[failed.argmax()]))
-        if not answer.overflow.any():
-            return answer
+            raise AnalysisError(DEFEATED, int(batch.origin[failed.argmax()]))
+        if not totals.overflow.any():
+            return totals
         capacity *= 4
-    raise AnalysisError(DEFEATED, int(task.origin[answer.overflow.argmax()]))
+    raise AnalysisError(DEFEATED, int(batch.origin[totals.overflow.argmax()]))
 
 
 def expect(weights: Floats, values: Floats) -> Floats:

@@ -28,7 +28,7 @@ _BUILT_IN: dict[str, plugins.Factory] = {
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Builder:
     """All that a worker needs to make an analyser."""
 
     spec: AnalyserSpec
@@ -80,15 +80,15 @@ class Recipe:
         return fits * 3e-7 * subgroups * o.chains * (o.warmup + o.draws * o.thin)
 
 
-def recipes(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Recipe]:
+def builders(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Builder]:
     """Each analyser of the design, by label. Plug-ins are tried on awkward data first."""
     providers = plugins.read_plugins(files)
     found = {}
     for label, spec in design.analysers.items():
-        recipe = found[label] = Recipe(spec, providers.get(spec.model), design.subgroups)
-        if not recipe.is_plugin:
+        builder = found[label] = Builder(spec, providers.get(spec.model), design.subgroups)
+        if not builder.is_plugin:
             continue
-        if not recipe.file and spec.model not in plugins.installed():
+        if not builder.file and spec.model not in plugins.installed():
             hint = suggest(spec.model, [*MODELS, *providers, *plugins.installed()])
             cause = (
                 f"there is no model '{spec.model}'; {hint} (name it with 'model:', or load a "
@@ -97,14 +97,14 @@ def recipes(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Recip
             raise fault(design, ("analysers", label), cause)
         try:
             if (family := design.outcome.family) not in (
-                own := plugins.outcomes_of(recipe.factory())
+                own := plugins.outcomes_of(builder.factory())
             ):
                 raise AnalysisError(
                     f"'{spec.model}' is for the outcomes {listing(own)}, and does not declare "
                     f"'{family}'"
                 )
             try_out(
-                recipe.build(),
+                builder.build(),
                 partial(design.outcome.test_data, design),
                 len(design.treated),
                 len(design.subgroups),

@@ -14,7 +14,7 @@ WIDTH = 8  # the floats that kernels work on at once
 Batch = TypeVar("Batch", bound=Any)
 
 
-def _parts(batch: Any) -> dict[str, Any]:
+def _array_fields(batch: Any) -> dict[str, Any]:
     """The fields that are arrays, or records of arrays themselves."""
     names = getattr(batch, "_fields", None) or [field.name for field in fields(batch)]
     values = {name: getattr(batch, name) for name in names}
@@ -31,7 +31,7 @@ def apply(function: Callable[..., NDArray[Any]], batch: Batch, *others: Batch) -
         return cast(Batch, function(batch, *others))
     changed = {
         name: apply(function, part, *(getattr(other, name) for other in others))
-        for name, part in _parts(batch).items()
+        for name, part in _array_fields(batch).items()
     }
     record: Any = batch
     return record._replace(**changed) if isinstance(batch, tuple) else replace(record, **changed)
@@ -44,7 +44,7 @@ def take(batch: Batch, rows: Any) -> Batch:
 
 def put(batch: Batch, rows: Any, part: Batch) -> None:
     """Overwrite some rows of `batch` with `part`."""
-    for name, array in _parts(batch).items():
+    for name, array in _array_fields(batch).items():
         array[rows] = getattr(part, name)
 
 

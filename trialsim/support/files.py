@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from trialsim.errors import InputError
-from trialsim.text import defuse
+from trialsim.support.text import defuse
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.analysers.normal.ledger import Ledger, record
-from trialsim.arrays import Floats, Ints
+from trialsim.analysers.normal.accumulator import Accumulator, record
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, loop
 from trialsim.numeric.lanes import WIDTH, Lanes
+from trialsim.support.arrays import Floats, Ints
 
 _PLACES = 64
 
@@ -27,11 +27,11 @@ class Room(NamedTuple):
     scratch: Floats  # (20, 8)
 
 
-class Queue(NamedTuple):
+class Backlog(NamedTuple):
     """For one arm, at one outcome precision."""
 
     room: Room
-    ledger: Ledger
+    accumulator: Accumulator
     first_cell: int
     information: Floats
     estimate: Floats
@@ -50,28 +50,31 @@ def new_room() -> Room:
 
 
 @loop
-def flush(queue: Queue) -> None:
-    waiting, clusters, own, _, scratch = queue.room
-    for k in range(queue.information.size):
-        count, y, information = 0, queue.estimate[k], queue.information[k]
+def flush(backlog: Backlog) -> None:
+    waiting, clusters, own, _, scratch = backlog.room
+    for k in range(backlog.information.size):
+        count, y, information = 0, backlog.estimate[k], backlog.information[k]
         for place in range(clusters[_PLACES]):
             own[np.uint64(count)] = 4 * place
             count += clusters[place] >> k & 1
         for row in own[:count]:
-            masses, centres = queue.weight * lanes.load(waiting, row), lanes.load(waiting, row + 1)
+            masses, centres = (
+                backlog.weight * lanes.load(waiting, row),
+                lanes.load(waiting, row + 1),
+            )
             variances, sigmas = lanes.load(waiting, row + 2), lanes.load(waiting, row + 3)
             keep = 1.0 / (1.0 + sigmas * information)
             means, spreads = y + keep * (centres - y), keep * (sigmas + keep * variances)
-            record(queue.ledger, queue.first_cell + k, masses, means, spreads, scratch)
+            record(backlog.accumulator, backlog.first_cell + k, masses, means, spreads, scratch)
     clusters[_PLACES] = 0
 
 
 @inner
-def push(queue: Queue, cluster: int, components: Components) -> None:
-    clusters = queue.room.clusters
+def push(backlog: Backlog, cluster: int, components: Components) -> None:
+    clusters = backlog.room.clusters
     place = clusters[_PLACES]
     clusters[place], clusters[_PLACES] = cluster, place + 1
     for i, values in enumerate(components):
-        lanes.store(queue.room.components, 4 * place + i, values)
+        lanes.store(backlog.room.components, 4 * place + i, values)
     if place + 1 == _PLACES:
-        flush(queue)
+        flush(backlog)

@@ -9,18 +9,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from trialsim.analysers.protocol import Posterior, Query
-from trialsim.arrays import Bools, Floats, apply
+from trialsim.engine.builders import Builder
 from trialsim.engine.judge import Judge, make_judge
-from trialsim.engine.rules import Bars
+from trialsim.engine.rules import Thresholds
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.base import Cells
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import effective_size
-from trialsim.recipes import Recipe
 from trialsim.spec import planned, schedule
 from trialsim.spec.check_recruitment import needs_rate
 from trialsim.spec.design import Design
+from trialsim.support.arrays import Bools, Floats, apply
 
 EFFICACY, FUTILITY = range(2)
 _STEPS = np.linspace(-7, 7, 43)  # standard errors from the boundary
@@ -75,7 +75,7 @@ class _Unit:
     design: Design
     judge: Judge
     scale: Scale
-    bars: list[Bars]  # by look
+    thresholds: list[Thresholds]  # by look
     members: Bools | None  # by subgroup, of a population
     fit: Callable[[Cells, Floats], Posterior]  # of data, at points
 
@@ -109,21 +109,23 @@ class _Unit:
         """The z value at which the predictive probability is this."""
         share = (self.information(now) / np.maximum(self.information(later), 1e-9)).clip(0, 1)
         with np.errstate(invalid="ignore"):
-            final = ndtri(self.bars[-1].efficacy) * np.sqrt(share)
+            final = ndtri(self.thresholds[-1].efficacy) * np.sqrt(share)
             return final + ndtri(chance) * np.sqrt(np.maximum(1 - share, 1e-12))
 
     def at_look(self, look: int, sizes: _Sizes, at_end: Floats) -> Floats:
         """By (efficacy or futility, ...). Of two rules, the one that is met first."""
-        bars, final, now = self.bars[look], self.bars[-1].points[0], sizes.now
+        thresholds, final, now = self.thresholds[look], self.thresholds[-1].points[0], sizes.now
         efficacy = np.fmin(
-            self._crossing(now, bars.points[0], ndtri(bars.efficacy)),
-            self._crossing(now, final, self._predicted(bars.assured, now, sizes.as_randomised)),
+            self._crossing(now, thresholds.points[0], ndtri(thresholds.efficacy)),
+            self._crossing(
+                now, final, self._predicted(thresholds.assured, now, sizes.as_randomised)
+            ),
         )
         futility = np.fmax(
-            self._crossing(now, bars.points[1], -ndtri(bars.futility)),
-            self._crossing(now, final, self._predicted(bars.hopeless, now, at_end)),
+            self._crossing(now, thresholds.points[1], -ndtri(thresholds.futility)),
+            self._crossing(now, final, self._predicted(thresholds.hopeless, now, at_end)),
         )
-        least = 0 if look == len(self.bars) - 1 else self.judge.policy.min_patients
+        least = 0 if look == len(self.thresholds) - 1 else self.judge.policy.min_patients
         enough = self.total(self.scale.treated(sizes.patients)) > least - 0.5
         return np.where(enough, self.scale.restore(np.stack([efficacy, futility])), np.nan)
 
@@ -134,7 +136,7 @@ class _Unit:
 
 
 def _cells(design: Design, judge: Judge, label: str) -> _Unit:
-    analyser = Recipe(design.analysers[label]).build()
+    analyser = Builder(design.analysers[label]).build()
 
     def fit(cells: Cells, points: Floats) -> Posterior:
         return analyser.fit(judge.evidence(cells), Query(points, False))
@@ -151,8 +153,8 @@ def _population(design: Design, judge: Judge, position: int) -> _Unit:
         shape = len(cells.n), len(design.treated), 1, members.size
         return alone.pool(cells, np.broadcast_to(members, shape), points, False)
 
-    bars = [apply(lambda x: x[..., [position]], look.populations) for look in judge.looks]
-    return _Unit(design, judge, judge.pooling.scale, bars, members, fit)
+    thresholds = [apply(lambda x: x[..., [position]], look.populations) for look in judge.looks]
+    return _Unit(design, judge, judge.pooling.scale, thresholds, members, fit)
 
 
 def _lines(design: Design, effects: Floats, names: Sequence[str], every: str) -> list[Line]:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialsim.arrays import Bools
 from trialsim.data.table import MOST_ROWS, Body, Column, Table, Wanted, check_rows, whole_columns
 from trialsim.errors import InputError, listing
-from trialsim.text import code_page
+from trialsim.support.arrays import Bools
+from trialsim.support.text import code_page
 
 _CARD = 80  # a SAS transport file is made of records of this many bytes
 _BLOCK = _CARD * 2**17

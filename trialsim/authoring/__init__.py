@@ -1,0 +1,1 @@
+"""Help with writing a design: the examples to start from, and the check of what was typed."""
