@@ -30,9 +30,11 @@ class Bart:
         return join([self._fit_row(data, row, query) for row in range(len(data.n))])
 
     def _fit_row(self, data: Effects, row: int, query: Query) -> Posterior:
-        o, rng = self.options, data.rng(row)
+        o = self.options
+        rng = data.rng(row)
         arms, size = data.n.shape[1:]
-        draws, moves = np.empty((arms, o.draws, size)), np.zeros((2, 2), np.int64)
+        draws = np.empty((arms, o.draws, size))
+        moves = np.zeros((2, 2), np.int64)
         for arm in range(arms):
             problem, centre = self.problem(data, row, arm)
             trees.sample(rng, problem, o.trees, o.warmup, draws[arm], moves)
@@ -47,9 +49,14 @@ class Bart:
 
         Where the data give no SD or no range, the planning SD and four times it stand in.
         """
-        o, at = self.options, (row, arm)
-        n, estimate, patients = data.n[at], data.estimate[at], data.patients[at]
-        df, ss, seen = data.arm_df[at], data.arm_ss[at], data.n[at] > 0
+        o = self.options
+        at = (row, arm)
+        n = data.n[at]
+        estimate = data.estimate[at]
+        patients = data.patients[at]
+        df = data.arm_df[at]
+        ss = data.arm_ss[at]
+        seen = data.n[at] > 0
         centre = float(n @ estimate / n.sum()) if seen.any() else 0.0
         variance = ss / df if ss > 1e-12 * df > 0 else 1.0
         spread = data.arm_range[at]

@@ -11,8 +11,10 @@ from trialsim.analysers.protocol import QUANTILES, Posterior, Query
 def fit(prior: tuple[float, float], data: Any, query: Query) -> Posterior:
     """The prior is on the rate as it is reported, and the data count the better outcome."""
     first, second = prior[::-1] if data.mirrored else prior
-    a, b = first + data.successes, second + data.n - data.successes
-    mean, quantiles = a / (a + b), None
+    a = first + data.successes
+    b = second + data.n - data.successes
+    mean = a / (a + b)
+    quantiles = None
     if query.full:  # the inverse is slow, and few counts are distinct
         distinct, which = np.unique(a + 1j * b, return_inverse=True)
         levels = np.array(list(QUANTILES.values()))[:, None]

@@ -18,7 +18,8 @@ def _check(posterior: Posterior, data: Data, query: Query) -> None:
         raise AnalysisError(f"fit returned {type(posterior).__name__}, not a Posterior")
     rows, arms, size = data.n.shape
     wanted = np.ones((rows, arms), bool) if query.arms is None else query.arms
-    largest, slack = np.finfo(float).max, 1e-9
+    largest = np.finfo(float).max
+    slack = 1e-9
     # Each field's shape, the axis that holds the arm, and its range.
     fields = {
         "mean": ((rows, arms, size), 1, -largest, largest),
@@ -82,7 +83,8 @@ def try_out(analyser: Analyser, make: Callable[..., Any], arms: int, size: int) 
 
     `make(n, rng)` gives data sets with these cell sizes.
     """
-    checked, query = Checked(analyser), Query(np.full((2, arms, size), 0.3))
+    checked = Checked(analyser)
+    query = Query(np.full((2, arms, size), 0.3))
     rng = np.random.default_rng(0)
     kinds = {
         "ordinary cells": 40,
@@ -92,7 +94,8 @@ def try_out(analyser: Analyser, make: Callable[..., Any], arms: int, size: int) 
     for name, n in kinds.items():
         data = make(np.full((2, arms, size), n, np.int64), rng)
         try:
-            both, second = checked.fit(data, query), checked.fit(take(data, [1]), query)
+            both = checked.fit(data, query)
+            second = checked.fit(take(data, [1]), query)
         except AnalysisError as error:
             raise AnalysisError(f"on test data with {name}, {error}") from error
         if not np.allclose(both.mean[1], second.mean[0], rtol=1e-9, atol=1e-12):

@@ -99,9 +99,11 @@ Data = Effects | Curves
 
 def at_nodes(kernel: Callable[..., None], statistics: list[Any], theta: Floats) -> Floats:
     """Call `kernel(statistics, theta, values)` with a row for each cell, in whole lanes."""
-    cells, count = statistics[0].shape, np.shape(theta)[-1]
+    cells = statistics[0].shape
+    count = np.shape(theta)[-1]
     nodes = np.empty((*cells, -(-count // WIDTH) * WIDTH))
-    nodes[..., :count], nodes[..., count:] = theta, np.asarray(theta)[..., -1:]
+    nodes[..., :count] = theta
+    nodes[..., count:] = np.asarray(theta)[..., -1:]
     table = dense(np.stack(statistics, axis=-1)).reshape(-1, len(statistics))
     values = np.empty(nodes.shape)
     kernel(table, nodes.reshape(len(table), -1), values.reshape(len(table), -1))

@@ -81,7 +81,8 @@ class Exnex:
     weights: list[float]  # by subgroup
 
     def fit(self, data: Data, query: Query) -> Posterior:
-        o, size = self.options, data.n.shape[2]
+        o = self.options
+        size = data.n.shape[2]
         prior = _about_a_mean(o, size)._replace(
             weight=np.resize(np.array(self.weights, float), size),  # the kernel trusts its length
             own_mean=o.own_mean,

@@ -22,7 +22,8 @@ Weights = tuple[float, ...]  # for q = 1..K
 
 
 def _curve_prior(o: MixtureOptions, size: int) -> Prior:
-    within, between = Spread(0.0, o.a_within, o.b_within), Spread(0.0, o.a_between, o.b_between)
+    within = Spread(0.0, o.a_within, o.b_within)
+    between = Spread(0.0, o.a_between, o.b_between)
     return Prior(0.0, 1.0, within, between, np.ones(size))
 
 

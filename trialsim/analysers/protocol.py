@@ -16,7 +16,8 @@ from trialsim.support.arrays import Bools, Floats
 
 QUANTILES = {"lower": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.975}
 MOST_FLATNESS = 200.0  # beyond it, a CDF error of 5e-5 moves a quantile by 1% of the SD
-WORST_RHAT, LEAST_ESS = 1.05, 100
+WORST_RHAT = 1.05
+LEAST_ESS = 100
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,11 @@ def _populations(design: Design, scenario: Scenario) -> list[str]:
     """Their true effects while no subgroup has closed, and the weights behind each."""
     if not (design.populations and design.subgroups[1:]):
         return []
-    found, scale = averages(design, scenario, design.populations), design.outcome.scale(design)
+    found = averages(design, scenario, design.populations)
+    scale = design.outcome.scale(design)
     members = np.array([x.members(design.subgroups) for x in design.populations.values()])
-    weights, lines = found.weights(members), []
+    weights = found.weights(members)
+    lines = []
     for (a, arm), (i, title) in product(enumerate(design.treated), enumerate(design.populations)):
         effects = found.effects[a, members[i]]
         if np.ptp(effects) < 1e-12:

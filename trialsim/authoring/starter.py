@@ -16,7 +16,8 @@ def examples_folder() -> Path:
 
 def init(folder: str | Path) -> list[Path]:
     """Write commented examples and editor schemas into a folder. Existing files are left alone."""
-    target, source = files.output_folder(folder), examples_folder()
+    target = files.output_folder(folder)
+    source = examples_folder()
     patterns = ("configs/*.yaml", "configs/*.csv", "scenarios/*.yaml")
     contents = {
         path.relative_to(source): path.read_bytes()

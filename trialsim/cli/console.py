@@ -45,7 +45,8 @@ def plain_messages() -> Iterator[None]:
             seen.add(str(message))
             note(f"warning: {message}")
 
-    logger, handler = logging.getLogger("trialsim"), _Notes()
+    logger = logging.getLogger("trialsim")
+    handler = _Notes()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:

@@ -67,20 +67,22 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             with console.plain_messages():
                 return command(**arguments)
         except InputError as error:
-            message, status = f"error: {error}", 2
+            message = f"error: {error}"
+            status = 2
         except TrialsimError as error:
-            message, status = f"error: {error}" + f"\n{resumes.strip()}" * bool(resumes), 1
+            message = f"error: {error}" + f"\n{resumes.strip()}" * bool(resumes)
+            status = 1
         except BrokenPipeError:
             raise
         except OSError as error:
-            message, status = (
-                f"error: {error.filename or 'a file'}: {error.strerror or error}.{resumes}",
-                1,
-            )
+            message = f"error: {error.filename or 'a file'}: {error.strerror or error}.{resumes}"
+            status = 1
         except MemoryError:
-            message, status = f"error: out of memory; try fewer --jobs.{resumes}", 1
+            message = f"error: out of memory; try fewer --jobs.{resumes}"
+            status = 1
         except KeyboardInterrupt:
-            message, status = f"Interrupted.{resumes}", 1
+            message = f"Interrupted.{resumes}"
+            status = 1
         console.note(message)
         raise typer.Exit(status)
 

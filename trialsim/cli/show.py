@@ -124,7 +124,8 @@ def calibration(found: "trialsim.Calibration") -> None:
 
 
 def sizing(found: "trialsim.Sizing") -> None:
-    design, unit = found.design, schedule.unit(found.design)
+    design = found.design
+    unit = schedule.unit(found.design)
     sizes = [(label, f"{n:,}" if n else "not reached") for label, n in found.sizes.items()]
     metric = tables.titles(design)[found.metric].lower()
     title = f"Smallest trial with a power of {found.power:g}"

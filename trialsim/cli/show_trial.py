@@ -37,7 +37,8 @@ def _reading(account: dict[str, Any]) -> None:
 
 
 def _estimates(design: "trialsim.Design", rows: pd.DataFrame) -> dict[str, Any]:
-    digits, ends = design.outcome.digits(), zip(rows.lower, rows.upper, strict=True)
+    digits = design.outcome.digits()
+    ends = zip(rows.lower, rows.upper, strict=True)
     return {
         "posterior\nmedian": [fixed(value, digits) for value in rows["median"]],
         "95% interval": [

@@ -174,10 +174,8 @@ def analyse(
     if format == Format.json:
         document = found.to_dict(partitions, clusters)
     else:
-        ranked, answers = (
-            found.partitions(partitions),
-            [found.cluster_probability(names) for names in clusters],
-        )
+        ranked = found.partitions(partitions)
+        answers = [found.cluster_probability(names) for names in clusters]
     if folder:
         from trialsim.report.figures import save
 
@@ -218,10 +216,8 @@ def trace(
     """Replay one simulated trial, look by look."""
     from trialsim.cli import show_trial
 
-    (loaded, names), folder = (
-        o.with_scenarios(design, [scenario] if scenario else []),
-        out and files.output_folder(out),
-    )
+    (loaded, names) = o.with_scenarios(design, [scenario] if scenario else [])
+    folder = out and files.output_folder(out)
     if not scenario and loaded.scenarios[1:]:
         first, *others = (entry.name for entry in loaded.scenarios)
         console.note(

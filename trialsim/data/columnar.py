@@ -34,7 +34,8 @@ def reading(name: str, kind: str) -> Iterator[None]:
 
 
 def open_frame(frame: pd.DataFrame) -> Table:
-    name, titles = "the data frame", [str(title) for title in frame.columns]
+    name = "the data frame"
+    titles = [str(title) for title in frame.columns]
 
     def column(i: int, filled: Bools) -> Column:
         return Column.of(titles[i], frame.iloc[:, i]).take(filled)
@@ -82,7 +83,8 @@ def open_parquet_folder(folder: Path, name: str) -> Table:
         hidden = any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
         return path.is_file() and not hidden
 
-    kind, folder = "a folder of Parquet files", folder.absolute()
+    kind = "a folder of Parquet files"
+    folder = folder.absolute()
     files = [str(path) for path in sorted(folder.rglob("*.parquet")) if is_data(path)]
     if not files:
         raise InputError(f"{name}: this is a folder with no Parquet files; give the data's file")

@@ -101,7 +101,8 @@ def _has_row_names(rows: Sequence[Sequence[str]], width: int, separator: str) ->
 
 def open_text(path: Path, name: str, wanted: Wanted) -> Table:
     encoding = data_encoding(read_bytes(path, MOST_BYTES, name), name, wanted.words)
-    tables, failure = [], None
+    tables = []
+    failure = None
     for separator in _SEPARATORS:
         try:
             tables.append(_Text(path, name, encoding, separator).table(wanted))

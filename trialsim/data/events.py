@@ -170,7 +170,8 @@ def _warn_of_unknowns(records: Records, column: Column, found: Floats) -> None:
 
 def happened(records: Records, role: str) -> Floats:
     """1 for an event and 0 for none, by row; NaN where missing. `role` may be "censor"."""
-    column, values = records.columns[role], records.settings.get("event_values")
+    column = records.columns[role]
+    values = records.settings.get("event_values")
     found = _as_told(records, role, values) if values else _unaided(records, role)
     events, others = (column.take(found == side).listed(30) or "none" for side in (1, 0))
     records.note(f"Counted as events, in {column.title}: {events}. As non-events: {others}.")

@@ -93,7 +93,8 @@ def _attribute(vector: Any, key: str) -> Any:
 
 
 def _column(title: str, vector: Any) -> Column:
-    values, classes = _values(vector), _attribute(vector, "class")
+    values = _values(vector)
+    classes = _attribute(vector, "class")
     if (width := int(np.prod(_attribute(vector, "dim")[1:]))) != 1:
         if "Surv" in classes:
             raise ValueError(

@@ -118,7 +118,8 @@ def _pending(sieve: Sieve, layout: Layout, roles: Roles, named: bool) -> Floats 
 def _check_rows_are_patients(
     sieve: Sieve, roles: Roles, extras: _Extras, cells: Ints, values: list[Column]
 ) -> None:
-    name, rows = sieve.table.name, sieve.body.rows[sieve.kept]
+    name = sieve.table.name
+    rows = sieve.body.rows[sieve.kept]
     occasions = sieve.columns(extras.occasions)
     if "id" in roles:
         repeats.refuse_repeats(name, rows, sieve.columns(roles["id"]), occasions)
@@ -180,7 +181,8 @@ def _patients(sieve: Sieve, roles: Roles) -> Ints:
 def read_records(design: Names, data: Any, options: ReadOptions) -> Records:
     """`data` is a path or a data frame."""
     sieve, layout, roles, extras = _sifted(design, data, options)
-    body, cell_count = sieve.body, len(design.arms) * len(design.subgroups)
+    body = sieve.body
+    cell_count = len(design.arms) * len(design.subgroups)
     patients = _patients(sieve, roles)
     values = {
         role: _without_missing(body.columns[found[0]], options.missing)

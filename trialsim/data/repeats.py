@@ -54,7 +54,8 @@ def _first_repeat(ids: Sequence[Column], rows: Ints) -> tuple[str, int] | None:
     if firsts.size == known.size:
         return None
     again = int((firsts[key] != np.arange(key.size)).argmax())
-    one, other = known[firsts[key[again]]], known[again]
+    one = known[firsts[key[again]]]
+    other = known[again]
     who = ", ".join(f"{c.title} '{c.fields[c.codes[one]][:60]}'" for c in tidy)
     return f"{who} is in rows {rows[one]} and {rows[other]}", firsts.size
 

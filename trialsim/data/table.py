@@ -63,11 +63,13 @@ class Column:
     @staticmethod
     def of(title: str, values: Any, labels: Mapping[Any, str] | None = None) -> "Column":
         """From anything that pandas takes as a column."""
-        series, unit = pd.Series(values), ""
+        series = pd.Series(values)
+        unit = ""
         if series.dtype == object:  # where True would count as 1, and a list cannot be hashed
             series = series.map(lambda x: str(x) if isinstance(x, bool | dict) or np.ndim(x) else x)
         if series.dtype.kind == "m":
-            series, unit = series.astype("timedelta64[us]") / pd.Timedelta(days=1), "days"
+            series = series.astype("timedelta64[us]") / pd.Timedelta(days=1)
+            unit = "days"
         codes, distinct = pd.factorize(series)
         fields = [*map(_plain, distinct.tolist()), None]
         return Column(title, codes % len(fields), fields, labels or {}, unit=unit)
@@ -160,7 +162,8 @@ def check_rows(name: str, count: int) -> None:
 
 def gather(name: str, titles: list[str], rows: Iterable[Row], positions: list[int]) -> Body:
     """Some columns of a stream of rows. Blank rows are passed over, and short ones padded."""
-    numbers, width = array("q"), len(titles)
+    numbers = array("q")
+    width = len(titles)
     found: list[tuple[int, array[int], dict[Any, int]]] = [(i, array("i"), {}) for i in positions]
     for number, fields in rows:
         if not any(value is not None and str(value).strip() for value in fields):
@@ -186,7 +189,8 @@ def choose(
     name: str, kind: str, tables: dict[str, Table], wanted: Wanted, hidden: Sequence[str] = ()
 ) -> Table:
     """One of a file's sheets or data frames. A hidden one is read only if it is named."""
-    chosen, shown = wanted.sheet, [title for title in tables if title not in hidden]
+    chosen = wanted.sheet
+    shown = [title for title in tables if title not in hidden]
     if chosen is None:
         scores = {title: wanted.score(tables[title].titles) for title in shown}
         if not scores:

@@ -77,7 +77,8 @@ def _declared(records: Records, column: Column, asked: str | None) -> Column | N
 
 def months_in_unit(records: Records, role: str) -> Floats | float:
     """By row. The unit is the file's own, or else the user's, or one that is hinted, or months."""
-    column, asked = records.columns[role], _asked(records)
+    column = records.columns[role]
+    asked = _asked(records)
     if declared := _declared(records, column, asked):
         for position, unit in enumerate(declared.fields):
             if asked and unit != asked:
@@ -96,7 +97,8 @@ def months_in_unit(records: Records, role: str) -> Floats | float:
 
 def say_unit(records: Records, role: str) -> None:
     """For a measurement, which is analysed in whatever unit it comes."""
-    column, units = records.columns[role], records.companions.get("unit")
+    column = records.columns[role]
+    units = records.companions.get("unit")
     if column.unit:
         records.note(f"{column.title} is a duration, and was read in {column.unit}.")
     if units is None or fold(units.title) in ("unit", "units"):

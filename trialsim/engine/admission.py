@@ -48,7 +48,8 @@ def _from_block(
     block: Ints, left: Floats, weights: Floats, subgroup: int, uniform: float, spare: Floats
 ) -> int:
     """The next place in a subgroup's block, passing over the arms that have stopped."""
-    size, places = weights.size // block.size, 0.0
+    size = weights.size // block.size
+    places = 0.0
     for cell in range(subgroup, weights.size, size):
         places += left[cell] * (weights[cell] > 0)
     for cell in range(subgroup, weights.size, size):
@@ -79,16 +80,22 @@ def _admit(
     limits: tuple[Floats, Bools, int, float],
     work: Floats,
 ) -> None:
-    (caps, treated, most, deadline), weights = limits, work[0]
-    shares, counts, size = intake.shares[row], intake.randomised[row], intake.subgroups
-    total, clock, screened = intake.size[row], intake.clock[row], intake.screened[row]
+    (caps, treated, most, deadline) = limits
+    weights = work[0]
+    shares = intake.shares[row]
+    counts = intake.randomised[row]
+    size = intake.subgroups
+    total = intake.size[row]
+    clock = intake.clock[row]
+    screened = intake.screened[row]
     anyone = _weigh(shares, counts, caps, treated, size, weights)
     while anyone and total < most:
         wait, for_subgroup, for_arm, _ = uniforms(arrivals.key, screened, 0, replicate, ARRIVAL)
         time = _later(arrivals.ramp, clock, -math.log(wait)) if arrivals.ramp.size else clock
         if time > deadline or time == math.inf:
             break
-        clock, screened = time, screened + 1
+        clock = time
+        screened = screened + 1
         if arrivals.prevalence.size:
             subgroup = choose(arrivals.prevalence, 0, 1, size, for_subgroup)
             cell = choose(weights, subgroup, size, weights.size // size, for_arm)
@@ -100,11 +107,15 @@ def _admit(
             cell = _from_block(
                 arrivals.block, intake.places[row], weights, cell % size, for_arm, work[1]
             )
-        intake.entry[row, total], intake.cell[row, total] = clock, cell
-        counts[cell], total = counts[cell] + 1, total + 1
+        intake.entry[row, total] = clock
+        intake.cell[row, total] = cell
+        counts[cell] = counts[cell] + 1
+        total = total + 1
         if counts[cell] >= caps[cell]:
             anyone = _weigh(shares, counts, caps, treated, size, weights)
-    intake.size[row], intake.clock[row], intake.screened[row] = total, clock, screened
+    intake.size[row] = total
+    intake.clock[row] = clock
+    intake.screened[row] = screened
 
 
 @kernel

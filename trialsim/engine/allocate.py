@@ -51,7 +51,8 @@ def allocate(plan: Plan, look: Look, posterior: Posterior, is_open: Bools) -> Fl
     scale = plan.judge.scale
     shares = scale.treated(plan.ratio[:, None]) * is_open
     if plan.adaptive != "none":
-        treated, count = shares.sum(axis=1, keepdims=True), is_open.sum(axis=1, keepdims=True)
+        treated = shares.sum(axis=1, keepdims=True)
+        count = is_open.sum(axis=1, keepdims=True)
         control = 0.0 if scale.control is None else plan.ratio[scale.control]
         floor = np.minimum(plan.floor * (treated + control), treated / np.maximum(count, 1))
         # The small constant restores the fixed ratio when no cell has any appeal.

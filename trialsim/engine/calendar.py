@@ -36,13 +36,16 @@ class _Look:
     def admit(
         self, most: float = math.inf, until: Floats | float = math.inf, intake: Intake | None = None
     ) -> None:
-        calendar, intake = self.calendar, intake or self.trials.intake
-        caps, leading = calendar.caps, self.treated
+        calendar = self.calendar
+        intake = intake or self.trials.intake
+        caps = calendar.caps
+        leading = self.treated
         if calendar.counting == "cell":  # a control too fills up to its number
             caps = np.minimum(caps, self.plan.targets[self.index])
             leading = np.ones(caps.shape, bool)
         deadline = dense(np.broadcast_to(np.minimum(until, calendar.closes), self.previous.shape))
-        known, most = intake.size.copy(), int(min(most, calendar.patients))
+        known = intake.size.copy()
+        most = int(min(most, calendar.patients))
         replicate = self.trials.replicate
         admission.admit(
             self.plan.arrivals,
@@ -96,7 +99,8 @@ class _Look:
         return np.maximum(self.all_finished(), closing + self.plan.arrivals.delay)
 
     def patients(self, wait: float) -> tuple[Floats, Bools]:
-        intake, target = self.trials.intake, int(self.plan.targets[self.index])
+        intake = self.trials.intake
+        target = int(self.plan.targets[self.index])
         self.admit(most=target)
         met = intake.size >= target
         entry = intake.entry[:, min(target, self.calendar.patients) - 1]
@@ -115,7 +119,8 @@ class _Look:
         return np.minimum(self.given_up(), self.limit()), met  # a limit is its planned end
 
     def cell(self) -> tuple[Floats, Bools]:
-        intake, target = self.trials.intake, self.plan.targets[self.index]
+        intake = self.trials.intake
+        target = self.plan.targets[self.index]
         intake.clock[:] = np.maximum(
             intake.clock, self.previous
         )  # nobody entered while cells waited
@@ -131,10 +136,12 @@ class _Look:
 
     def events(self) -> tuple[Floats, Bools]:
         """Recruitment does not depend on events until the look, so run it ahead on a copy."""
-        ahead, target = apply(np.copy, self.trials.intake), int(self.plan.targets[self.index])
+        ahead = apply(np.copy, self.trials.intake)
+        target = int(self.plan.targets[self.index])
         self.admit(intake=ahead)
         counted = self.among(ahead, self.plan.judge.policy.counted(self.trials.standing.cells))
-        ends, censored = ahead.entry + np.abs(ahead.wait), np.signbit(ahead.wait)
+        ends = ahead.entry + np.abs(ahead.wait)
+        censored = np.signbit(ahead.wait)
         last = min(target, counted.shape[1]) - 1
         month = np.partition(np.where(counted & ~censored, ends, np.inf), last, axis=1)[:, last]
         met = np.isfinite(month) & (last == target - 1)
@@ -148,7 +155,9 @@ class _Look:
 def recruit(plan: Plan, trials: Trials, index: int) -> None:
     """Randomise patients up to the moment of this look."""
     assert plan.calendar is not None
-    calendar, intake, look = plan.calendar, trials.intake, _Look(plan, plan.calendar, trials, index)
+    calendar = plan.calendar
+    intake = trials.intake
+    look = _Look(plan, plan.calendar, trials, index)
     admission.deal_turns(plan.arrivals, index, trials.replicate, intake.flat())
     month, met = getattr(look, calendar.counting)()
     finished = look.all_finished()

@@ -72,7 +72,8 @@ class Judge:
     def pool(self, cells: Cells, members: Bools, points: Floats, full: bool) -> Posterior:
         """Each population's average effect, as if it were one more subgroup."""
         assert self.pooling is not None
-        fitter, (rows, arms, count, _) = Ind(IndOptions.model_validate({})), members.shape
+        fitter = Ind(IndOptions.model_validate({}))
+        (rows, arms, count, _) = members.shape
         fits = [
             fitter.fit(
                 self.pooling.data(cells, arm, members[:, arm, i], self.prevalence[i]),
@@ -98,13 +99,15 @@ class Judge:
         information: Callable[[], Sequence[Floats]],
     ) -> Signals:
         """`thresholds` are this look's and the final look's."""
-        (now, final), absent = thresholds, np.full(posterior.mean.shape, np.nan)
+        (now, final) = thresholds
+        absent = np.full(posterior.mean.shape, np.nan)
         signals = Signals(n, *probabilities(now, posterior), absent, absent)
         if not (np.isfinite(now.assured) | np.isfinite(now.hopeless)).any():
             return signals
         if (now.points[0] != final.points[0]).any():
             posterior = refit(final.points)
-        p, (held, *later) = probabilities(final, posterior)[0], information()
+        p = probabilities(final, posterior)[0]
+        (held, *later) = information()
         found = [predictive(p, final.efficacy, held, amount) for amount in later]
         return signals._replace(
             as_randomised=np.where(np.isfinite(now.assured), found[0], np.nan),
@@ -120,7 +123,8 @@ class Judge:
         refit: Callable[[Floats], Posterior],
     ) -> tuple[Signals, Ruling]:
         """`posterior` is at this look's boundaries, and `refit` gives it at others."""
-        (cells, enrolment), final = data, self.looks[-1]
+        (cells, enrolment) = data
+        final = self.looks[-1]
         n = self.scale.treated(cells.n)
 
         def information(decisions: Decisions) -> list[Floats]:
@@ -138,10 +142,11 @@ class Judge:
 
             if self.pooling is None:
                 return Signals(summed(n), *np.empty((4, *members.shape[:3])))
-            thresholds, amounts = (
-                (look.populations, final.populations),
-                lambda: [*map(summed, information(decisions))],
-            )
+            thresholds = (look.populations, final.populations)
+
+            def amounts() -> list[Floats]:
+                return [*map(summed, information(decisions))]
+
             return self._signals(thresholds, summed(n), fit(look.populations.points), fit, amounts)
 
         own = self._signals(
@@ -163,7 +168,8 @@ def _thresholds(
 
     points = np.nan_to_num(np.stack([scale.standardise(values(key)) for key in ("x_E", "x_F")], 1))
     levels = [values(key) for key in _ABSENT]
-    levels[2][-1], levels[3][-1] = _ABSENT["PP_E"], _ABSENT["PP_F"]
+    levels[2][-1] = _ABSENT["PP_E"]
+    levels[3][-1] = _ABSENT["PP_F"]
     return [Thresholds(*parts) for parts in zip(points, *levels, strict=True)]
 
 
@@ -173,9 +179,11 @@ def _horizon(design: Design, policy: Policy) -> Horizon | EventHorizon:
 
 def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
     """A fixed-size study has one analysis, under the final look's thresholds."""
-    outcome, names = design.outcome, design.subgroups
+    outcome = design.outcome
+    names = design.subgroups
     rules = design.rules_for(label) or Rules.model_validate({})
-    populations, scale = list(design.populations_for(label).values()), outcome.scale(design)
+    populations = list(design.populations_for(label).values())
+    scale = outcome.scale(design)
     pooling = outcome.pooling(design) if populations else None
     pairs = zip(
         _thresholds(design, [rules], scale, len(names)),

@@ -87,7 +87,8 @@ def _key(seed: int, stream: str) -> Key:
 
 
 def _calendar(design: Design, scenario: Scenario, ramp: Floats, follow_up: bool) -> Calendar | None:
-    plan, ends = design.recruitment, schedule.last_month(design)
+    plan = design.recruitment
+    ends = schedule.last_month(design)
     limits = plan.max_per_cell, plan.max_total, plan.max_months, plan.block
     if design.counting == "completed" and not (any(limits) or follow_up or ramp.shape[1] > 1):
         return None
@@ -106,10 +107,12 @@ def _calendar(design: Design, scenario: Scenario, ramp: Floats, follow_up: bool)
 
 def make_plan(design: Design, scenario: Scenario, label: str, stream: str | None = None) -> Plan:
     """Random numbers follow the seed and the scenario's name, or `stream` in place of the name."""
-    recruitment, fixed = design.recruitment, scenario.cell_sizes is not None
+    recruitment = design.recruitment
+    fixed = scenario.cell_sizes is not None
     judge = make_judge(design, label, fixed)
     key = _key(design.seed, f"scenario:{scenario.name}" if stream is None else f"stream:{stream}")
-    prevalence, given = np.empty(0), schedule.setting(design, scenario, "prevalence")
+    prevalence = np.empty(0)
+    given = schedule.setting(design, scenario, "prevalence")
     if given is not None and not fixed:
         prevalence = np.array(by_name(given, design.subgroups, "subgroup"))
     ramp = schedule.ramp(None if fixed else schedule.setting(design, scenario, "rate"))

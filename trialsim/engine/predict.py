@@ -35,7 +35,8 @@ class Enrolment(NamedTuple):
 
 def predictive(p: Floats, threshold: Floats, now: Floats, final: Floats) -> Floats:
     """Φ((z - c √r) / √(1 - r)), where r is the share of the final information that is in hand."""
-    z, c = ndtri(p.clip(1e-12, 1 - 1e-12)), ndtri(threshold.clip(0, 1 - 1e-12))
+    z = ndtri(p.clip(1e-12, 1 - 1e-12))
+    c = ndtri(threshold.clip(0, 1 - 1e-12))
     r = np.minimum(now / np.maximum(final, 1e-300), 1.0)
     return ndtr((z - c * np.sqrt(r)) / np.sqrt(np.maximum(1 - r, 1e-30)))
 
@@ -76,7 +77,8 @@ class Room:
         expected = np.where(share > 0, arrivals, 0.0) * share
         left = np.minimum(self.patients - randomised.sum(axis=(1, 2)), expected).clip(0)
         left = left[:, None, None]
-        future, active = np.zeros(randomised.shape), self.scale.with_controls(recruiting)
+        future = np.zeros(randomised.shape)
+        active = self.scale.with_controls(recruiting)
         for _ in range(self.caps.size):
             room = self.caps - randomised - future
             active = active & (room > 1e-9)
@@ -86,7 +88,8 @@ class Room:
             total = np.maximum(weights.sum(axis=(1, 2), keepdims=True), 1e-300)
             filling = np.where(active, room, np.inf) / np.where(active, weights / total, 1.0)
             step = np.minimum(left, filling.min(axis=(1, 2), keepdims=True))
-            future, left = future + step * weights / total, left - step
+            future = future + step * weights / total
+            left = left - step
             if not (left > 1e-9).any():
                 break
         return future
@@ -104,7 +107,8 @@ class Horizon:
     def of(design: Design) -> "Horizon":
         arrivals = np.full(len(design.looks), math.inf)
         if design.counting == "months":
-            rate, closes = design.recruitment.rate, schedule.closing_month(design)
+            rate = design.recruitment.rate
+            closes = schedule.closing_month(design)
             by_look = schedule.arrivals_by(rate, np.minimum(design.looks, closes))
             arrivals = schedule.arrivals_by(rate, closes) - by_look
         kept = 1 - dropout(design, None) * design.outcome.loses_dropouts

@@ -69,7 +69,8 @@ class EventHorizon:
         self, now: Floats, enrolment: Enrolment, decisions: Decisions
     ) -> tuple[Floats, Floats]:
         """The patients to come, by cell; and in how many months the _ENTRIES, and the last, do."""
-        recruiting, shares = decisions == CONTINUE, np.append(_ENTRIES, 1.0)
+        recruiting = decisions == CONTINUE
+        shares = np.append(_ENTRIES, 1.0)
         if not self.rate:
             future = self.room.future(math.inf, enrolment.randomised, recruiting)
             return future, np.zeros((len(now), shares.size))
@@ -104,7 +105,8 @@ class EventHorizon:
         self, look: int, cells: Cells, enrolment: Enrolment, decisions: Decisions
     ) -> list[Floats]:
         """A cell's events, with its control's: now, if nobody else enters, and at the end."""
-        at_risk, scale = enrolment.at_risk, self.room.scale
+        at_risk = enrolment.at_risk
+        scale = self.room.scale
         assert at_risk is not None
         hazard = _hazards(cells)
         # The newest patient at risk stands for the last to enter.

@@ -57,7 +57,8 @@ def choose(weights: Floats, first: int, stride: int, count: int, uniform: float)
     total = 0.0
     for i in range(count):
         total += weights[first + i * stride]
-    chosen, running = 0, 0.0
+    chosen = 0
+    running = 0.0
     for i in range(count):
         running += weights[first + i * stride]
         chosen += running <= uniform * total
@@ -76,7 +77,8 @@ def _arrive(
     screened: int,
 ) -> tuple[int, float, int]:
     """Admit patients until enough have come or time is up. Under quotas, only count them."""
-    size, rate = arrivals.prevalence.size, arrivals.ramp[1, 0] if arrivals.ramp.size else 0.0
+    size = arrivals.prevalence.size
+    rate = arrivals.ramp[1, 0] if arrivals.ramp.size else 0.0
     if size == 0 and rate == 0:
         return wanted, clock, screened + wanted
     added = 0

@@ -129,11 +129,14 @@ def _success(
     """`own` are the cells that meet efficacy, and `claimed` the populations."""
     cells, populations = now
     if not look.final:
-        own, claimed = own & (cells == CONTINUE), claimed & (populations == CONTINUE)
+        own = own & (cells == CONTINUE)
+        claimed = claimed & (populations == CONTINUE)
     closing = own | _cells_of(policy, cells, claimed)
     if policy.stop == "arm" and not look.final:
         whole = (closing | (cells != CONTINUE)).all(axis=-1, keepdims=True)
-        own, claimed, closing = own & whole, claimed & whole, closing & whole
+        own = own & whole
+        claimed = claimed & whole
+        closing = closing & whole
     rest = look.final | (np.any(closing, axis=-1)[..., None] & (policy.stop == "any"))
     if policy.follow_up and not look.final:
         after = Standing(
@@ -159,7 +162,8 @@ def decide(
     futile = _decidable(policy, look, before.cells, own) & fails(look.cells, own)
     cells = ordered = _follow_order(policy, _set(before.cells, futile, FUTILITY))
 
-    populations, pooled = _lose_subgroups(policy, cells, before.populations), pool(cells)
+    populations = _lose_subgroups(policy, cells, before.populations)
+    pooled = pool(cells)
     failing = _decidable(policy, look, populations, pooled) & fails(look.populations, pooled)
     if failing.any():
         cells = _follow_order(policy, _set(cells, _cells_of(policy, cells, failing), FUTILITY))

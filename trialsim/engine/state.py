@@ -58,7 +58,8 @@ class Trials:
 
     @staticmethod
     def start(plan: Plan, replicates: Ints) -> "Trials":
-        count, looks = len(replicates), len(plan.judge.looks)
+        count = len(replicates)
+        looks = len(plan.judge.looks)
         shape = count, plan.ratio.size, plan.truth.effects.shape[1]
         patients = plan.calendar.patients if plan.calendar else 0
         intake = Intake(

@@ -30,12 +30,15 @@ def run_trials(
     watch: Watch | None = None,
 ) -> Replicates:
     """Run these replicates to their ends. Without `estimates`, record only their decisions."""
-    trials, finished, final = Trials.start(plan, replicates), [], plan.judge.looks[-1]
+    trials = Trials.start(plan, replicates)
+    finished = []
+    final = plan.judge.looks[-1]
     for look in plan.judge.looks:
         (calendar if plan.calendar else recruit).recruit(plan, trials, look.index)
         _observe(plan, trials, look.index)
         if (ending := trials.intake.final).any():
-            ended, trials = take(trials, ending), take(trials, ~ending)
+            ended = take(trials, ending)
+            trials = take(trials, ~ending)
             posterior = _analyse(plan, analyser, ended, (final, look.index), estimates, watch)
             finished.append(
                 _record(plan, ended, (final, look.index), posterior if estimates else None)
@@ -70,12 +73,14 @@ def history(plan: Plan, analyser: Analyser, replicate: int) -> list[tuple[Look, 
 
 def _observe(plan: Plan, trials: Trials, look: int) -> None:
     """Take in the outcomes that have come since the last look."""
-    intake, due = trials.intake, trials.intake.due[:, look].copy()
+    intake = trials.intake
+    due = trials.intake.due[:, look].copy()
     followed = Followed(
         trials.replicate, trials.followed, due, intake.look_time[:, look], intake.size,
         intake.entry, intake.cell, intake.wait,
     )  # fmt: skip
-    trials.cells, trials.followed = plan.patients.observe(followed, trials.cells), due
+    trials.cells = plan.patients.observe(followed, trials.cells)
+    trials.followed = due
 
 
 def fit(plan: Plan, analyser: Analyser, trials: Trials, points: Floats, full: bool) -> Posterior:
@@ -123,7 +128,8 @@ def _analyse(
     watch: Watch | None,
 ) -> Posterior:
     """Fit and decide. `when` is the look whose rules apply, and the position of this analysis."""
-    look, before = when[0], trials.standing
+    look = when[0]
+    before = trials.standing
     if watch:
         watch(look, trials, trials.intake.look_time[:, when[1]])
     posterior = fit(plan, analyser, trials, look.cells.points, full)
@@ -164,7 +170,9 @@ def _record(
     plan: Plan, trials: Trials, when: tuple[Look, int], posterior: Posterior | None
 ) -> Replicates:
     """A trial's last look is that which closed its last cell, or stopped its recruitment."""
-    intake, standing, judge = trials.intake, trials.standing, plan.judge
+    intake = trials.intake
+    standing = trials.standing
+    judge = plan.judge
     closed_at = [x.astype(np.int64) for x in trials.closed_at]
     broken = [(x > 0) & (y != EFFICACY) for x, y in zip(trials.promised, standing, strict=True)]
     record = Replicates(
@@ -194,7 +202,10 @@ def _record(
 def _with_estimates(
     plan: Plan, record: Replicates, trials: Trials, look: Look, posterior: Posterior
 ) -> Replicates:
-    judge, claims, modes, pairs = plan.judge, record.populations, None, posterior.coclustering
+    judge = plan.judge
+    claims = record.populations
+    modes = None
+    pairs = posterior.coclustering
     if posterior.q is not None and posterior.clusters is not None:
         # Rounding sends exact ties, as under a flat prior with no data, to the smallest count.
         modes = np.stack([posterior.q, posterior.clusters], axis=1).round(9).argmax(axis=3) + 1

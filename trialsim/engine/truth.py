@@ -26,7 +26,8 @@ class Truth:
 
     @staticmethod
     def of(design: Design, scenario: Scenario, label: str, judge: Judge) -> "Truth":
-        outcome, relevant = design.outcome, design.outcome.relevant_effect
+        outcome = design.outcome
+        relevant = design.outcome.relevant_effect
         populations = design.populations_for(label)
         return Truth(
             judge,
@@ -53,7 +54,8 @@ class Truth:
         if self.claims_cells or not self.claims_populations.any():
             return self.judge.scale.standardise(self.effects) - self.judge.points[0]
         assert self.judge.pooling is not None
-        thresholds, first = self.judge.looks[-1].populations, [self.claims_populations[0].argmax()]
+        thresholds = self.judge.looks[-1].populations
+        first = [self.claims_populations[0].argmax()]
         return self.judge.pooling.scale.standardise(self.effects) - thresholds.points[0][:, first]
 
     @property
@@ -90,7 +92,8 @@ class Truth:
 
     def _possible(self) -> tuple[Bools, Bools]:
         """By (arm, population): whether a false claim can be made, and whether one can be owed."""
-        policy, arms = self.judge.policy, len(self.effects)
+        policy = self.judge.policy
+        arms = len(self.effects)
         if self.judge.pooling is None:
             return np.zeros((arms, 0), bool), np.zeros((arms, 0), bool)
         # A selected population can come down to any one subgroup.

@@ -58,9 +58,11 @@ def crossover(
 
     if not together(0.0):
         return 0.0
-    low, high = 0.0, 1e-9
+    low = 0.0
+    high = 1e-9
     while together(high):
-        low, high = high, 1.2 * high
+        low = high
+        high = 1.2 * high
         if high > 1e9:
             return math.inf
     for _ in range(50):

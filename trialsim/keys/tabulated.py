@@ -17,7 +17,9 @@ class Tabulated:
 
     def add(self, kind: str, names: Sequence[str], title: str, texts: list[str]) -> str:
         """Returns the column's title, which is numbered if another column has it."""
-        own, numbered, number = self.columns.setdefault((kind, tuple(names)), {}), title, 1
+        own = self.columns.setdefault((kind, tuple(names)), {})
+        numbered = title
+        number = 1
         while own.setdefault(numbered, texts) != texts:
             number += 1
             numbered = f"{title} ({number})"

@@ -66,7 +66,9 @@ def _split(
         and (word := next(iter(value))) in ("by_look", "by_subgroup")
         and word not in axes.arms
     ):
-        axis, value, at = word.removeprefix("by_"), value[word], (*at, word)
+        axis = word.removeprefix("by_")
+        value = value[word]
+        at = (*at, word)
     else:
         axis = "arm" if "arm" in free else "subgroup"
     if axis not in free:

@@ -111,7 +111,8 @@ def _rate(value: Any) -> Any:
             raise Invalid(f"must be at least 1e-12, not {rate:g}")
         return rate
     steps = [(number(month, str(month)), number(rate, str(month))) for month, rate in value.items()]
-    months, rates = [month for month, _ in steps], [rate for _, rate in steps]
+    months = [month for month, _ in steps]
+    rates = [rate for _, rate in steps]
     if months[:1] != [0] or months != sorted(set(months)):
         raise Invalid("a ramp's months must start at 0 and increase, as in {0: 5, 6: 20}")
     if min(rates) < 0 or max(rates) < 1e-12:

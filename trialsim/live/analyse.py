@@ -70,7 +70,8 @@ def analyse(
     judges = {label: make_judge(design, label) for label in design.analysers}
     closed = {FUTILITY: futile, EFFICACY: effective, FOLLOW_UP: stopped}
     before = {label: earlier.standing(design, judge, closed) for label, judge in judges.items()}
-    models, outcome = builders(design, plugins), design.outcome
+    models = builders(design, plugins)
+    outcome = design.outcome
     settings = {"event_values": several(event_values), "time_unit": time_unit}
     options = ReadOptions.of(
         outcome.layouts(design), columns, where, missing, hidden_rows, decimal, sheet, **settings
@@ -78,7 +79,9 @@ def analyse(
     names = Names(design.arms, design.subgroups, factors(design))
     with recording() as said:
         records = read_records(names, data, options)
-        cells, verdicts, diagnostics = outcome.reduce(design, records), {}, []
+        cells = outcome.reduce(design, records)
+        verdicts = {}
+        diagnostics = []
         month = follow_up.trial_month(records, month)
         first = next(iter(judges))
         _warn_about_cells(design, judges[first].evidence(cells))
@@ -96,7 +99,8 @@ def analyse(
                 enrolment = follow_up.enrolment(
                     design, judge, records, cells.n, pending, before[label]
                 )
-            fitter, rules = (judge, models[label].build()), judge.looks[look - 1]
+            fitter = (judge, models[label].build())
+            rules = judge.looks[look - 1]
             try:
                 verdicts[label] = judge_look(
                     design, label, fitter, rules, before[label], (cells, enrolment)
@@ -124,7 +128,8 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _arms(design: Design, label: str, verdict: Verdict) -> pd.DataFrame:
-    chosen, q = np.full(len(design.treated), np.nan), verdict.posterior.q
+    chosen = np.full(len(design.treated), np.nan)
+    q = verdict.posterior.q
     if design.analysers[label].model == "blast" and q is not None:
         chosen = q[0].argmax(axis=1) + 1.0
     words = [
@@ -165,7 +170,8 @@ def _diagnose(label: str, posterior: Posterior) -> list[tuple[Any, ...]]:
         )
     if posterior.rhat is None or posterior.ess is None:
         return []
-    rhat, ess = posterior.rhat[0], posterior.ess[0]
+    rhat = posterior.rhat[0]
+    ess = posterior.ess[0]
     if unmixed(rhat, ess):
         warn(
             f"{label}: the chains have not mixed (R-hat {rhat:.3f}, ESS {ess:.0f}). Raise draws, "

@@ -76,13 +76,17 @@ def judge_look(
     data: tuple[Cells, Enrolment],
 ) -> Verdict:
     """The arrays hold a batch of one."""
-    (judge, analyser), cells = fitter, data[0]
-    scale, evidence, policy = judge.scale, judge.evidence(cells), judge.policy
+    (judge, analyser) = fitter
+    cells = data[0]
+    scale = judge.scale
+    evidence = judge.evidence(cells)
+    policy = judge.policy
     posterior = analyser.fit(evidence, Query(look.cells.points, partitions=True))
     own, ruling = judge.rule(
         look, before, data, posterior, lambda x: analyser.fit(evidence, Query(x, False))
     )
-    position, words = -1 if look.final else look.index, np.array(DECISIONS, object)
+    position = -1 if look.final else look.index
+    words = np.array(DECISIONS, object)
 
     def said(texts: Any) -> Any:
         return texts if judge.has_rules else None
@@ -101,7 +105,8 @@ def judge_look(
     if judge.pooling is None:
         return Verdict(posterior, ruling.after, table, pd.DataFrame(columns=["arm", "population"]))
 
-    members, names = policy.membership(ruling.after.cells), np.array(design.subgroups)
+    members = policy.membership(ruling.after.cells)
+    names = np.array(design.subgroups)
     pooled = judge.pool(cells, members, look.populations.points, True)
     listed = [" + ".join(names[inside]) or "none" for inside in members.reshape(-1, names.size)]
     columns = {"subgroups": listed, "n": ruling.populations.n}

@@ -48,7 +48,8 @@ def _given(design: Design, pending: int | Mapping[Cell, int], n: Ints, recruitin
     if not isinstance(pending, Mapping):
         weights = np.maximum(n, 0.5) * (recruiting if recruiting.any() else 1)
         return pending * weights / weights.sum()
-    found, places = np.zeros(n.shape), places_of(design.arms, design.subgroups)
+    found = np.zeros(n.shape)
+    places = places_of(design.arms, design.subgroups)
     for entry, count in pending.items():
         if entry not in places:
             raise unknown(entry, [*places], "an ARM:SUBGROUP cell")
@@ -88,7 +89,8 @@ def _guessed_month(design: Design, look: int, unfinished: Unfinished, patients: 
     """The least that the data allow, or later if the planned accrual would take longer."""
     if design.counting == "months":
         return float(design.looks[look - 1])
-    month, rate = float(unfinished.months.max()), design.recruitment.rate
+    month = float(unfinished.months.max())
+    rate = design.recruitment.rate
     if rate and math.isfinite(planned := schedule.month_of(rate, np.array([patients]))[0]):
         month = max(month, planned)
     if design.recruitment.max_months or isinstance(rate, Mapping):

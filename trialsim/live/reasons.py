@@ -29,7 +29,8 @@ def _tests(
         ("P(futility)", signals.futility, thresholds.futility, 1, False),
         ("PP(at the end)", signals.at_end, thresholds.hopeless, 1, True),
     ):
-        p, threshold = float(values[at]), float(levels[at])
+        p = float(values[at])
+        threshold = float(levels[at])
         if math.isinf(threshold) or math.isnan(p):
             continue
         if threshold == (not under):
@@ -67,10 +68,13 @@ def for_cells(
     policy: Policy, look: Look, before: Standing, signals: Signals, ruling: Ruling
 ) -> list[str]:
     """For a batch of one trial."""
-    found, signals = [], take(signals, 0)
+    found = []
+    signals = take(signals, 0)
     for at in np.ndindex(signals.n.shape):
-        row, tests = (0, *at), _tests(look.cells, signals, at)
-        was, decision = before.cells[row], int(ruling.after.cells[row])
+        row = (0, *at)
+        tests = _tests(look.cells, signals, at)
+        was = before.cells[row]
+        decision = int(ruling.after.cells[row])
         acted = ruling.own_futility[row] if decision == rules.FUTILITY else ruling.succeeds[0][row]
         reason = _reason(policy, decision, tests, int(signals.n[at]), bool(acted))
         if not rules.is_open(np.array(was)):
@@ -95,9 +99,11 @@ def for_cells(
 
 
 def for_populations(policy: Policy, look: Look, before: Standing, ruling: Ruling) -> list[str]:
-    found, signals = [], take(ruling.populations, 0)
+    found = []
+    signals = take(ruling.populations, 0)
     for at in np.ndindex(signals.n.shape):
-        row, tests = (0, *at), _tests(look.populations, signals, at)
+        row = (0, *at)
+        tests = _tests(look.populations, signals, at)
         decision = int(ruling.after.populations[row])
         acted = bool(tests[1]) if decision == rules.FUTILITY else bool(ruling.succeeds[1][row])
         reason = _reason(policy, decision, tests, int(signals.n[at]), acted)

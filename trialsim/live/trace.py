@@ -80,9 +80,13 @@ def trace(
     plan = make_plan(design, scenarios[name], label)
 
     moments = history(plan, model, replicate)
-    looks, cells, populations, data = [], [], [], {}
+    looks = []
+    cells = []
+    populations = []
+    data = {}
     for look, state, month in moments:
-        number, intake = look.index + 1, state.intake
+        number = look.index + 1
+        intake = state.intake
         looks.append(
             (number, month, intake.screened[0], intake.randomised.sum(), state.cells.n.sum())
         )
@@ -118,7 +122,8 @@ def trace(
 
 def _patients(design: Design, plan: Plan, state: Trials, month: float) -> pd.DataFrame:
     """Cell by cell, in order of entry."""
-    tables, intake = [], state.intake
+    tables = []
+    intake = state.intake
     for cell, ((a, k), count) in enumerate(np.ndenumerate(intake.randomised[0])):
         columns: dict[str, Any] = {"arm": design.arms[a], "subgroup": design.subgroups[k]}
         if plan.timed:
@@ -137,7 +142,8 @@ def _patients(design: Design, plan: Plan, state: Trials, month: float) -> pd.Dat
 def _with_looks(data: dict[int, pd.DataFrame]) -> pd.DataFrame:
     """`look` is when follow-up ended. Those never followed up have no look or outcome."""
     last = data[max(data)]
-    rank, look = last.groupby(["arm", "subgroup"]).cumcount(), pd.Series(pd.NA, last.index, "Int64")
+    rank = last.groupby(["arm", "subgroup"]).cumcount()
+    look = pd.Series(pd.NA, last.index, "Int64")
     cell = pd.MultiIndex.from_frame(last[["arm", "subgroup"]])
     for number, then in reversed(data.items()):
         finished = (1 - then.pending).groupby([then.arm, then.subgroup]).sum().reindex(cell)

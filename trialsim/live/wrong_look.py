@@ -53,7 +53,8 @@ class Progress:
     @property
     def randomised(self) -> Floats:
         """By (arm, subgroup), as far as the file shows."""
-        n, left_out = self.cells.n[0], self.records.blank
+        n = self.cells.n[0]
+        left_out = self.records.blank
         if self.records.pending is not None and not self.records.layout.keeps_pending:
             left_out = left_out + self.records.pending
         return n + left_out.reshape(n.shape)
@@ -64,14 +65,17 @@ class Progress:
 
     def after_dropout(self, patients: Floats) -> tuple[Floats, Floats]:
         """The fewest and the most outcomes that so many patients may give."""
-        least, most = self.kept.min(), self.kept.max()
+        least = self.kept.min()
+        most = self.kept.max()
         spread = _SDS * np.sqrt(patients * (1 - least))
         return patients * least - spread, np.minimum(patients * most + spread, patients)
 
     def by_the_rate(self, months: Floats) -> tuple[Floats, Floats]:
         """The fewest and the most outcomes that the planned accrual may give by then."""
-        design, plan = self.design, self.design.recruitment
-        entries, months = planned.accrual(design, None), (months - plan.delay).clip(0)
+        design = self.design
+        plan = self.design.recruitment
+        entries = planned.accrual(design, None)
+        months = (months - plan.delay).clip(0)
         expected = entries.by(months[:, None, None]) * self.kept
         going_on = (expected * self.recruiting).sum(axis=(1, 2))
         closed = (self.cells.n[0] * ~self.recruiting).sum()
@@ -82,7 +86,8 @@ class Progress:
 
 
 def _events(progress: Progress) -> Gauge:
-    judge, looks = progress.judge, np.array(progress.design.looks, float)
+    judge = progress.judge
+    looks = np.array(progress.design.looks, float)
     counted = judge.scale.with_controls(judge.policy.counted(progress.before.cells))
     events = (progress.cells.events * counted).sum()
     whose = "" if counted.all() else " in the cells that count"
@@ -90,13 +95,16 @@ def _events(progress: Progress) -> Gauge:
 
 
 def _completed(progress: Progress) -> Gauge:
-    outcomes, looks = progress.cells.n.sum(), np.array(progress.design.looks, float)
+    outcomes = progress.cells.n.sum()
+    looks = np.array(progress.design.looks, float)
     return Gauge(outcomes, f"{outcomes:,} outcomes", *progress.after_dropout(looks))
 
 
 def _enrolled(progress: Progress) -> Gauge:
-    plan, looks = progress.design.recruitment, np.array(progress.design.looks, float)
-    patients, shown = progress.randomised.sum(), looks.copy()
+    plan = progress.design.recruitment
+    looks = np.array(progress.design.looks, float)
+    patients = progress.randomised.sum()
+    shown = looks.copy()
     if plan.delay and patients == progress.cells.n.sum():  # those in follow-up have no rows
         waiting = plan.delay * schedule.ramp(plan.rate)[1].max() if plan.rate else math.inf
         shown[:-1] = (looks[:-1] - waiting - _SDS * math.sqrt(waiting)).clip(0)
@@ -104,7 +112,8 @@ def _enrolled(progress: Progress) -> Gauge:
 
 
 def _cell(progress: Progress) -> Gauge:
-    design, recruiting = progress.design, progress.recruiting
+    design = progress.design
+    recruiting = progress.recruiting
     sizes = np.minimum(schedule.cell_looks(design), schedule.caps(design))
     outcomes = (progress.cells.n * recruiting).sum()
     low, high = progress.after_dropout((sizes * recruiting).sum(axis=(1, 2)))
@@ -113,8 +122,10 @@ def _cell(progress: Progress) -> Gauge:
 
 def _follow_up(progress: Progress, unfinished: Unfinished) -> Gauge:
     """Of the looks at which somebody would surely have been followed for longer than anyone is."""
-    design, cells = progress.design, progress.cells
-    looks, longest = np.array(design.looks, float), float(unfinished.months.max())
+    design = progress.design
+    cells = progress.cells
+    looks = np.array(design.looks, float)
+    longest = float(unfinished.months.max())
     low = np.zeros(looks.size)
     if design.recruitment.rate and longest < (design.recruitment.max_follow_up or math.inf):
         hazard = cells.events.sum() / max(cells.exposure.sum(), 1e-9)
@@ -149,7 +160,9 @@ def _gauges(progress: Progress) -> list[Gauge]:
 
 def _is_full(progress: Progress) -> bool:
     """Whether the caps, or the decisions so far, may leave no room for another patient."""
-    design, scale, randomised = progress.design, progress.judge.scale, progress.randomised
+    design = progress.design
+    scale = progress.judge.scale
+    randomised = progress.randomised
     most = min(design.recruitment.max_total or math.inf, schedule.MOST_PATIENTS)
     caps = schedule.caps(design).clip(0, schedule.MOST_PATIENTS)
     has_room = progress.recruiting & (randomised < progress.after_dropout(caps)[0])
@@ -159,7 +172,9 @@ def _is_full(progress: Progress) -> bool:
 
 def _has_run_its_course(progress: Progress) -> bool:
     """Whether the data show why a final analysis might come before its planned size."""
-    design, plan, unfinished = progress.design, progress.design.recruitment, progress.unfinished
+    design = progress.design
+    plan = progress.design.recruitment
+    unfinished = progress.unfinished
     if progress.month is not None and progress.month >= schedule.last_month(design) - 1e-6:
         return True
     if unfinished is None or design.counting == "enrolled":
@@ -200,7 +215,8 @@ def _doubt(gauge: Gauge, look: int, may_be_short: bool) -> str:
 
 def warn_of_wrong_look(progress: Progress, look: int) -> None:
     """`look` is from 1."""
-    design, outcomes = progress.design, progress.cells.n.sum()
+    design = progress.design
+    outcomes = progress.cells.n.sum()
     if not design.looks:
         return
     if outcomes > (most := schedule.most_patients(design, spare=4)):

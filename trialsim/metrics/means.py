@@ -18,7 +18,8 @@ def in_blocks(chunks: Iterable[Replicates]) -> Iterator[Replicates]:
     for chunk in chunks:
         waiting.append(chunk)
         if (count := sum(len(part.replicate) for part in waiting)) >= BLOCK:
-            merged, whole = join(waiting), count - count % BLOCK
+            merged = join(waiting)
+            whole = count - count % BLOCK
             yield from (
                 take(merged, slice(start, start + BLOCK)) for start in range(0, whole, BLOCK)
             )
@@ -46,24 +47,30 @@ class Mean:
         self.proportion = False
 
     def add(self, values: np.ndarray, given: Bools | None = None) -> "Mean":
-        self.proportion, self.count = values.dtype == bool, self.count + len(values)
+        self.proportion = values.dtype == bool
+        self.count = self.count + len(values)
         values = np.ascontiguousarray(values, float).reshape(len(values), -1)
         count: Any = len(values)
         if given is not None:
             given = given.reshape(values.shape)
-            values, count = np.where(given, values, 0.0), given.sum(axis=0)
-        total, before = values.sum(axis=0), self.counted
+            values = np.where(given, values, 0.0)
+            count = given.sum(axis=0)
+        total = values.sum(axis=0)
+        before = self.counted
         gaps = values - total / np.maximum(count, 1)
         self.squares = self.squares + ((gaps if given is None else gaps * given) ** 2).sum(axis=0)
         gap = total / np.maximum(count, 1) - self.total / np.maximum(before, 1)
         self.squares += gap**2 * count * before / np.maximum(count + before, 1)
-        self.counted, self.total = before + count, self.total + total
+        self.counted = before + count
+        self.total = self.total + total
         return self
 
     @staticmethod
     def of_count(events: int, count: int) -> "Mean":
         mean = Mean()
-        mean.counted, mean.total, mean.proportion = count, np.array([events], float), True
+        mean.counted = count
+        mean.total = np.array([events], float)
+        mean.proportion = True
         return mean
 
     def result(self) -> tuple[Floats, Floats, Floats, Floats]:

@@ -27,19 +27,17 @@ class Measure(NamedTuple):
 
 
 def _claims(plan: Plan, trials: Replicates) -> dict[str, np.ndarray]:
-    truth, declared = plan.truth, trials.decision == EFFICACY
-    undefined, owed = np.full(len(declared), np.nan), truth.owed
-    false, found = (
-        (declared & ~truth.effective).any(axis=(1, 2)),
-        (declared & owed).any(axis=(1, 2)),
-    )
+    truth = plan.truth
+    declared = trials.decision == EFFICACY
+    undefined = np.full(len(declared), np.nan)
+    owed = truth.owed
+    false = (declared & ~truth.effective).any(axis=(1, 2))
+    found = (declared & owed).any(axis=(1, 2))
     if trials.populations:
         _, true, due = truth.of_populations(plan.judge.policy.membership(trials.decision))
         claimed = trials.populations.decision == EFFICACY
-        false, found = (
-            false | (claimed & ~true).any(axis=(1, 2)),
-            found | (claimed & due).any(axis=(1, 2)),
-        )
+        false = false | (claimed & ~true).any(axis=(1, 2))
+        found = found | (claimed & due).any(axis=(1, 2))
     metrics = {"false_positive_rate": false}
     for metric, within in (("power_arm", -1), ("power_subgroup", -2)) if truth.claims_cells else ():
         met = (declared & owed).any(axis=within) | ~owed.any(axis=within)
@@ -102,11 +100,10 @@ def _populations(design: Design, plan: Plan, trials: Replicates) -> Iterator[Mea
     """Over the trials in which a population has any subgroup left."""
     assert trials.populations and trials.populations.estimates is not None
     estimate = dict(zip(ESTIMATES, trials.populations.estimates.swapaxes(0, 1), strict=True))
-    truth, linear = (
-        plan.truth.of_populations(plan.judge.policy.membership(trials.decision))[0],
-        plan.judge.scale.linear,
-    )
-    error, left = linear(estimate["median"]) - linear(truth), ~np.isnan(truth)
+    truth = plan.truth.of_populations(plan.judge.policy.membership(trials.decision))[0]
+    linear = plan.judge.scale.linear
+    error = linear(estimate["median"]) - linear(truth)
+    left = ~np.isnan(truth)
     for metric, values, given in (
         ("bias", error, left),
         ("coverage", (estimate["lower"] <= truth) & (truth <= estimate["upper"]), left),
@@ -118,10 +115,8 @@ def _populations(design: Design, plan: Plan, trials: Replicates) -> Iterator[Mea
 
 def _estimation(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure]:
     assert trials.estimates is not None
-    estimate, truth = (
-        dict(zip(ESTIMATES, trials.estimates.swapaxes(0, 1), strict=True)),
-        plan.truth.effects,
-    )
+    estimate = dict(zip(ESTIMATES, trials.estimates.swapaxes(0, 1), strict=True))
+    truth = plan.truth.effects
     linear = plan.judge.scale.linear
     error = linear(estimate["median"]) - linear(truth)
     for metric, values in {
@@ -139,7 +134,8 @@ def _estimation(design: Design, plan: Plan, trials: Replicates) -> Iterator[Meas
 
 def measures(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure]:
     """In the order of summary.csv."""
-    arms, subgroups = design.arms, design.subgroups
+    arms = design.arms
+    subgroups = design.subgroups
     yield from (Measure(*entry) for entry in headline(plan, trials).items())
     tallies = {
         "sample_size": trials.randomised,

@@ -24,7 +24,9 @@ def _count(tally: Counter[Any], values: np.ndarray) -> None:
 
 class Tallies:
     def __init__(self, design: Design, plan: Plan) -> None:
-        self.design, self.plan, self.count = design, plan, 0
+        self.design = design
+        self.plan = plan
+        self.count = 0
         self.sizes: Counter[float] = Counter()
         self.durations: Counter[float] = Counter()
         thresholds = [x for look in plan.judge.looks for x in (look.cells, look.populations)]

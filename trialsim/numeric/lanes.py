@@ -263,9 +263,12 @@ def log1p(x: Lanes) -> Lanes:
     """For x from -1/2 to 1, as 2 atanh(x / (2 + x))."""
     t = x / (2.0 + x)
     square = t * t
-    fourth, even, odd = square * square, spread(0.0), spread(0.0)
+    fourth = square * square
+    even = spread(0.0)
+    odd = spread(0.0)
     for n in (29, 25, 21, 17, 13, 9, 5, 1):
-        even, odd = even * fourth + 1 / n, odd * fourth + 1 / (n + 2)
+        even = even * fourth + 1 / n
+        odd = odd * fourth + 1 / (n + 2)
     return 2.0 * t * (even + odd * square)
 
 

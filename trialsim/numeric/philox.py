@@ -40,7 +40,10 @@ def uniforms(
     key: Key, position: int, cell: int, replicate: int, purpose: int
 ) -> tuple[float, float, float, float]:
     """Four independent uniforms, strictly between 0 and 1."""
-    a, b, c, d = np.uint64(position), np.uint64(cell), np.uint64(replicate), np.uint64(purpose)
+    a = np.uint64(position)
+    b = np.uint64(cell)
+    c = np.uint64(replicate)
+    d = np.uint64(purpose)
     first, second = key
     for _ in range(10):
         a, b, c, d = (

@@ -17,7 +17,8 @@ CODE_SDS = 3.5
 
 def _is_heap(values: Floats, code: float) -> bool:
     """Whether more rows have exactly this value than its neighbours and the rounding explain."""
-    count, others = (values == code).sum(), values[values != code]
+    count = (values == code).sum()
+    others = values[values != code]
     if count < 2 or others.size < 10:
         return False
     digits = next((d for d in range(7) if np.allclose(others, others.round(d), 0, 1e-9)), 7)

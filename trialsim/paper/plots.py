@@ -49,7 +49,8 @@ def _by_subgroup(
     axes: Axes, rows: pd.DataFrame, labels: Sequence[str], truth: Sequence[float]
 ) -> dict[str, Any]:
     """A line for each analyser, over bands whose darkness is the true effect."""
-    x, entries = np.arange(1, len(truth) + 1), {}
+    x = np.arange(1, len(truth) + 1)
+    entries = {}
     for position, effect in enumerate(truth, start=1):
         axes.axvspan(
             position - 0.5, position + 0.5, color=str(1 - 0.16 * max(effect, 0)), linewidth=0
@@ -109,9 +110,11 @@ def trial_accuracy(run: Results) -> Figure:
 
 @styled
 def networks(run: Results, labels: Sequence[str]) -> Figure:
-    design, colours = run.design, colormaps["Blues"]
+    design = run.design
+    colours = colormaps["Blues"]
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(design.subgroups)) / len(design.subgroups)
-    x, y = np.cos(angles), np.sin(angles)
+    x = np.cos(angles)
+    y = np.sin(angles)
     figure, grid = figures.panels(len(labels) * len(design.arms), len(design.arms), (2.9, 2.5), 0.9)
     for axes, (label, arm) in zip(grid, product(labels, design.arms), strict=True):
         pairs = _pairs(run, analyser=label, arm=arm)

@@ -72,7 +72,9 @@ def _acceptance(sampler: Results) -> dict[str, tuple[float, float]]:
 def _write_tables(
     folder: Path, runs: dict[str, Results], comparison: pd.DataFrame
 ) -> list[tuple[str, str]]:
-    simulation, trial, sampler = runs["simulation"], runs["trial"], runs["sampler"]
+    simulation = runs["simulation"]
+    trial = runs["trial"]
+    sampler = runs["sampler"]
     agreement = (
         f"`agrees` means within {AGREEMENT:g} standard errors of the difference (`mc_se`), "
         "allowing for rounding."
@@ -118,7 +120,8 @@ def _write_tables(
 
 
 def _write_figures(folder: Path, runs: dict[str, Results]) -> list[tuple[str, str]]:
-    simulation, trial = runs["simulation"], runs["trial"]
+    simulation = runs["simulation"]
+    trial = runs["trial"]
     priors = [label for label, spec in trial.design.analysers.items() if spec.model == "bharp"]
     made = {
         "figure1_coclustering": (

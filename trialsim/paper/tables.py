@@ -15,7 +15,8 @@ _TITLES = {
 
 
 def scenarios(simulation: Results) -> pd.DataFrame:
-    design, rows = simulation.design, []
+    design = simulation.design
+    rows = []
     for scenario in design.scenarios:
         means, sizes = (
             by_cell(v, design.arms, design.subgroups)[0]
@@ -39,7 +40,8 @@ def scenarios(simulation: Results) -> pd.DataFrame:
 
 
 def modes_of_q(simulation: Results) -> pd.DataFrame:
-    modes, rows = simulation.summary[simulation.summary.metric == "q_mode"], []
+    modes = simulation.summary[simulation.summary.metric == "q_mode"]
+    rows = []
     for label in ("BHARP-published", "BHARP", "BLAST"):
         for scenario, own in modes[modes.analyser == label].groupby("scenario"):
             shares = {f"q = {q}": share for q, share in enumerate(own.value[:4], start=1)}
@@ -67,7 +69,8 @@ def trial_means(trial: Results) -> pd.DataFrame:
 
 
 def trial_results(trial: Results) -> pd.DataFrame:
-    summary, rows = trial.summary[trial.summary.subgroup == ""], []
+    summary = trial.summary[trial.summary.subgroup == ""]
+    rows = []
     for metric, arm in printed.TRIAL_ROWS:
         own = summary[(summary.metric == metric) & (summary.arm == arm)]
         values = own.value.round(0 if arm else 3)

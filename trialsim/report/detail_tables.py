@@ -61,7 +61,8 @@ class Details:
     """One scenario's part of the summary."""
 
     def __init__(self, design: Design, scenario: Scenario, summary: pd.DataFrame) -> None:
-        self.design, self.scenario = design, scenario
+        self.design = design
+        self.scenario = scenario
         rows = summary[summary.scenario == scenario.name]
         keys = rows[["analyser", "metric", "arm", "subgroup", "level"]].itertuples(
             index=False, name=None
@@ -75,7 +76,8 @@ class Details:
 
     def _by_cell(self, caption: str, columns: Sequence[str], entries: Any) -> Iterator[Table]:
         """A row for each treated cell, with at most four analysers side by side."""
-        design, labels = self.design, list(self.design.analysers)
+        design = self.design
+        labels = list(self.design.analysers)
         effects = [
             effect for row in design.outcome.truth(design, self.scenario).tolist() for effect in row
         ]
@@ -161,7 +163,8 @@ class Details:
         yield from self._by_cell(caption, ("Bias", "RMSE", "Cov."), entries)
 
     def populations(self) -> Iterator[Table]:
-        design, rows = self.design, []
+        design = self.design
+        rows = []
         for label, arm, title in product(design.analysers, design.treated, design.populations):
             truth, claimed, bias, coverage = (
                 self.get(label, metric, arm, "", title)
@@ -194,7 +197,8 @@ class Details:
         design = self.design
         if self.scenario.cell_sizes is not None or not design.looks[1:]:
             return
-        rows, looks = [], range(1, len(design.looks) + 1)
+        rows = []
+        looks = range(1, len(design.looks) + 1)
         for label in design.analysers:
             every, claims, futile = (
                 np.array([self.get(label, metric, level=look) for look in looks])

@@ -14,7 +14,9 @@ from trialsim.report.examples import Example
 from trialsim.report.figures import DECISION_STYLES, short, styled
 from trialsim.spec.design import Design
 
-_MOST_ARMS, _MOST_TOGETHER, _MOST_ROWS = 3, 6, 10
+_MOST_ARMS = 3
+_MOST_TOGETHER = 6
+_MOST_ROWS = 10
 
 
 class _Row(NamedTuple):
@@ -25,7 +27,8 @@ class _Row(NamedTuple):
 
 def _rows(design: Design) -> list[_Row]:
     """One for each of the first arms; or with many subgroups, for each of the first cells."""
-    size, arms = len(design.subgroups), design.treated
+    size = len(design.subgroups)
+    arms = design.treated
     names = [short(arm, 24) if arms[1:] else "" for arm in arms]
     if size <= _MOST_TOGETHER:
         return [_Row(name, arm, range(size)) for arm, name in enumerate(names[:_MOST_ARMS])]
@@ -67,7 +70,8 @@ def _endings(trials: Sequence[Example], rows: list[_Row]) -> dict[str, Any]:
 @styled
 def examples(design: Design, trials: Sequence[Example]) -> Figure:
     """A column for each trial."""
-    rows, looks = _rows(design), max(max(trial.looks) for trial in trials)
+    rows = _rows(design)
+    looks = max(max(trial.looks) for trial in trials)
     size = 6.8 / len(trials), 2.1 if len(rows) <= _MOST_ARMS else 0.85
     figure, grid = figures.panels(
         len(rows) * len(trials), len(trials), size, sharey=True, sharex=True
@@ -89,7 +93,8 @@ def examples(design: Design, trials: Sequence[Example]) -> Figure:
     figure.supylabel(design.outcome.effect_name(design), size=9)
     if design.outcome.scale(design).ratio:
         ends = [x.estimates[:, [2, 6], row.arm][..., row.subgroups] for x in trials for row in rows]
-        low, high = min(x.min() for x in ends), max(x.max() for x in ends)
+        low = min(x.min() for x in ends)
+        high = max(x.max() for x in ends)
         figures.ratio_axis(grid[0], low, high, "y")
     if any(map(design.decides, design.analysers)):
         entries |= _endings(trials, rows)

@@ -38,10 +38,8 @@ def _replay(results: Results, label: str, scenario: Scenario, replicate: int) ->
     design = results.design
     plan = make_plan(design, scenario, label)
     model = Builder(design.analysers[label], None, design.subgroups).build()
-    moments, end = (
-        history(plan, model, replicate),
-        run_trials(plan, model, np.array([replicate]), False),
-    )
+    moments = history(plan, model, replicate)
+    end = run_trials(plan, model, np.array([replicate]), False)
     stored = results.replicates(scenario.name, label, first=replicate)
     stored = stored[(stored.replicate == replicate) & stored.subgroup.notna()]
     words = stored.decision.dropna().tolist()

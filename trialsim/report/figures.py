@@ -96,7 +96,8 @@ def legend(figure: Figure, entries: dict[str, Any], columns: int = 4) -> None:
 
 def ratio_axis(axes: Axes, low: float, high: float, which: str = "x") -> None:
     """Logarithmic, with plain numbers. It takes in 1, and stops short of absurd ratios."""
-    low, high = min(max(low, 1e-4), 1.0) / 1.3, max(min(high, 1e4), 1.0) * 1.3
+    low = min(max(low, 1e-4), 1.0) / 1.3
+    high = max(min(high, 1e4), 1.0) * 1.3
     steps = (1, 1.5, 2, 3, 5, 7) if high / low < 8 else (1, 2, 5) if high / low < 150 else (1,)
     ticks = [
         x for power in range(-4, 5) for step in steps if low <= (x := step * 10.0**power) <= high
@@ -112,7 +113,8 @@ def ratio_axis(axes: Axes, low: float, high: float, which: str = "x") -> None:
 def heat_map(axes: Axes, matrix: np.ndarray, names: Sequence[str]) -> Any:
     """Of probabilities, with the numbers written in where they fit."""
     image = axes.imshow(matrix, cmap="Blues", vmin=0, vmax=1)
-    labels, step = [short(name, 18) for name in names], -(-len(names) // 25)
+    labels = [short(name, 18) for name in names]
+    step = -(-len(names) // 25)
     upright = max(map(len, labels)) <= 2
     axes.set_xticks(
         range(0, len(names), step),

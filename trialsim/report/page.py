@@ -42,7 +42,8 @@ def _extremes(design: Design, overall: pd.DataFrame) -> pd.DataFrame:
         lowest = metric.startswith("power")
         for label, rows in overall[overall.metric == metric].groupby("analyser"):
             row = rows.sort_values("value", ascending=lowest, kind="stable").iloc[0]
-            title, text = tables.titles(design)[metric], tables.with_interval(row, "\n")
+            title = tables.titles(design)[metric]
+            text = tables.with_interval(row, "\n")
             if design.scenarios[1:]:
                 title += ", lowest" if lowest else ", highest"
                 text += f"\n‘{row.scenario}’" * (text != tables.UNDEFINED)
@@ -76,13 +77,13 @@ def _pictures(
 
 
 def _context(results: Results) -> dict[str, Any]:
-    design, summary, comparison = results.design, results.summary, results.comparison
+    design = results.design
+    summary = results.summary
+    comparison = results.comparison
     if "sample_size_quantile" not in set(summary.metric):  # stored with fewer metrics
         summary = summarise_folder(design, results.folder, results.manifest)
-    overall, metrics = (
-        tables.for_display(overall_rows(design, summary, manifest.revision(results.manifest))),
-        tables.shown_metrics(design),
-    )
+    overall = tables.for_display(overall_rows(design, summary, manifest.revision(results.manifest)))
+    metrics = tables.shown_metrics(design)
     detailed = design.scenarios[: max(1, len(design.scenarios) * MOST_DETAIL_ROWS // len(summary))]
     details = [detail_tables.Details(design, scenario, summary) for scenario in detailed]
     words = [word for name in results.manifest["plugins"] for word in ("--plugin", name)]

@@ -30,7 +30,8 @@ _COUNTS = {
 @styled
 def timeline(design: Design) -> Figure:
     """The arms as lanes along what the looks count, crossed by the looks."""
-    arms, looks = design.arms, schedule.totals(design)
+    arms = design.arms
+    looks = schedule.totals(design)
     last = looks[-1]
     figure = Figure((7.4, 1.25 + 0.34 * len(arms)), layout="constrained")
     axes = figure.subplots()

@@ -59,7 +59,8 @@ def sweep(design: Design, table: pd.DataFrame, settings: list[str]) -> Figure:
     Analysers differ in colour, and combinations of any other settings in the style of line.
     """
     table = for_display(table)
-    table, along = table[(table.versus == "") & table.value.notna()], settings[0]
+    table = table[(table.versus == "") & table.value.notna()]
+    along = settings[0]
     power = "power_any" if design.populations else "power_subgroup"
     metrics = [
         m
@@ -71,8 +72,10 @@ def sweep(design: Design, table: pd.DataFrame, settings: list[str]) -> Figure:
         lambda row: ", ".join(f"{short(k, 22)} = {short(x, 14)}" for k, x in row.items()), axis=1
     )
     table = table.assign(others=others if settings[1:] else "")
-    combinations, shown = list(table.others.unique()), names[:MOST_SCENARIOS]
-    numeric, entries = pd.api.types.is_numeric_dtype(table[along]), {}
+    combinations = list(table.others.unique())
+    shown = names[:MOST_SCENARIOS]
+    numeric = pd.api.types.is_numeric_dtype(table[along])
+    entries = {}
     figure, grid = figures.panels(
         len(metrics) * len(shown), len(shown), (2.6, 1.8), sharex=True, sharey="row"
     )

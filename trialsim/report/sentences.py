@@ -42,7 +42,8 @@ def _span(values: pd.Series, digits: int = 0) -> str:
 
 def _by_scenario(rows: pd.DataFrame) -> str:
     if len(rows) > _MOST_NAMED:
-        low, high = rows.loc[rows.value.idxmin()], rows.loc[rows.value.idxmax()]
+        low = rows.loc[rows.value.idxmin()]
+        high = rows.loc[rows.value.idxmax()]
         least = f"in {low.value:.0%} of trials (‘{low.scenario}’)"
         return f"{least} to {high.value:.0%} (‘{high.scenario}’)"
     return series(
@@ -147,10 +148,12 @@ def against_fixed(design: Design, comparison: pd.DataFrame) -> list[str]:
     """In the scenario where the two designs differ most in whom their claims cover."""
     values = comparison.set_index(["analyser", "scenario", "metric"]).value.unstack()
     label = comparison.analyser.iloc[0]
-    ours, plain = values.loc[label], values.loc[FIXED]
+    ours = values.loc[label]
+    plain = values.loc[FIXED]
     covered = ["covered_benefit", "covered_no_benefit"]
     name = (ours[covered] - plain[covered]).abs().sum(axis=1).idxmax()
-    ours, plain = ours.loc[name], plain.loc[name]
+    ours = ours.loc[name]
+    plain = plain.loc[name]
     months = (
         f" and {ours.duration:.0f} months against {plain.duration:.0f}"
         if "duration" in ours
@@ -185,7 +188,9 @@ def _confirmed(record: Calibrated, label: str) -> str:
 
 def calibration(design: Design, manifest: manifests.Manifest) -> tuple[dict[str, str], list[str]]:
     """What calibration showed, by analyser; and a caution for each of which it is not true."""
-    record, said, cautions = design.calibration, {}, []
+    record = design.calibration
+    said = {}
+    cautions = []
     if record is None:
         return {}, []
     target = f"one-sided false-positive rate of {percent(record.target)}"

@@ -15,7 +15,8 @@ _LINES = ("-", "--", "-.", ":")
 @styled
 def kaplan_meier(design: Design, curves: pd.DataFrame) -> Figure:
     """`curves` is `Analysis.survival`."""
-    arms, last = design.arms, max(curves.month.max(), 1e-9)
+    arms = design.arms
+    last = max(curves.month.max(), 1e-9)
     figure, grid = figures.panels(
         len(design.subgroups),
         2 if len(design.subgroups) == 4 else 3,

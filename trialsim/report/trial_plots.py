@@ -23,7 +23,8 @@ def _rows(design: Design, cells: pd.DataFrame, populations: pd.DataFrame) -> pd.
     heading, *texts = (" v ".join(row) for row in zip(*([k, *x] for k, x in columns), strict=True))
     parts = [cells.assign(text=texts)]
     if len(populations):
-        names, sizes = "[" + populations.population + "]", populations.n.map("n = {}".format)
+        names = "[" + populations.population + "]"
+        sizes = populations.n.map("n = {}".format)
         if design.control:
             sizes += populations.n_control.map(" v {}".format)
         parts.append(populations.assign(subgroup=names, text=sizes))
@@ -142,7 +143,8 @@ def trace(design: Design, cells: pd.DataFrame, populations: pd.DataFrame, title:
 @styled
 def coclustering(design: Design, pairs: pd.DataFrame) -> Figure:
     """`pairs` is `Analysis.coclustering()`."""
-    groups, size = pairs.groupby(["analyser", "arm"], sort=False), len(design.subgroups)
+    groups = pairs.groupby(["analyser", "arm"], sort=False)
+    size = len(design.subgroups)
     side = min(2.4 + 0.14 * size, 6)
     figure, grid = figures.panels(
         len(groups),

@@ -79,7 +79,8 @@ def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> p
         codes = codes if isinstance(codes, pa.Array) else pa.array(flat(np.int32(codes)))
         return pa.DictionaryArray.from_arrays(codes, list(choices))
 
-    no_rules, words = not design.decides(label), DECISIONS[: 4 + bool(design.populations)]
+    no_rules = not design.decides(label)
+    words = DECISIONS[: 4 + bool(design.populations)]
     columns = {
         "scenario": names(0, [scenario]),
         "analyser": names(0, [label]),
@@ -96,9 +97,11 @@ def to_table(design: Design, scenario: str, label: str, trials: Replicates) -> p
     columns |= {
         name: column(modes[:, i, :, None], trials.modes is None) for i, name in enumerate(_MODES)
     }
-    pairs, lengths = np.empty(0, np.float32), np.zeros(shape, np.int32)
+    pairs = np.empty(0, np.float32)
+    lengths = np.zeros(shape, np.int32)
     if trials.coclustering is not None:
-        pairs, lengths[:, treated] = trials.coclustering.ravel(), size
+        pairs = trials.coclustering.ravel()
+        lengths[:, treated] = size
     offsets = np.append(0, lengths.cumsum()).astype(np.int32)
     columns["coclustering"] = pa.ListArray.from_arrays(offsets, pairs)
     for name in _BY_TRIAL:
@@ -124,7 +127,8 @@ def _with_populations(design: Design, cells: pa.Table, claims: Claims) -> pa.Tab
     rows = cells.select(
         [*_UNIT, "arm", *_BY_TRIAL, *(x for x in _FLAGS if x in cells.column_names)]
     )
-    rows, words = rows.take(firsts.ravel()), cells["decision"].chunk(0)
+    rows = rows.take(firsts.ravel())
+    words = cells["decision"].chunk(0)
     undecided = np.full(claims.decision.size, words.null_count == len(words))
     codes = pa.array(claims.decision.ravel().astype(np.int32), mask=undecided)
     columns = {
@@ -168,7 +172,8 @@ def _claims(design: Design, table: pa.Table) -> Claims:
 
 
 def from_table(design: Design, table: pa.Table) -> Replicates:
-    shape, claims = (-1, len(design.arms), len(design.subgroups)), None
+    shape = (-1, len(design.arms), len(design.subgroups))
+    claims = None
     treated = [design.arms.index(arm) for arm in design.treated]
     if design.populations:
         claims = _claims(design, table.filter(table["population"].is_valid()))

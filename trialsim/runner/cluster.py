@@ -19,7 +19,8 @@ from trialsim.runner.tasks import Task
 from trialsim.support import source
 
 CONNECT_SECONDS = 5
-POLL_SECONDS, REMIND_SECONDS = 1.0, 300.0
+POLL_SECONDS = 1.0
+REMIND_SECONDS = 300.0
 _NO_WORKERS = (
     "The Dask scheduler has no workers. Waiting: the work goes on as soon as one joins. Or press "
     "Ctrl-C and repeat the command later, and it will resume where it stopped."
@@ -70,7 +71,8 @@ def _mismatches(client: Any) -> list[str]:
             for who, machines in others.items():
                 for machine in machines:
                     if (theirs := str(machine["packages"][package]).split(".")[:parts]) != ours:
-                        here, there = ".".join(ours), ".".join(theirs)
+                        here = ".".join(ours)
+                        there = ".".join(theirs)
                         found.append(f"{package} is {here} here and {there} on {who}")
     return list(dict.fromkeys(found))
 
@@ -126,7 +128,8 @@ class _Cluster:
         import cloudpickle
         from distributed import as_completed
 
-        waiting, call = iter(tasks), _remote_call()
+        waiting = iter(tasks)
+        call = _remote_call()
         running = as_completed(loop=self.client.loop)
 
         def top_up() -> None:

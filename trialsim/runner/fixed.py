@@ -56,7 +56,8 @@ def _only_look(design: Design) -> list[Any]:
     """The final look, or the caps if they come first."""
     if not design.looks:
         return []
-    plan, caps = design.recruitment, schedule.caps(design)
+    plan = design.recruitment
+    caps = schedule.caps(design)
     if design.counting == "months":
         return [schedule.last_month(design)]
     if design.counting != "cell":
@@ -70,7 +71,8 @@ def fixed_design(design: Design, level: float) -> Design:
     """All comers, up to the same largest size, and one stratified analysis with no borrowing."""
     if not 0 < level < 0.5:
         raise InputError(f"the fixed design's one-sided level must be from 0 to 0.5, not {level}")
-    data, title = design.to_dict(), "all comers"
+    data = design.to_dict()
+    title = "all comers"
     while title in (*design.subgroups, design.events_in):
         title += "'"
     populations = {title: _all_comers(design, level)}
@@ -94,7 +96,8 @@ def _rows(
     design: Design, folder: Path, scenario: Scenario, label: str, truth: Truth
 ) -> Iterator[dict[str, Any]]:
     """`truth` says who benefits. Shares are of all future patients, averaged over the arms."""
-    plan, means = make_plan(design, scenario, label), defaultdict[str, Mean](Mean)
+    plan = make_plan(design, scenario, label)
+    means = defaultdict[str, Mean](Mean)
     tables = Shelf.of(folder, scenario.name, label).tables(design.replicates)
     for trials in in_blocks(from_table(design, table) for table in tables):
         found = {key: x for key, x in headline(plan, trials).items() if key in _COMPARED}

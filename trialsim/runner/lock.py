@@ -10,7 +10,8 @@ import filelock
 
 from trialsim.errors import InputError
 
-LOCK, MARKER = ".trialsim.lock", ".trialsim.running"
+LOCK = ".trialsim.lock"
+MARKER = ".trialsim.running"
 
 
 def _has_locks(folder: Path) -> bool:

@@ -91,7 +91,8 @@ class Pool:
     def collect(self, function: Callable[[Task], Arrays], work: Work, doing: str) -> list[Arrays]:
         """Each unit's arrays, in the order of its replicates. No estimates are made."""
         parts: dict[int, dict[int, Arrays]] = {unit.serial: {} for unit, _ in work}
-        what, wanted = function.__name__, []
+        what = function.__name__
+        wanted = []
         for task in self._tasks(work, False):
             if self.journal and (kept := self.journal.get(task, what)):
                 parts[task.unit.serial][task.replicates[0]] = kept

@@ -22,7 +22,9 @@ from trialsim.runner import chunks, manifest
 from trialsim.runner.lock import exclusive
 from trialsim.support import files
 
-SUMMARY, REPORT, REPLICATES = "summary.csv", "report.html", "replicates"
+SUMMARY = "summary.csv"
+REPORT = "report.html"
+REPLICATES = "replicates"
 COMPARISON = "fixed_comparison.csv"
 _UNIT = re.compile(r"[0-9a-f]{16}")
 _CHUNK = re.compile(r"(\d{10})-(\d{10})-([0-9a-f]{16})\.parquet")
@@ -61,7 +63,8 @@ class Shelf:
 
     def repair(self, count: int) -> list[range]:
         """Remove damaged chunks, and return the gaps among the first `count` replicates."""
-        gaps, reached = [], 1
+        gaps = []
+        reached = 1
         for span, path in self.chunks():
             if span.start > count:
                 break

@@ -47,9 +47,12 @@ class Unit:
         return make_plan(self.design, self.scenario, self.label, self.stream)
 
     def chunk_size(self) -> int:
-        design, size = self.design, len(self.design.subgroups)
-        plan, patients = self.plan, most_patients(design, self.scenario)
-        looks, queue = len(plan.judge.looks), 10 * plan.calendar.patients if plan.calendar else 0
+        design = self.design
+        size = len(self.design.subgroups)
+        plan = self.plan
+        patients = most_patients(design, self.scenario)
+        looks = len(plan.judge.looks)
+        queue = 10 * plan.calendar.patients if plan.calendar else 0
         seconds = looks * len(design.treated) * self.builder.seconds_per_arm(size) + 4e-8 * patients
         by_memory = _MOST_CHUNK_VALUES // (len(design.arms) * size * (size + looks + 20) + queue)
         return max(1, min(int(CHUNK_SECONDS / seconds), by_memory, MOST_CHUNK))
@@ -93,7 +96,8 @@ def split(
     unit: Unit, replicates: Replicated, workers: int, estimates: bool = True
 ) -> Iterator[Task]:
     """Tasks of nearly equal size, as many as keeps the workers evenly busy."""
-    total, identity = len(replicates), unit.identity()
+    total = len(replicates)
+    identity = unit.identity()
     pieces = -(-total // unit.chunk_size())
     pieces = min(-(-pieces // workers) * workers, total)
     for piece in range(pieces):

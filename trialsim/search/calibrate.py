@@ -21,7 +21,8 @@ from trialsim.spec.load import DesignLike
 from trialsim.support import files
 from trialsim.support.signatures import with_options_of
 
-USUAL, WORST = "scenarios and global null", "worst null too"
+USUAL = "scenarios and global null"
+WORST = "worst null too"
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,9 @@ def calibrate(
     shapes.check(design, shape)
     folder = settings.folder()
     problems = conclude.too_few(replicates, "false-positive rate", target)
-    chosen, table, changes = {}, [], []
+    chosen = {}
+    table = []
+    changes = []
     nulls: dict[str, Scenario] = {}
     missed: dict[str, list[str]] = {}
     with settings.pool(design) as pool:

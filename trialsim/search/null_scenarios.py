@@ -13,8 +13,11 @@ from trialsim.spec.design import Design, fault
 from trialsim.support.arrays import Floats
 
 GLOBAL_NULL = "global null"
-FUTILE, NULL, EFFECTIVE = -1, 0, 1
-_MOST_ROUNDS, _SETTLED = 30, 1e-5
+FUTILE = -1
+NULL = 0
+EFFECTIVE = 1
+_MOST_ROUNDS = 30
+_SETTLED = 1e-5
 _MOST_HARM, _LEAST_MARGIN = 4.0, 0.1  # a log ratio; and standard errors
 
 
@@ -61,7 +64,8 @@ def _balanced(
 
     None if no harm could, as when they have few events to lose.
     """
-    scale, edge = design.outcome.scale(design), boundary(design, label, pattern.population)
+    scale = design.outcome.scale(design)
+    edge = boundary(design, label, pattern.population)
     population = design.populations_for(label)[pattern.population]
     members = np.array([population.members(design.subgroups)])
     others = (np.reshape(pattern.states, edge.shape) != EFFECTIVE) & members
@@ -93,8 +97,11 @@ def _typical_error(design: Design, edge: Floats, null: Scenario) -> float:
 
 
 def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenario:
-    outcome, borrowed, rules = design.outcome, _borrowed(design), design.rules_for(label)
-    scale, edge = outcome.scale(design), boundary(design, label, pattern.population)
+    outcome = design.outcome
+    borrowed = _borrowed(design)
+    rules = design.rules_for(label)
+    scale = outcome.scale(design)
+    edge = boundary(design, label, pattern.population)
     while name in {entry.name for entry in design.scenarios}:
         name += " (made)"
 
@@ -106,10 +113,8 @@ def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenari
     if not design.scenarios:  # nothing has yet shown that this design can be simulated
         design.replace({"scenarios": [null.model_dump(mode="json", exclude_unset=True)]})
     error = _typical_error(design, edge, null)
-    efficacy, futility = (
-        scale.standardise(edge),
-        design.rule_values(rules, "x_F") if rules else None,
-    )
+    efficacy = scale.standardise(edge)
+    futility = design.rule_values(rules, "x_F") if rules else None
     gap = 0.0 if futility is None else np.maximum(efficacy - scale.standardise(futility[-1]), 0)
     states = np.reshape(pattern.states, edge.shape)
     offset = np.select(
@@ -130,7 +135,8 @@ def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenari
 
 def global_nulls(design: Design, label: str) -> dict[Pattern, Scenario]:
     """Every treated cell on each of the analyser's efficacy boundaries, in each null setting."""
-    spec, states = design.analysers[label], (NULL,) * len(design.treated) * len(design.subgroups)
+    spec = design.analysers[label]
+    states = (NULL,) * len(design.treated) * len(design.subgroups)
     own = label[:80] * any("x_E" in keys for keys in (spec.rules, *spec.populations.values()))
     edges: dict[bytes, str] = {boundary(design, label).tobytes(): ""}
     for title in design.claims(label):

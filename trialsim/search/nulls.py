@@ -31,7 +31,9 @@ WORST_NULL = "worst null found"
 CAVEAT = "The worst null found is the result of a search, not a proof that none is worse."
 _STREAM = "nulls"  # the random numbers that the search's candidates share
 _MARGINS = (1.0, 2.0, 3.5, 6.0)
-_NEIGHBOURS, _FINALISTS, _ROUNDS = 24, 4, 2
+_NEIGHBOURS = 24
+_FINALISTS = 4
+_ROUNDS = 2
 _TELLING = 20  # false positives that the leader must have before the ranking itself is trusted
 
 
@@ -40,7 +42,9 @@ def _grid(design: Design, label: str) -> Iterator[Pattern]:
 
     Then each population on its own boundary, while one of its subgroups, or half, benefit.
     """
-    arms, size, plain = len(design.treated), len(design.subgroups), Pattern(())
+    arms = len(design.treated)
+    size = len(design.subgroups)
+    plain = Pattern(())
     counts = sorted(
         {1, 2, size // 3, size // 2, 2 * size // 3, size - 1, size} & set(range(1, size + 1))
     )
@@ -65,10 +69,12 @@ def _neighbours(
     best: Pattern, shape: tuple[int, int], rng: np.random.Generator
 ) -> Iterator[Pattern]:
     """The same with another margin, or with one cell, arm or subgroup changed."""
-    states, margin = np.reshape(best.states, shape), best.margin or _MARGINS[1]
+    states = np.reshape(best.states, shape)
+    margin = best.margin or _MARGINS[1]
     yield from (best.with_states(states, margin * factor) for factor in (0.75, 1.3))
     for _ in range(_NEIGHBOURS):
-        arm, subgroup = rng.integers(shape[0]), rng.integers(shape[1])
+        arm = rng.integers(shape[0])
+        subgroup = rng.integers(shape[1])
         changed = states.copy()
         places: list[Any] = [(arm, subgroup), (arm, slice(None)), (slice(None), subgroup)]
         where = places[rng.choice(3, p=[0.4, 0.2, 0.4])]
@@ -122,13 +128,16 @@ def worst_null(
         return Case(scenario(design, label, pattern, name), ignore_futility, stream=_STREAM)
 
     def run(patterns: list[Pattern], span: range) -> list[Bools]:
-        cases, doing = list(map(case, patterns)), "searching null scenarios"
+        cases = list(map(case, patterns))
+        doing = "searching null scenarios"
         return [
             x[rates.FALSE_POSITIVE] for x in rates.simulate(pool, design, label, cases, span, doing)
         ]
 
-    few, rng = max(replicates // 12, min(replicates, 100)), np.random.default_rng(design.seed)
-    heats, race = [max(few >> halvings, min(few, 100)) for halvings in (3, 2, 1, 0)], _Race(run)
+    few = max(replicates // 12, min(replicates, 100))
+    rng = np.random.default_rng(design.seed)
+    heats = [max(few >> halvings, min(few, 100)) for halvings in (3, 2, 1, 0)]
+    race = _Race(run)
     plain = global_nulls(design, label)
     leaders = race.leaders([*plain, *_grid(design, label)], heats)
     for _ in range(_ROUNDS):

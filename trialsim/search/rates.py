@@ -18,7 +18,8 @@ from trialsim.runner.tasks import Task, Unit
 from trialsim.spec.design import Design, fault
 
 FALSE_POSITIVE = "false_positive_rate"
-DEFAULT_REPLICATES, MOST_REPLICATES = 10_000, 10_000_000
+DEFAULT_REPLICATES = 10_000
+MOST_REPLICATES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def check_request(design: Design, replicates: int, **shares: float | None) -> No
 
 
 def _without_futility(design: Design, label: str) -> Design:
-    entry, off = design.to_dict()["analysers"][label], dict.fromkeys(("x_F", "P_F", "PP_F"))
+    entry = design.to_dict()["analysers"][label]
+    off = dict.fromkeys(("x_F", "P_F", "PP_F"))
     entry["rules"] = entry.get("rules", {}) | off | {"order": None}
     for title in design.populations:
         entry.setdefault("populations", {}).setdefault(title, {}).update(off)

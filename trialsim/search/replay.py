@@ -62,9 +62,11 @@ class Replay:
         return self.memories[self.cases.index(case)]
 
     def _stale(self, memory: _Memory, count: int) -> Ints:
-        now, stale = self.thresholds[-1], memory.run[:count] < 0
+        now = self.thresholds[-1]
+        stale = memory.run[:count] < 0
         for run in np.unique(memory.run[:count][~stale]):
-            then, chosen = self.thresholds[run], np.flatnonzero(memory.run[:count] == run)
+            then = self.thresholds[run]
+            chosen = np.flatnonzero(memory.run[:count] == run)
             with np.errstate(invalid="ignore"):
                 moves = np.where(now == then, 0.0, now - then)
             moves = np.stack([-moves.min(axis=1), moves.max(axis=1)], axis=1)[
@@ -93,6 +95,7 @@ class Replay:
         found = self.pool.collect(_paths, work, f"{self.label}: {doing}")
         for memory, rows, new in zip(memories, stale, found, strict=True):
             if rows.size:
-                memory.false[rows], memory.leeway[rows] = new["false"], new["leeway"]
+                memory.false[rows] = new["false"]
+                memory.leeway[rows] = new["leeway"]
                 memory.run[rows] = len(self.thresholds) - 1
         return [float(memory.false[:count].mean()) for memory in memories]

@@ -50,7 +50,8 @@ def check(design: Design, shape: str) -> None:
 
 def shaped(design: Design, label: str, shape: str, critical: float) -> Thresholds:
     """A threshold of 1, which turns efficacy off, stays as it is."""
-    found, totals = {}, np.array(schedule.totals(design) or [1], float)[:, None, None]
+    found = {}
+    totals = np.array(schedule.totals(design) or [1], float)[:, None, None]
     for title, values in typed(design, label).items():
         if shape in ("keep", "final"):
             z = ndtri(np.where(values < 1, values, 0.5)) * critical / _reference(design, label)

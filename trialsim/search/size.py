@@ -96,7 +96,9 @@ class _Search:
     rows: dict[int, list[dict[str, Any]]] = field(default_factory=dict)
 
     def design_at(self, patients: int) -> Design:
-        design, pool, label = limits.resized(self.design, patients), self.pool, self.label
+        design = limits.resized(self.design, patients)
+        pool = self.pool
+        label = self.label
         if self.goal is None:
             return design
         if patients not in self.calibrations:
@@ -128,7 +130,8 @@ class _Search:
     def power(self, patients: int) -> float:
         """In the weakest scenario; 0 if the false-positive rate cannot be held."""
         if patients not in self.rows:
-            cases, doing = self.cases, f"{patients:,} {schedule.unit(self.design)}"
+            cases = self.cases
+            doing = f"{patients:,} {schedule.unit(self.design)}"
             found = rates.simulate(
                 self.pool,
                 self.design_at(patients),
@@ -158,7 +161,8 @@ class _Search:
         """
         cells = len(self.design.arms) * len(self.design.subgroups)
         stride = max(cells if schedule.unit(self.design) == "patients" else 1, round(found / 60))
-        patients, misses = (found - 1) // stride * stride, 0
+        patients = (found - 1) // stride * stride
+        misses = 0
         while patients >= least and misses < _TEETH:
             enough = self.power(patients) >= power
             found, misses = (patients, 0) if enough else (found, misses + 1)
@@ -296,7 +300,8 @@ def size(
 
 
 def _most(design: Design, max_size: int | None) -> int:
-    least, limit = limits.smallest(design), limits.largest(design)
+    least = limits.smallest(design)
+    limit = limits.largest(design)
     most = min(math.ceil(20 * schedule.size_of(design)), limit) if max_size is None else max_size
     if not least <= most <= limit:
         raise InputError(f"the largest size must be from {least} to {limit:,}, not {most}")
@@ -307,10 +312,12 @@ def _confirm(
     search: _Search, patients: int, found: int | None, power: float, problems: list[str]
 ) -> list[dict[str, Any]]:
     """One analyser at the chosen size, on fresh replicates. Adds to `problems`."""
-    label, design = search.label, search.design_at(patients)
+    label = search.label
+    design = search.design_at(patients)
     if search.goal:
         calibration = search.calibrations[patients]
-        cases, worst = thresholds.usual_cases(design, label, search.goal), search.worst_at(patients)
+        cases = thresholds.usual_cases(design, label, search.goal)
+        worst = search.worst_at(patients)
         stage = WORST if search.hold_worst and calibration.met else USUAL
         rows = confirm(search.pool, label, search.goal, calibration, cases, stage, worst)
         warn_of_unheld(label, search.goal, rows)

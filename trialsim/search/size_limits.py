@@ -34,7 +34,8 @@ def _scaled(value: Any, factor: float, rounded: Any) -> Any:
 
 def resized(design: Design, size: int) -> Design:
     """The looks, at the same fractions of another final one. The caps keep their proportion."""
-    factor, in_months = size / schedule.size_of(design), design.counting == "months"
+    factor = size / schedule.size_of(design)
+    in_months = design.counting == "months"
     nearest = (lambda x: round(x, 6)) if in_months else lambda x: max(int(x + 0.5 + 1e-9), 1)
     settings = {"looks": _scaled(design.looks, factor, nearest)}
     for key in ("max_per_cell", "max_total", *["max_months"] * in_months):
@@ -87,7 +88,8 @@ def weakest_cell(
     (found,) = pool.collect(
         _decisions, [(unit, range(1, min(count, 2000) + 1))], f"{label}: by cell"
     )
-    truth, decisions = unit.plan.truth, found["decision"]
+    truth = unit.plan.truth
+    decisions = found["decision"]
     if not truth.owed.any():
         return "", _LARGER
     # Only power_any gives credit for a population's claim.
@@ -97,7 +99,8 @@ def weakest_cell(
     best = chance.max(axis={"power_arm": 1, "power_subgroup": 0}.get(metric), keepdims=True)
     at = np.unravel_index(np.where(truth.owed & (chance == best), chance, 2).argmin(), chance.shape)
     own = decisions[:, int(at[0]), int(at[1])]
-    futile, missed = (own == FUTILITY).mean(), 1 - chance[at]
+    futile = (own == FUTILITY).mean()
+    missed = 1 - chance[at]
     covered = 0.0 if COVERED in finds else (own == COVERED).mean()
     said = (
         f"The cell '{design.treated[at[0]]}:{design.subgroups[at[1]]}' in '{scenario.name}' holds "

@@ -29,9 +29,11 @@ def solve(
     `surplus` rises with x at about this `slope`. Only values that `snap` returns are tried. A
     surplus from 0 to `near` is good enough to stop at.
     """
-    low, high = snap(limits[0]), snap(limits[1])
+    low = snap(limits[0])
+    high = snap(limits[1])
     short = enough = None  # the bracket, as (x, surplus)
-    x, boldness = snap(min(max(start, low), high)), 1.1
+    x = snap(min(max(start, low), high))
+    boldness = 1.1
     while True:
         value = surplus(x)
         if 0 <= value <= near or (value >= 0 and x == low):
@@ -47,6 +49,8 @@ def solve(
                 return enough[0], True
             x = inside[0]
             continue
-        step, previous = max(abs(value), 0.01) / slope * (1 if value < 0 else -1), x
+        step = max(abs(value), 0.01) / slope * (1 if value < 0 else -1)
+        previous = x
         while x == previous:
-            x, boldness = snap(min(max(x + boldness * step, low), high)), 2 * boldness
+            x = snap(min(max(x + boldness * step, low), high))
+            boldness = 2 * boldness

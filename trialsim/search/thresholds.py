@@ -94,7 +94,8 @@ def hold(
 
     Only the cases that have exceeded it are rerun at each step; the rest are checked at the end.
     """
-    memory, many = replay or Replay(pool, label, goal.replicates), goal.replicates
+    memory = replay or Replay(pool, label, goal.replicates)
+    many = goal.replicates
 
     def variant(critical: float) -> Design:
         return shapes.for_one(design, label, shapes.shaped(design, label, goal.shape, critical))

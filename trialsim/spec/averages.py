@@ -52,7 +52,8 @@ class Averages:
 
 def averages(design: Design, scenario: Scenario, populations: Mapping[str, Population]) -> Averages:
     """At the planned final look, with every subgroup open."""
-    outcome, scale = design.outcome, design.outcome.scale(design)
+    outcome = design.outcome
+    scale = design.outcome.scale(design)
     effects = scale.linear(outcome.truth(design, scenario))
     varies = scale.ratio and effects.max() > effects.min()
     nodes = np.linspace(effects.min(), effects.max(), _NODES if varies else 2)

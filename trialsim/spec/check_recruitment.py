@@ -59,7 +59,8 @@ def _check_allocation(design: Design) -> None:
 
 
 def _check_caps(design: Design) -> None:
-    plan, caps = design.recruitment, schedule.caps(design)
+    plan = design.recruitment
+    caps = schedule.caps(design)
     if (caps < 1).any() or (caps != caps.round()).any():
         raise Invalid("a cap must be a whole number, 1 or more", "max_per_cell")
     if plan.delay >= schedule.last_month(design):

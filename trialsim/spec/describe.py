@@ -76,7 +76,8 @@ def _end_of_follow_up(design: Design) -> str:
 
 
 def _caps(design: Design) -> list[str]:
-    plan, lines = design.recruitment, []
+    plan = design.recruitment
+    lines = []
     if plan.max_per_cell is not None:
         capped = list(plan.max_per_cell) if isinstance(plan.max_per_cell, dict) else design.arms
         lines.append(
@@ -196,7 +197,8 @@ def _mixture(design: Design, o: BharpOptions | BlastOptions) -> str:
 
 def _model(design: Design, spec: AnalyserSpec) -> str:
     """Priors are in their own units, and the crossover in the effect's: each says which."""
-    o, more = spec.options, ""
+    o = spec.options
+    more = ""
     if isinstance(o, BartOptions):
         return f"a sum of {o.trees} trees for each arm, with {o.draws:,} draws."
     if isinstance(o, IndOptions):
@@ -212,7 +214,8 @@ def _model(design: Design, spec: AnalyserSpec) -> str:
             f"{per_subgroup(o.weight, design.subgroups, 'weight')}"
         )
     elif isinstance(o, BharpOptions | BlastOptions):
-        (gap, meaning), text = delta(design, o), _mixture(design, o)
+        (gap, meaning) = delta(design, o)
+        text = _mixture(design, o)
         more = f" In the effect's own units, the crossover δ = {gap:.4g}{meaning}."
     else:
         return f"the plug-in '{spec.model}'" + (f" with {literal(o)}." if o else ".")

@@ -41,7 +41,8 @@ def _conditions(
 
     The condition is empty if the rule is never on. `look` counts from 1; None is all of them.
     """
-    notes, conditions = [], []
+    notes = []
+    conditions = []
 
     def said(key: str) -> str:
         values = design.rule_values(criteria, key)
@@ -107,7 +108,8 @@ def _population(design: Design, title: str, population: Population, look: int | 
 
 
 def _cells(design: Design, rules: Rules | None, look: int | None) -> list[str]:
-    lines, when = [], " at this look" * (look is not None)
+    lines = []
+    when = " at this look" * (look is not None)
     for rule, name, verb in (("F", "futility", "closes for"), ("E", "efficacy", "meets")):
         condition, notes = _conditions(design, rules, rule, look) if rules else ("", [])
         lacking = f"There is no {name} rule{' for single cells' * bool(design.populations)}{when}."
@@ -122,7 +124,8 @@ def _cells(design: Design, rules: Rules | None, look: int | None) -> list[str]:
 
 def rules_in_words(design: Design, label: str, look: int | None = None) -> list[str]:
     """One analyser's, at one look (from 1) or at all."""
-    rules, populations = design.rules_for(label), design.populations_for(label)
+    rules = design.rules_for(label)
+    populations = design.populations_for(label)
     lines = (
         _cells(design, rules, look)
         if design.decides(label)

@@ -42,8 +42,12 @@ from trialsim.spec.schedule import look_count, read_looks
 from trialsim.spec.sections import AnalyserSpec, Criteria, Population, Recruitment, Rules
 from trialsim.support.arrays import Floats
 
-MOST_ARMS, MOST_SUBGROUPS, MOST_POPULATIONS = 30, 100, 20
-MOST_SCENARIOS, MOST_ANALYSERS, MOST_REPLICATES = 200, 50, 1_000_000_000
+MOST_ARMS = 30
+MOST_SUBGROUPS = 100
+MOST_POPULATIONS = 20
+MOST_SCENARIOS = 200
+MOST_ANALYSERS = 50
+MOST_REPLICATES = 1_000_000_000
 
 
 def _cross(subgroups: Any) -> Any:

@@ -29,24 +29,28 @@ def load_design(design: DesignLike, *, scenarios: Sequence[str | Path] | None = 
     data: Any
     if isinstance(design, Design | Mapping):
         data = as_written(design) if isinstance(design, Design) else design
-        source, folder = Source("the design"), Path()
+        source = Source("the design")
+        folder = Path()
     else:
         path = Path(design)
-        (data, source), folder = _read_design(path), path.parent
+        (data, source) = _read_design(path)
+        folder = path.parent
     if not isinstance(data, Mapping):
         raise source.error((), "a design is 'key: value' lines; `trialsim init` writes examples")
     if "means" in data and "arms" not in data:
         raise source.error((), "this is a scenario, not a design; pass it with --scenario")
 
     data = dict(data)
-    control, arms = data.get("control"), data.get("arms")
+    control = data.get("control")
+    arms = data.get("arms")
     if str(control).lower() in ("null", "~") and not (
         isinstance(arms, list | tuple) and control in arms
     ):
         del data["control"]  # YAML's word for no value, since no arm has that name
     entries = data.get("scenarios") or []
     if scenarios:
-        entries, folder = scenarios, Path()
+        entries = scenarios
+        folder = Path()
         source.places = {
             at: place for at, place in source.places.items() if at[:1] != ("scenarios",)
         }

@@ -36,7 +36,8 @@ def accrual(design: Design, scenario: Scenario | None, look: int = -1) -> Accrua
     if design.counting == "cell":
         caps = np.minimum(caps, schedule.cell_looks(design)[look])
 
-    arrivals, patients = [0.0], [nobody]
+    arrivals = [0.0]
+    patients = [nobody]
     while (pace := _pace(design, scenario, patients[-1] < caps - 1e-6)).any():
         to_fill = ((caps - patients[-1])[pace > 0] / pace[pace > 0]).min()
         to_end = min((most - patients[-1].sum()) / pace.sum(), arriving - arrivals[-1])
@@ -64,7 +65,8 @@ def _month_of_events(
 
     if not is_reached(latest):
         return latest
-    low, high = 1e-6, min(latest, 1e12)
+    low = 1e-6
+    high = min(latest, 1e12)
     for _ in range(24):  # to within a few millionths
         middle = math.sqrt(low * high)
         low, high = (low, middle) if is_reached(middle) else (middle, high)

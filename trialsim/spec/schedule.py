@@ -16,7 +16,8 @@ from trialsim.support.arrays import Floats
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
 
-MOST_LOOKS, MOST_PATIENTS = 100, 10_000_000
+MOST_LOOKS = 100
+MOST_PATIENTS = 10_000_000
 UNITS = {"cell": "patients a cell", "months": "months", "events": "events"}
 
 
@@ -51,7 +52,8 @@ def look_count(design: Design) -> int:
 
 def cell_looks(design: Design) -> Floats:
     """Under `looks_by: cell`, by (look, arm, subgroup)."""
-    arms, subgroups = design.arms, design.subgroups
+    arms = design.arms
+    subgroups = design.subgroups
     return np.array(
         [by_cell(x, arms, subgroups, "looks", i) for i, x in enumerate(design.looks)], float
     )
@@ -147,12 +149,14 @@ def _with_margin(mean: float, variance: float, spare: float) -> float:
 
 def _beside_capped_arms(design: Design, spare: float) -> float:
     """The patients when only the treated cells have caps, and their controls stop with them."""
-    plan, scale = design.recruitment, design.outcome.scale(design)
+    plan = design.recruitment
+    scale = design.outcome.scale(design)
     ratio = np.array(by_name(plan.ratio or 1.0, design.arms, "arm"))[:, None]
     least = scale.treated(ratio)
     if plan.adaptive != "none":
         least = np.minimum(least, max(plan.floor, 0.01) * (least + scale.controls(ratio)))
-    treated, pace = scale.treated(caps(design)), scale.controls(ratio) / least
+    treated = scale.treated(caps(design))
+    pace = scale.controls(ratio) / least
     controls = (treated * pace).max(axis=0).sum()
     return treated.sum() + _with_margin(controls, controls * (1 + pace.max()), spare)
 

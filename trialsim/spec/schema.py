@@ -34,7 +34,8 @@ def json_schema(scenario: bool = False) -> dict[str, Any]:
     if scenario:
         return _standard(_DIALECT | _scenario_schema())
     schema = Design.model_json_schema()
-    fields, definitions = schema["properties"], schema["$defs"]
+    fields = schema["properties"]
+    definitions = schema["$defs"]
     fields["outcome"] = {"anyOf": [kind.model_json_schema() for kind in KINDS.values()]}
     definitions.pop("Outcome", None)
     definitions["Scenario"] = _scenario_schema()

@@ -162,7 +162,8 @@ class AnalyserSpec(Section):
         if not isinstance(entry, Mapping | None):
             raise Invalid(f"expected options such as {{model: bharp}} but found {shown(entry)}")
         options = dict(entry or {})
-        model, rules = name(options.pop("model", None) or label).lower(), options.pop("rules", None)
+        model = name(options.pop("model", None) or label).lower()
+        rules = options.pop("rules", None)
         own = options.pop("populations", None) if populations else None
         with within("rules"):
             overrides = _overrides(rules)

@@ -51,7 +51,8 @@ def read_bytes(path: Path, limit: int, name: str | None = None) -> bytes:
 def _unicode_encoding(content: bytes, name: str) -> str | None:
     """None if the text is in a legacy code page."""
     encoding = next((found for mark, found in _MARKS if content.startswith(mark)), None)
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    even = content[:400:2].count(0)
+    odd = content[1:400:2].count(0)
     if encoding is None and max(even, odd) > len(content[:400]) // 4 + 4 * min(even, odd):
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     binary = InputError(f"{name}: this is not a text file, or any other that trialsim reads")

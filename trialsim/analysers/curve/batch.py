@@ -9,7 +9,9 @@ from trialsim.analysers.curve.prior import FALLS, Lattice
 from trialsim.numeric.jit import inner
 from trialsim.support.arrays import Bools, Floats, Ints
 
-_LOST, _BEYOND, _BEYOND_SQUARED = 1e-5, 3e-5, 3e-4
+_LOST = 1e-5
+_BEYOND = 3e-5
+_BEYOND_SQUARED = 3e-4
 
 
 class Problems(NamedTuple):

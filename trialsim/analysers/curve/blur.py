@@ -49,9 +49,11 @@ def _stencil_start(i: int, count: int) -> int:
 @helper
 def _stencils(nodes: Floats, weights: Floats, count: int) -> Floats:
     """E l(s Z) for each Lagrange polynomial l: its even coefficients, times 1, 1, 3 and 15."""
-    stencils, whole = lanes.empty(count * 4 * WIDTH), np.empty(WIDTH + 1)
+    stencils = lanes.empty(count * 4 * WIDTH)
+    whole = np.empty(WIDTH + 1)
     for i in range(count):
-        first, inverse = _stencil_start(i, count), 1.0 / weights[i]
+        first = _stencil_start(i, count)
+        inverse = 1.0 / weights[i]
         whole[0] = 1.0  # the polynomial with a root at every node, highest power first
         for m in range(WIDTH):
             root = (nodes[first + m] - nodes[i]) * inverse
@@ -78,12 +80,17 @@ def _stencils(nodes: Floats, weights: Floats, count: int) -> Floats:
 @helper
 def prepare(grid: Floats, log_likelihood: Floats, reach: int) -> Blur:
     """`log_likelihood` is by (cell, node)."""
-    count, size, cut = grid.size, len(log_likelihood), _CUTS[reach]
-    blocks, floor = (size + WIDTH - 1) // WIDTH, math.exp(-0.5 * cut * cut)
-    nodes, weights = np.empty(count + WIDTH), node_weights(grid)
+    count = grid.size
+    size = len(log_likelihood)
+    cut = _CUTS[reach]
+    blocks = (size + WIDTH - 1) // WIDTH
+    floor = math.exp(-0.5 * cut * cut)
+    nodes = np.empty(count + WIDTH)
+    weights = node_weights(grid)
     for j in range(nodes.size):
         nodes[j] = grid[min(j, count - 1)]
-    curves, log_peak = lanes.empty(blocks * count * WIDTH).reshape(blocks, count, WIDTH), 0.0
+    curves = lanes.empty(blocks * count * WIDTH).reshape(blocks, count, WIDTH)
+    log_peak = 0.0
     for j in range(blocks * count):
         lanes.store(curves, j, lanes.spread(-1e3))
     for k in range(size):
@@ -93,24 +100,30 @@ def prepare(grid: Floats, log_likelihood: Floats, reach: int) -> Blur:
         for j in range(count):
             curves[k // WIDTH, j, k % WIDTH] = log_likelihood[k, j] - peak
         log_peak += peak
-    doubts, masses = lanes.zeros(curves.size), np.empty(blocks * WIDTH)
-    start, stop, least = count, 0, 1e-2 * floor
+    doubts = lanes.zeros(curves.size)
+    masses = np.empty(blocks * WIDTH)
+    start = count
+    stop = 0
+    least = 1e-2 * floor
     for block in range(blocks):
-        mass, first = lanes.spread(0.0), block * count
+        mass = lanes.spread(0.0)
+        first = block * count
         for j in range(count):
             # Far tails become exactly 0, so that products never reach the slow subnormal numbers.
             curve = lanes.maximum(lanes.exp(lanes.load(curves, first + j)) - least, 0.0)
             lanes.store(curves, first + j, curve)
             mass += curve * weights[j]
             if lanes.total(curve) > 0:
-                start, stop = min(start, j), max(stop, j + 1)
+                start = min(start, j)
+                stop = max(stop, j + 1)
         lanes.store(masses, block, mass)
         for j in range(4, count - 4):
             difference = lanes.spread(0.0)
             for m in range(9):
                 difference += _EIGHTH_DIFFERENCE[m] * lanes.load(curves, first + j - 4 + m)
             lanes.store(doubts, first + j, 7e-5 * lanes.copysign(difference, 1.0))
-    stencils, row = _stencils(nodes, weights, count), lanes.empty(count + WIDTH)
+    stencils = _stencils(nodes, weights, count)
+    row = lanes.empty(count + WIDTH)
     return Blur(
         count,
         nodes,
@@ -137,9 +150,11 @@ def make_row(
     The doubt is the share of `doubts` that applies.
     `band` is the span of the trapezoid rule's last row. It is moved up, and returned for the next.
     """
-    nodes, ratio = blur.nodes, sd / blur.weights[i]
+    nodes = blur.nodes
+    ratio = sd / blur.weights[i]
     if ratio < _RESOLVED:
-        x, stencils = ratio * ratio, blur.stencils
+        x = ratio * ratio
+        stencils = blur.stencils
         high = lanes.load(stencils, 4 * i + 2) + x * lanes.load(stencils, 4 * i + 3)
         low = lanes.load(stencils, 4 * i) + x * lanes.load(stencils, 4 * i + 1)
         lanes.store(blur.row, 0, low + x * x * high)
@@ -160,7 +175,9 @@ def make_row(
 @inner
 def gather(blur: Blur, block: int, first: int, length: int) -> Lanes:
     """G for eight cells, from the last row made."""
-    row, curves, at = blur.row, blur.curves, block * blur.size + first
+    row = blur.row
+    curves = blur.curves
+    at = block * blur.size + first
     a = b = c = d = lanes.spread(0.0)
     j = 0
     while j + 4 <= length:

@@ -57,7 +57,8 @@ def _blur(blur: b.Blur, sds: Floats, scales: Floats, blurred: Floats, usable: Fl
         cells = min(blurred.shape[2] - block * WIDTH, WIDTH)
         inverse = 1.0 / lanes.load(scales, block)
         for m in range(sds.size):
-            floor, band = blur.floor * b.ceiling(blur, block, sds[m]), (blur.start, blur.start)
+            floor = blur.floor * b.ceiling(blur, block, sds[m])
+            band = (blur.start, blur.start)
             for i in range(blur.size):
                 first, length, _, band = b.make_row(blur, i, sds[m], band)
                 g = b.gather(blur, block, first, length)
@@ -71,9 +72,11 @@ def _blur(blur: b.Blur, sds: Floats, scales: Floats, blurred: Floats, usable: Fl
 @helper
 def _blurred(blur: b.Blur, spread: Lattice, size: int) -> tuple[Floats, Floats, float]:
     """Also returns the logarithm of the product of the cells' scales."""
-    blocks, count = len(blur.curves), spread.sds.size
+    blocks = len(blur.curves)
+    count = spread.sds.size
     blurred = _table(((blur.size + WIDTH - 1) // WIDTH, count, size, WIDTH))
-    usable, scales = lanes.empty(blocks * count * blur.size * WIDTH), np.empty(blocks * WIDTH)
+    usable = lanes.empty(blocks * count * blur.size * WIDTH)
+    scales = np.empty(blocks * WIDTH)
     for block in range(blocks):
         lanes.store(scales, block, lanes.maximum(b.ceiling(blur, block, spread.sds[0]), 1e-300))
     _blur(blur, spread.sds, scales, blurred, usable)
@@ -96,9 +99,11 @@ def _products(blurred: Floats, first: int, size: int, weight: float, products: F
 @helper
 def _scores(blurred: Floats, weights: Floats, centres: Floats) -> Floats:
     mu_blocks, sds, size, _ = blurred.shape
-    by_mu, t_blocks = np.ascontiguousarray(centres.T), len(centres) // WIDTH
+    by_mu = np.ascontiguousarray(centres.T)
+    t_blocks = len(centres) // WIDTH
     scores = _table((t_blocks, 1 << size, WIDTH))
-    products, sums = lanes.empty(WIDTH << size), lanes.empty(WIDTH << size)
+    products = lanes.empty(WIDTH << size)
+    sums = lanes.empty(WIDTH << size)
     for block in range(mu_blocks):
         lanes.clear(sums)
         for m in range(sds):
@@ -142,8 +147,10 @@ def _weigh(
     blurred, usable, log_scale = _blurred(blur, spread, size)
     centres = _centres(blur, between)
     scores = _scores(blurred, np.exp(spread.log_weights), centres)
-    shares, posterior = np.empty(scores.shape), np.zeros(len(centres))
-    reach, finish = np.empty(WIDTH * rows[-1]), np.empty(WIDTH * rows[-1])
+    shares = np.empty(scores.shape)
+    posterior = np.zeros(len(centres))
+    reach = np.empty(WIDTH * rows[-1])
+    finish = np.empty(WIDTH * rows[-1])
     prior = np.zeros(len(centres))
     prior[: between.sds.size] = np.exp(between.log_weights)
     for t in range(len(scores)):
@@ -179,7 +186,8 @@ def _derivatives(scored: Scored, weights: Floats) -> Floats:
     """Of the log evidence in each entry of `blurred`."""
     mu_blocks, sds, size, _ = scored.blurred.shape
     derivatives = _table(scored.blurred.shape)
-    products, gains = lanes.empty(WIDTH << size), lanes.empty(WIDTH << size)
+    products = lanes.empty(WIDTH << size)
+    gains = lanes.empty(WIDTH << size)
     direct = lanes.zeros(WIDTH << size)
     for block in range(mu_blocks):
         for cluster in range(1, 1 << size):
@@ -196,7 +204,8 @@ def _derivatives(scored: Scored, weights: Floats) -> Floats:
             _products(scored.blurred, first, size - 1, weights[m], products)
             onward = direct  # each product's own gain, plus that of the products built from it
             for k in range(size - 1, -1, -1):
-                g, total = lanes.load(scored.blurred, first + k), lanes.spread(0.0)
+                g = lanes.load(scored.blurred, first + k)
+                total = lanes.spread(0.0)
                 for rest in range(1 << k):
                     gain = lanes.load(onward, rest | 1 << k)
                     total += gain * lanes.load(products, rest)
@@ -220,10 +229,12 @@ def _unblur(
             for i in range(blur.size):  # from lanes of nodes to lanes of cells
                 at = _entry(derivatives, i, m, block * WIDTH)
                 for lane in range(cells):
-                    entry, to = np.uint64(at + lane * WIDTH), np.uint64(2 * i * WIDTH + lane)
+                    entry = np.uint64(at + lane * WIDTH)
+                    to = np.uint64(2 * i * WIDTH + lane)
                     held[to] = derivatives.flat[entry]
                     held[to + np.uint64(WIDTH)] = scored.blurred.flat[entry]
-            band, here = (blur.start, blur.start), lanes.spread(0.0)
+            band = (blur.start, blur.start)
+            here = lanes.spread(0.0)
             for i in range(blur.size):
                 mass = lanes.load(held, 2 * i) * lanes.load(held, 2 * i + 1)
                 here += mass
@@ -233,7 +244,8 @@ def _unblur(
                     first, length, doubt, band = b.make_row(blur, i, sds[m], band)
                     b.scatter(blur, block, first, length, amount, cavity)
                     doubts += doubt * amount * lanes.load(blur.doubts, block * blur.size + i)
-        last, error = max(last, lanes.greatest(here)), max(error, lanes.greatest(doubts))
+        last = max(last, lanes.greatest(here))
+        error = max(error, lanes.greatest(doubts))
     return last, error
 
 
@@ -259,7 +271,8 @@ def integrate(prior: Prior, problems: Problems, solution: Solution, kept: Floats
     size = problems.outline.shape[1]
     rows = partitions.state_rows(size)
     for p in range(len(problems.nodes)):
-        count, reach = problems.counts[p], problems.reach[p]
+        count = problems.counts[p]
+        reach = problems.reach[p]
         spread, between = lattices(prior, problems.outline[p], problems.moments, reach)
         if between.sds.size << size > _MOST_TABLE:
             solution.log_evidence[p] = math.nan
@@ -268,7 +281,8 @@ def integrate(prior: Prior, problems: Problems, solution: Solution, kept: Floats
         scored = _weigh(blur, spread, between, problems.log_prior[p], rows, solution.clusters[p])
         solution.log_evidence[p] = math.log(scored.evidence) + scored.log_scale + blur.log_peak
         derivatives = _derivatives(scored, np.exp(spread.log_weights))
-        cavity, held = _table(blur.curves.shape), lanes.empty(2 * WIDTH * count)
+        cavity = _table(blur.curves.shape)
+        held = lanes.empty(2 * WIDTH * count)
         last, solution.doubt[p] = _unblur(blur, spread.sds, scored, derivatives, cavity, held)
         for k in range(size):
             for j in range(count):

@@ -52,7 +52,8 @@ def _spacing(anchors: Floats, closest: float, theta: float) -> float:
     blocks = anchors.shape[1] // WIDTH
     near = second = third = lanes.spread(0.0)
     for block in range(blocks):
-        gap, information = theta - lanes.load(anchors, block), lanes.load(anchors, blocks + block)
+        gap = theta - lanes.load(anchors, block)
+        information = lanes.load(anchors, blocks + block)
         fade = 1.0 / (1.0 + gap * gap * information * _HALO**-2)
         near += information * fade * fade
         closeness = information * fade * _HALO**-2  # 1 / distance², far away
@@ -69,11 +70,13 @@ def _anchors(outline: Floats, marks: Floats, priors: tuple[tuple[float, float], 
     for table in (outline, marks):
         for k in range(len(table)):
             if table[k, SPAN] < math.inf:
-                anchors[0, count], anchors[1, count] = table[k, CENTRE], table[k, SPAN] ** -2
+                anchors[0, count] = table[k, CENTRE]
+                anchors[1, count] = table[k, SPAN] ** -2
                 count += 1
     for centre, variance in priors:
         if variance < math.inf:
-            anchors[0, count], anchors[1, count] = centre, 1 / variance
+            anchors[0, count] = centre
+            anchors[1, count] = 1 / variance
             count += 1
     return anchors[:, : (count + WIDTH - 1) // WIDTH * WIDTH].copy()
 
@@ -84,7 +87,8 @@ def _walk(
 ) -> int:
     """Returns the number of nodes, or 0 if there would be too many."""
     step = scale * _spacing(anchors, closest, span[0])
-    theta, beyond = span[0] - step, 0
+    theta = span[0] - step
+    beyond = 0
     for count in range(1, nodes.size + 1):
         nodes[count - 1] = theta
         beyond += theta > span[1]
@@ -109,34 +113,33 @@ def lay_out(
         if is_clustered(prior):
             if between.sds.size == 0:
                 continue
-            narrowest, widest = (1.5 * between.sds[0]) ** 2, between.sds[-1] ** 2
+            narrowest = (1.5 * between.sds[0]) ** 2
+            widest = between.sds[-1] ** 2
         if not is_independent(prior):
             if spread.sds.size == 0:
                 continue
             widest += spread.sds[-1] ** 2
         low = high = prior.mean
         if own < math.inf:
-            low, high, widest = (
-                min(low, prior.own_mean),
-                max(high, prior.own_mean),
-                max(widest, own),
-            )
+            low = min(low, prior.own_mean)
+            high = max(high, prior.own_mean)
+            widest = max(widest, own)
         for k in range(outline.shape[1]):
             if outline[p, k, SPAN] < math.inf:
-                low, high = min(low, outline[p, k, CENTRE]), max(high, outline[p, k, CENTRE])
+                low = min(low, outline[p, k, CENTRE])
+                high = max(high, outline[p, k, CENTRE])
         margin = 5.5 * math.sqrt(widest)
         priors = (prior.mean, narrowest), (prior.own_mean, own)
-        anchors, scale = (
-            _anchors(outline[p], effort.marks[p], priors),
-            0.5 ** (0.5 * effort.level[p]),
-        )
+        anchors = _anchors(outline[p], effort.marks[p], priors)
+        scale = 0.5 ** (0.5 * effort.level[p])
         counts[p] = _walk(anchors, closest, scale, (low - margin, high + margin), nodes[p])
 
 
 @helper
 def node_weights(nodes: Floats) -> Floats:
     """The derivative of the nodes in their index, with a row of zeros after it for lanes."""
-    weights, last = np.zeros(nodes.size + WIDTH), nodes.size - 1
+    weights = np.zeros(nodes.size + WIDTH)
+    last = nodes.size - 1
     for j in range(4, last - 3):
         weights[j] = (
             (4 / 5) * (nodes[j + 1] - nodes[j - 1])

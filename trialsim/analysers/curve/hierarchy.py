@@ -32,7 +32,8 @@ def _slice(
     what multiplies the own prior's share, and the stencils' error; all on that same scale.
     Nodes that are negligible beside `known`, the logarithm of the evidence so far, are left out.
     """
-    blocks, log_scale = table.shape[1], 0.0
+    blocks = table.shape[1]
+    log_scale = 0.0
     for block in range(blocks):
         shared = lanes.load(table, _WEIGHT * blocks + block) * b.ceiling(blur, block, sd)
         most = shared + lanes.load(table, _OWN * blocks + block)
@@ -42,7 +43,8 @@ def _slice(
         lanes.store(table, _DOUBT * blocks + block, lanes.spread(0.0))
         log_scale += lanes.total(lanes.log(most))
     lanes.clear(cavity)
-    evidence, band = _LEAST_EVIDENCE, (blur.start, blur.start)
+    evidence = _LEAST_EVIDENCE
+    band = (blur.start, blur.start)
     least = math.exp(min(known - log_scale, 0.0)) * _NEGLIGIBLE
     for i in range(blur.size):
         if centres[i] <= least:
@@ -90,7 +92,8 @@ def _table(prior: Prior, blur: b.Blur, own: Floats) -> Floats:
 
 @helper
 def _one(prior: Prior, problems: Problems, solution: Solution, p: int) -> None:
-    count, reach = problems.counts[p], problems.reach[p]
+    count = problems.counts[p]
+    reach = problems.reach[p]
     blur = b.prepare(problems.nodes[p, :count], problems.log_likelihood[p], reach)
     spread, _ = lattices(prior, problems.outline[p], problems.moments, reach)
     centres = b.normal_weights(blur, prior.mean, prior.variance)
@@ -99,12 +102,12 @@ def _one(prior: Prior, problems: Problems, solution: Solution, p: int) -> None:
         if prior.weight.min() < 1
         else centres
     )
-    table, cavity = _table(prior, blur, own), lanes.empty(blur.curves.size)
-    cavities, extras = (
-        lanes.zeros(cavity.size).reshape(blur.curves.shape),
-        np.zeros(table[_ALONE:].shape),
-    )
-    log_evidence, last = -math.inf, 0.0
+    table = _table(prior, blur, own)
+    cavity = lanes.empty(blur.curves.size)
+    cavities = lanes.zeros(cavity.size).reshape(blur.curves.shape)
+    extras = np.zeros(table[_ALONE:].shape)
+    log_evidence = -math.inf
+    last = 0.0
     for m in range(spread.sds.size):
         sd = spread.sds[m]
         known = log_evidence - spread.log_weights[m] - 2 * problems.moments * math.log(1 + sd)
@@ -127,7 +130,8 @@ def _one(prior: Prior, problems: Problems, solution: Solution, p: int) -> None:
         solution.exchangeable[p, k] = max(
             1 - extras[0, block, lane] * table[_OWN, block, lane], 0.0
         )
-    solution.log_evidence[p], solution.doubt[p] = log_evidence + blur.log_peak, extras[1].max()
+    solution.log_evidence[p] = log_evidence + blur.log_peak
+    solution.doubt[p] = extras[1].max()
     normalise(solution, p, count)
     check_tail(problems, solution, p, spread, last)
 

@@ -12,8 +12,11 @@ from trialsim.numeric.jit import kernel
 def integrate(prior: Prior, problems: Problems, solution: Solution) -> None:
     """Each problem has one cell."""
     for p in range(len(problems.nodes)):
-        count, mass = problems.counts[p], solution.mass[p, 0]
-        weights, peak, total = node_weights(problems.nodes[p, :count]), -math.inf, 0.0
+        count = problems.counts[p]
+        mass = solution.mass[p, 0]
+        weights = node_weights(problems.nodes[p, :count])
+        peak = -math.inf
+        total = 0.0
         for j in range(count):
             gap = problems.nodes[p, j] - prior.mean
             mass[j] = problems.log_likelihood[p, 0, j] - 0.5 * gap * gap / prior.variance

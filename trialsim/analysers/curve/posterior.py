@@ -18,7 +18,8 @@ from trialsim.analysers.sums.ranking import ExactPartitions, Tables
 from trialsim.errors import AnalysisError
 from trialsim.support.arrays import Bools, Floats, Ints, apply, dense, put, take
 
-_MOST_TRACK_ERROR, _MOST_TRACK_LEVEL = 2e-4, 11
+_MOST_TRACK_ERROR = 2e-4
+_MOST_TRACK_LEVEL = 11
 _TRACK_VALUES = 4_000  # cells times nodes in one call for tracks, at the first level
 
 
@@ -57,7 +58,8 @@ def marginals(
 ) -> tuple[Marginals, Floats]:
     """Of masses by (cell, track, node). Also returns the estimated error over the tracks."""
     values, mass, cells = dense(values), dense(mass), len(mass)
-    moments, levels = moments_of(values, mass), (cells, len(QUANTILES) * full)
+    moments = moments_of(values, mass)
+    levels = (cells, len(QUANTILES) * full)
     found = s.Summary(np.empty(points.shape), np.empty(levels), np.empty(levels), np.zeros(cells))
     sizes = dense(np.broadcast_to(counts, mass.shape[:2]), np.int64)
     s.summarise(values, mass, sizes, dense(points), moments, found)
@@ -78,9 +80,11 @@ def _by_theta(
 def _by_tracks(
     curves: Curves, theta: Floats, mass: Floats, counts: Ints, points: Floats, full: bool
 ) -> Marginals:
-    found, pending = Marginals.blank(len(mass), points.shape[1], full), np.arange(len(mass))
+    found = Marginals.blank(len(mass), points.shape[1], full)
+    pending = np.arange(len(mass))
     for level in range(_MOST_TRACK_LEVEL + 1):
-        step, failed = max(_TRACK_VALUES // (theta.shape[1] << level), 1), []
+        step = max(_TRACK_VALUES // (theta.shape[1] << level), 1)
+        failed = []
         for start in range(0, pending.size, step):
             some = pending[start : start + step]
             values, shares = take(curves, some).tracks(theta[some], level)
@@ -95,10 +99,13 @@ def _by_tracks(
 
 def _effects(solved: Solved, points: Floats, full: bool) -> Marginals:
     """`points` are by (problem, cell, point)."""
-    problems, (count, size, _) = solved.problems, points.shape
+    problems = solved.problems
+    (count, size, _) = points.shape
     curves = regrouped(solved.curves, 2, (count * size,))
-    theta, counts = np.repeat(problems.nodes, size, axis=0), np.repeat(problems.counts, size)
-    mass, points = solved.solution.mass.reshape(theta.shape), points.reshape(count * size, -1)
+    theta = np.repeat(problems.nodes, size, axis=0)
+    counts = np.repeat(problems.counts, size)
+    mass = solved.solution.mass.reshape(theta.shape)
+    points = points.reshape(count * size, -1)
     found = (_by_tracks if curves.tracked else _by_theta)(curves, theta, mass, counts, points, full)
     found.moments[solved.solution.heavy.ravel(), 1] = np.inf
     return found
@@ -150,12 +157,14 @@ def fit(prior: Prior, data: Curves, query: Query, log_prior: Floats | None = Non
 
     with blaming(chosen * width // (arms * size)):
         for solved in solve(prior, take(regrouped(data, 3, (len(points), width)), chosen), priors):
-            index, solution = chosen[solved.index], solved.solution
+            index = chosen[solved.index]
+            solution = solved.solution
             cells = (index[:, None] * width + np.arange(width)).ravel()
             put(found, cells, _effects(solved, points[index], query.full))
             exchangeable[index] = solution.exchangeable
             if priors is not None:
-                counts[index], pairs[index] = solution.clusters, solution.coclustering
+                counts[index] = solution.clusters
+                pairs[index] = solution.coclustering
                 for i in range(index.size if query.partitions else 0):
                     tables = partial(cluster_tables, prior, take(solved.problems, [i]))
                     partitions[index[i]] = ExactPartitions(priors[solved.index[i]], tables)
@@ -172,10 +181,12 @@ def fit(prior: Prior, data: Curves, query: Query, log_prior: Floats | None = Non
 def dic(prior: Prior, data: Curves, log_prior: Floats) -> Floats:
     """By (row, arm): twice the mean deviance, -2 Σ log L(θ), less the deviance at θ's mean."""
     rows, arms, size = data.n.shape
-    scores, priors = np.empty(rows * arms), np.tile(log_prior, (rows * arms, 1))
+    scores = np.empty(rows * arms)
+    priors = np.tile(log_prior, (rows * arms, 1))
     with blaming(np.arange(rows * arms) // arms):
         for solved in solve(prior, regrouped(data, 3, (rows * arms, size)), priors):
-            problems, mass = solved.problems, solved.solution.mass.reshape(solved.curves.n.size, -1)
+            problems = solved.problems
+            mass = solved.solution.mass.reshape(solved.curves.n.size, -1)
             theta = moments_of(np.repeat(problems.nodes, size, axis=0), mass)[:, 0]
             at_mean = solved.curves.log_likelihood(theta.reshape(-1, size, 1))[..., 0]
             mean = moments_of(problems.log_likelihood.reshape(mass.shape), mass)[:, 0]

@@ -72,18 +72,24 @@ def _gamma_lattice(
     The SD is that of up to `terms` effects. Once it is beyond `scale`, the likelihood falls as its
     power `falling`. With `moments`, the tail must also hold the mean of s².
     """
-    shape, steepest = spread.shape, spread.shape + 0.5 * terms
-    step, log_mean = lattice_step(steepest), math.log(shape / spread.rate)
+    shape = spread.shape
+    steepest = spread.shape + 0.5 * terms
+    step = lattice_step(steepest)
+    log_mean = math.log(shape / spread.rate)
     heavy = shape + 0.5 * falling <= FINITE_VARIANCE_SHAPE
     x = lattice_top(steepest, spread.rate) - 0.5 * step - log_mean
     constant = log_gamma_peak(shape) + math.log(step)
     tail = -math.log(-math.expm1(-shape * step))  # all further weights, as a geometric series
-    sds, log_weights = np.empty(MOST_SDS), np.empty(MOST_SDS)
-    total, farthest = 0.0, max(scale, 1.0, math.exp(-0.5 * (x + log_mean))) * _FARTHEST
+    sds = np.empty(MOST_SDS)
+    log_weights = np.empty(MOST_SDS)
+    total = 0.0
+    farthest = max(scale, 1.0, math.exp(-0.5 * (x + log_mean))) * _FARTHEST
     farthest = farthest if falling or not heavy else farthest * 1e-3
     for count in range(1, MOST_SDS + 1):
-        sd, log_weight = math.exp(-0.5 * (x + log_mean)), constant + shape * (x - math.expm1(x))
-        sds[count - 1], log_weights[count - 1] = sd, log_weight
+        sd = math.exp(-0.5 * (x + log_mean))
+        log_weight = constant + shape * (x - math.expm1(x))
+        sds[count - 1] = sd
+        log_weights[count - 1] = log_weight
         matters = log_weight - falling * math.log(max(sd / scale, 1.0))
         total += math.exp(matters)
         squared = max(min(-x, 2 * math.log(sd / scale)), 0.0) if moments and not heavy else 0.0
@@ -99,11 +105,13 @@ def _half_normal_lattice(
     scale: float, terms: int, pull: float, finest: float, drop: float
 ) -> Lattice:
     """The midpoint rule in v, where s = a sinh v. The integrand is even in s, so 0 is no end."""
-    a, step = min(finest, scale), 0.62 * lattice_step(0.5 * terms + pull + 1.0)
+    a = min(finest, scale)
+    step = 0.62 * lattice_step(0.5 * terms + pull + 1.0)
     top = math.asinh(scale * math.sqrt(2 * drop + 3 * pull) / a)
     count = int(top / step + 1.5)
     count = count if count <= MOST_SDS else 0
-    sds, log_weights = np.empty(count), np.empty(count)
+    sds = np.empty(count)
+    log_weights = np.empty(count)
     for i in range(count):
         sds[i] = a * math.sinh((i + 0.5) * step)
         width = math.hypot(a, sds[i]) * step
@@ -118,14 +126,18 @@ def lattices(prior: Prior, outline: Floats, moments: bool, reach: int) -> tuple[
     terms = falling = tied = 0
     information = total = squares = scale = 0.0
     for k in range(len(outline)):
-        centre, width = outline[k, CENTRE] - prior.mean, outline[k, SPAN]
+        centre = outline[k, CENTRE] - prior.mean
+        width = outline[k, SPAN]
         if width < math.inf:
-            terms, information = terms + 1, information + width**-2
-            total, squares = total + centre, squares + centre * centre
+            terms = terms + 1
+            information = information + width**-2
+            total = total + centre
+            squares = squares + centre * centre
             scale = max(scale, abs(centre) + width)
         falling += outline[k, FALLS] > 0
         tied += outline[k, FALLS] > 0 and prior.weight[k] == 1
-    drop, moments = DROPS[reach], moments and falling < len(outline)
+    drop = DROPS[reach]
+    moments = moments and falling < len(outline)
     nothing = Lattice(np.empty(0), np.empty(0), True, False)
     if is_independent(prior):
         return nothing, nothing

@@ -45,7 +45,8 @@ def _fit(prior: Prior, data: Effects, query: Query, gamma: tuple[float, float]) 
     shape = rows, arms, size = data.n.shape
     seen = np.count_nonzero(data.n, axis=(1, 2))
     squares = (data.n * (data.estimate - prior.mean) ** 2).sum(axis=(1, 2))
-    shapes, rates = gamma[0] + 0.5 * data.df, gamma[1] + 0.5 * data.ss
+    shapes = gamma[0] + 0.5 * data.df
+    rates = gamma[1] + 0.5 * data.ss
     rules = list(map(_precisions, shapes, rates, seen, squares))
     lengths = np.array([rule[0].size for rule in rules])
     if (failed := (lengths == 0) | (lengths > _MOST_PRECISIONS)).any():
@@ -60,15 +61,21 @@ def _fit(prior: Prior, data: Effects, query: Query, gamma: tuple[float, float]) 
     with blaming(np.repeat(row, arms)):
         parts = list(solve(prior, curves))
 
-    tracks, width = lengths.max(), max(part.problems.nodes.shape[1] for part in parts)
+    tracks = lengths.max()
+    width = max(part.problems.nodes.shape[1] for part in parts)
     values, mass = np.zeros((2, *shape, tracks, width))
-    counts, heavy = np.full((*shape, tracks), 8), np.zeros(shape, bool)
-    evidence, exchangeable = np.zeros((rows, arms, tracks)), np.zeros((*shape, tracks))
+    counts = np.full((*shape, tracks), 8)
+    heavy = np.zeros(shape, bool)
+    evidence = np.zeros((rows, arms, tracks))
+    exchangeable = np.zeros((*shape, tracks))
     for part in parts:
         node, arm = np.divmod(part.index, arms)
-        at, used = (row[node], arm, slice(None), track[node]), slice(part.problems.nodes.shape[1])
-        values[*at, used], mass[*at, used] = part.problems.nodes[:, None], part.solution.mass
-        counts[at], exchangeable[at] = part.problems.counts[:, None], part.solution.exchangeable
+        at = (row[node], arm, slice(None), track[node])
+        used = slice(part.problems.nodes.shape[1])
+        values[*at, used] = part.problems.nodes[:, None]
+        mass[*at, used] = part.solution.mass
+        counts[at] = part.problems.counts[:, None]
+        exchangeable[at] = part.solution.exchangeable
         evidence[row[node], arm, track[node]] = part.solution.log_evidence
         np.logical_or.at(heavy, at[:2], part.solution.heavy)
     log_mass = np.full((rows, tracks), -np.inf)
@@ -88,7 +95,8 @@ def _fit(prior: Prior, data: Effects, query: Query, gamma: tuple[float, float]) 
 
 def fit(prior: Prior, data: Effects, query: Query, gamma: tuple[float, float]) -> Posterior:
     """`gamma` is the shape and rate of the outcome precision's prior."""
-    step, parts = max(_CELLS // data.n[0].size, 1), []
+    step = max(_CELLS // data.n[0].size, 1)
+    parts = []
     for start in range(0, len(data.n), step):
         with blaming(np.arange(start, start + step)):
             parts.append(_fit(prior, take(data, slice(start, start + step)), query, gamma))

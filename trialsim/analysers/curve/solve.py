@@ -19,7 +19,8 @@ from trialsim.numeric.lanes import WIDTH
 from trialsim.support.arrays import Floats, Ints, dense, put, take
 
 MOST_ERROR = 1.2e-4  # of a probability, as estimated; the estimates are on the cautious side
-_MOST_LEVEL, _CONFLICT_LEVEL = 12, 3
+_MOST_LEVEL = 12
+_CONFLICT_LEVEL = 3
 _MOST_VALUES = 400_000  # of cells times nodes in one call, so that they stay in the cache
 DEFEATED = (
     "numerical integration cannot reach its stated accuracy: the data are too far from the priors, "
@@ -62,7 +63,8 @@ def _in_conflict(problems: Problems, solution: Solution) -> np.ndarray:
 def _harder(effort: Effort, problems: Problems, solution: Solution) -> np.ndarray:
     """Raise the effort where it fell short, and return where that was."""
     count = len(problems.nodes)
-    error, place = np.empty(count), np.zeros(count, np.int64)
+    error = np.empty(count)
+    place = np.zeros(count, np.int64)
     roughness(solution.mass, problems.counts, error, place)
     short = solution.short | ~np.isfinite(solution.log_evidence + error)
     rough = (error > MOST_ERROR) | (solution.doubt > MOST_ERROR)
@@ -92,13 +94,16 @@ def _groups(counts: Ints, size: int) -> Iterator[tuple[Ints, int]]:
 def solve(prior: Prior, curves: Curves, log_prior: Floats | None = None) -> Iterator[Solved]:
     """The arrays of `curves` are by (problem, cell). An AnalysisError's row is the problem."""
     count, size = curves.n.shape
-    outline, moments = dense(curves.outline()), not curves.bounded
+    outline = dense(curves.outline())
+    moments = not curves.bounded
     log_prior = np.zeros((count, 0)) if log_prior is None else dense(log_prior)
-    effort, waiting = Effort.first(count), np.arange(count)
+    effort = Effort.first(count)
+    waiting = np.arange(count)
     effort.level[:] = curves.first_level
     nodes = np.empty((min(count, 1024), MOST_NODES))
     while waiting.size:
-        batch, waiting = waiting[: len(nodes)], waiting[len(nodes) :]
+        batch = waiting[: len(nodes)]
+        waiting = waiting[len(nodes) :]
         counts = np.zeros(batch.size, np.int64)
         hopeful = (effort.reach[batch] < DROPS.size) & (effort.level[batch] <= _MOST_LEVEL)
         if hopeful.all():
@@ -108,24 +113,22 @@ def solve(prior: Prior, curves: Curves, log_prior: Floats | None = None) -> Iter
                 DEFEATED, int(batch[(counts if hopeful.all() else hopeful).argmin()])
             )
         for group, width in _groups(counts, size):
-            index, last = batch[group], counts[group, None] - 1
-            theta, own = (
-                nodes[group[:, None], np.minimum(np.arange(width), last)],
-                take(curves, index),
-            )
+            index = batch[group]
+            last = counts[group, None] - 1
+            theta = nodes[group[:, None], np.minimum(np.arange(width), last)]
+            own = take(curves, index)
             likelihood = dense(own.log_likelihood(theta[:, None, :]))
             problems = Problems(
                 outline[index], theta, counts[group], likelihood, effort.reach[index],
                 log_prior[index], moments,
             )  # fmt: skip
-            solved, spent = (
-                Solved(index, own, problems, integrate(prior, problems)),
-                take(effort, index),
-            )
+            solved = Solved(index, own, problems, integrate(prior, problems))
+            spent = take(effort, index)
             again = _harder(spent, problems, solved.solution)
             if again.any():
                 put(effort, index, spent)
-                waiting, done = np.concatenate([waiting, index[again]]), ~again
+                waiting = np.concatenate([waiting, index[again]])
+                done = ~again
                 solved = Solved(
                     index[done], take(own, done), take(problems, done), take(solved.solution, done)
                 )

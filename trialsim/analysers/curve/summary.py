@@ -48,8 +48,11 @@ def _between(window: Lanes, x: float) -> float:
 @inner
 def _solve(window: Lanes, low: float, start: float, end: float, target: float) -> float:
     """Where the polynomial meets `target`, on its way from `start` at `low` to `end` one later."""
-    high, start, end = low + 1.0, start - target, end - target
-    x, span = low, abs(end - start)
+    high = low + 1.0
+    start = start - target
+    end = end - target
+    x = low
+    span = abs(end - start)
     for _ in range(12):  # false position, halving the end that stays put
         x = low + (high - low) * start / (start - end)
         miss = _between(window, x) - target
@@ -66,11 +69,13 @@ def _solve(window: Lanes, low: float, start: float, end: float, target: float) -
 def _crossing(values: Floats, count: int, j: int, point: float) -> float:
     """The index, between j and j + 1, at which a track's value is `point`."""
     first = min(max(j - 3, 0), count - WIDTH)
-    window, difference = lanes.load_at(values, first), lanes.load(_SEVENTH_DIFFERENCE, 0)
+    window = lanes.load_at(values, first)
+    difference = lanes.load(_SEVENTH_DIFFERENCE, 0)
     rough = abs(lanes.total(window * difference) / (values[j + 1] - values[j]))
     if rough > 0.05 and lanes.greatest(0.0 - window * point) < 0:  # all of the point's sign
         logs = lanes.log(lanes.copysign(window, 1.0))
-        start, end = math.log(abs(values[j])), math.log(abs(values[j + 1]))
+        start = math.log(abs(values[j]))
+        end = math.log(abs(values[j + 1]))
         if abs(lanes.total(logs * difference) / (end - start)) < rough:  # as in a rate's tail
             return first + _solve(logs, float(j - first), start, end, math.log(abs(point)))
     return first + _solve(window, float(j - first), values[j], values[j + 1], point)
@@ -79,13 +84,17 @@ def _crossing(values: Floats, count: int, j: int, point: float) -> float:
 @inner
 def _accumulate(mass: Floats, count: int, padded: Floats, sums: Floats) -> tuple[int, int]:
     """Fill `sums`: entry _PAD + j is the mass below j + 1/2. Returns the span that has mass."""
-    total, first, last = 0.0, count - 1, 0
+    total = 0.0
+    first = count - 1
+    last = 0
     for j in range(-_PAD, count + _PAD):
         value = mass[np.uint64(j)] if 0 <= j < count else 0.0
         total += value
-        padded[np.uint64(j + 2 * _PAD)], sums[np.uint64(j + _PAD)] = value, total
+        padded[np.uint64(j + 2 * _PAD)] = value
+        sums[np.uint64(j + _PAD)] = total
         if abs(value) > _NEGLIGIBLE:
-            first, last = min(first, j), j
+            first = min(first, j)
+            last = j
     for j in range(_PAD - 4, count + _PAD + 4, WIDTH):
         corrected = lanes.load_at(sums, j)
         for m in range(WIDTH):
@@ -108,15 +117,20 @@ def _cdf(
     """The probability at or below `point`, and its sum over the tracks with alternating signs."""
     total = alternating = 0.0
     for track in range(len(values)):
-        first, last, row = spans[track, 0], spans[track, 1], values[track]
-        under, part = row[first] <= point, 0.0
+        first = spans[track, 0]
+        last = spans[track, 1]
+        row = values[track]
+        under = row[first] <= point
+        part = 0.0
         last = last if sums[track, 0] > 1e-8 else first  # so light that it may go either way
         for j in range(first, last):
             if (row[np.uint64(j + 1)] <= point) != under:
                 mass = _mass_below(sums[track], _crossing(row, counts[track], j, point))
-                part, under = part + (mass if under else -mass), not under
+                part = part + (mass if under else -mass)
+                under = not under
         part += sums[track, 0] if under else 0.0
-        total, alternating = total + part, part - alternating
+        total = total + part
+        alternating = part - alternating
     return total, abs(alternating)
 
 
@@ -125,11 +139,14 @@ def _quantile(
     values: Floats, sums: Floats, spans: Ints, counts: Ints, level: float, guess: float, sd: float
 ) -> tuple[float, float, float]:
     """By secant steps inside a bracket. Returns it, the density there, and the tracks' error."""
-    low, high = math.inf, -math.inf
+    low = math.inf
+    high = -math.inf
     for track in range(len(values)):
         for j in (spans[track, 0], spans[track, 1]):
-            low, high = min(low, values[track, j]), max(high, values[track, j])
-    x, slope = min(max(guess, low), high), min(level, 1 - level) ** 0.62 * 0.6 / sd
+            low = min(low, values[track, j])
+            high = max(high, values[track, j])
+    x = min(max(guess, low), high)
+    slope = min(level, 1 - level) ** 0.62 * 0.6 / sd
     before = missed = doubt = math.nan
     for attempt in range(300):
         below, doubt = _cdf(values, sums, spans, counts, x)
@@ -143,7 +160,9 @@ def _quantile(
             return x + step, slope, doubt
         if not high - low > 1e-9 * (abs(low) + abs(high)) or (attempt and abs(miss) < 1e-7):
             break
-        before, missed, x = x, miss, x + step if trusted and step != 0 else 0.5 * (low + high)
+        before = x
+        missed = miss
+        x = x + step if trusted and step != 0 else 0.5 * (low + high)
     return x, slope, doubt
 
 
@@ -153,7 +172,8 @@ def _lone_quantile(values: Floats, sums: Floats, count: int, level: float) -> tu
     j = 0
     while j < count - 1 and sums[np.uint64(j + _PAD)] < level:
         j += 1
-    start, end = sums[j + _PAD - 1], sums[j + _PAD]
+    start = sums[j + _PAD - 1]
+    end = sums[j + _PAD]
     index = j - 3.5 + _solve(lanes.load_at(sums, j + _PAD - 4), 3.0, start, end, level)
     first = min(max(int(index) - 3, 0), count - WIDTH)
     spacing = (values[min(j + 1, count - 1)] - values[max(j - 1, 0)]) / 2
@@ -169,10 +189,12 @@ def summarise(
     `moments` holds each cell's mean and SD, as starting points.
     """
     tracks, nodes = mass.shape[1:]
-    padded, sums = np.zeros(nodes + 5 * _PAD), np.zeros((tracks, nodes + 3 * _PAD))
+    padded = np.zeros(nodes + 5 * _PAD)
+    sums = np.zeros((tracks, nodes + 3 * _PAD))
     spans = np.empty((tracks, 2), np.int64)
     for cell in range(len(mass)):
-        own, sizes = values[cell], counts[cell]
+        own = values[cell]
+        sizes = counts[cell]
         for t in range(tracks):
             spans[t, 0], spans[t, 1] = _accumulate(mass[cell, t], sizes[t], padded, sums[t])
         if tracks > 1:  # the tracks must also span the whole, and resolve it
@@ -186,7 +208,8 @@ def summarise(
             if tracks == 1:
                 found, slope = _lone_quantile(own[0], sums[0], sizes[0], _LEVELS[i])
             else:
-                guess, sd = moments[cell, 0] + _GUESSES[i] * moments[cell, 1], moments[cell, 1]
+                guess = moments[cell, 0] + _GUESSES[i] * moments[cell, 1]
+                sd = moments[cell, 1]
                 found, slope, doubt = _quantile(own, sums, spans, sizes, _LEVELS[i], guess, sd)
                 summary.doubt[cell] = max(
                     summary.doubt[cell], doubt * min(1.0, 0.05 / (slope * sd))
@@ -207,7 +230,8 @@ def mean_and_sd(values: Floats, mass: Floats, moments: Floats) -> None:
         for row in rows:
             gap = lanes.load(values, row) - mean
             second += lanes.load(mass, row) * gap * gap
-        moments[cell, 0], moments[cell, 1] = mean, math.sqrt(max(lanes.total(second), 1e-300))
+        moments[cell, 0] = mean
+        moments[cell, 1] = math.sqrt(max(lanes.total(second), 1e-300))
 
 
 @kernel
@@ -219,4 +243,5 @@ def roughness(mass: Floats, counts: Ints, error: Floats, place: Ints) -> None:
             for j in range(counts[p] - WIDTH + 1):
                 terms = lanes.load_at(mass[p, k], j) * lanes.load(_SEVENTH_DIFFERENCE, 0)
                 if not 1e-3 * abs(lanes.total(terms)) <= error[p]:
-                    error[p], place[p] = 1e-3 * abs(lanes.total(terms)), j + 3
+                    error[p] = 1e-3 * abs(lanes.total(terms))
+                    place[p] = j + 3

@@ -61,7 +61,8 @@ def run(
 ) -> kernel.Totals:
     rows, arms, size = batch.n.shape
     points = dense(query.points.transpose(1, 2, 0))
-    precisions, log_weights = dense(nodes[0]), dense(nodes[1])
+    precisions = dense(nodes[0])
+    log_weights = dense(nodes[1])
     wanted = batch.wanted & (scouts < precisions.shape[1])
     pairs = size if query.full and model.kind == CLUSTERED else 0
     shapes = [(2, arms, size), (arms, size), (arms, size), (5, arms, size), (arms, size)]

@@ -87,9 +87,12 @@ def _find_bin(mixture: Mixture, cell: int, code: int, centre: float, inverse: fl
     if new >= len(bins):
         return np.uint64(0)  # the caller sees `overflowed` and starts again
     slots[slot] = new
-    links[new, _CELL], links[new, _NEXT], first[cell] = cell, first[cell], new
+    links[new, _CELL] = cell
+    links[new, _NEXT] = first[cell]
+    first[cell] = new
     lanes.store(bins, new, lanes.spread(0.0))
-    places[new, _CENTRE], places[new, _INVERSE] = centre, inverse
+    places[new, _CENTRE] = centre
+    places[new, _INVERSE] = inverse
     return np.uint64(new)
 
 
@@ -110,7 +113,8 @@ def add_alike(
     code, centre, inverse = _place(
         cell, lanes.total(shares * means), lanes.total(shares * variances)
     )
-    offset, excess = means * inverse - centre, variances * (inverse * inverse) - 1.0
+    offset = means * inverse - centre
+    excess = variances * (inverse * inverse) - 1.0
     distance = offset * offset + 3.2 * lanes.copysign(excess, 1.0)
     distance *= distance
     if not lanes.total(shares * distance * distance) < _FARTHEST:
@@ -136,8 +140,10 @@ def add(mixture: Mixture, cell: int, weight: float, mean: float, variance: float
     code, centre, inverse = _place(cell, mean, variance)
     row = _find_bin(mixture, cell, code, centre, inverse)
     # The moments of N(offset, excess), where the excess variance may be negative.
-    offset, excess = mean * inverse - centre, variance * inverse * inverse - 1.0
-    previous, moment = 0.0, weight
+    offset = mean * inverse - centre
+    excess = variance * inverse * inverse - 1.0
+    previous = 0.0
+    moment = weight
     for order in range(WIDTH):
         mixture.bins[row, order] += moment
         previous, moment = moment, offset * moment + order * excess * previous
@@ -158,15 +164,19 @@ def add_each(
 @inner
 def cdf(mixture: Mixture, cell: int, points: Lanes) -> tuple[Lanes, Lanes]:
     """The cell's unnormalised CDF and density at eight points."""
-    below, density = lanes.spread(0.0), lanes.spread(0.0)
-    bins, places = mixture.bins, mixture.places
+    below = lanes.spread(0.0)
+    density = lanes.spread(0.0)
+    bins = mixture.bins
+    places = mixture.places
     row = mixture.first[cell]
     while row >= 0:
         z = points * places[row, _INVERSE] - places[row, _CENTRE]
         z = lanes.minimum(lanes.maximum(z, -30.0), 30.0)
         normal_below, normal_density = lanes.normal(z)
-        previous, hermite = lanes.spread(1.0), z
-        correction, shape = lanes.spread(0.0), lanes.spread(bins[row, 0])
+        previous = lanes.spread(1.0)
+        hermite = z
+        correction = lanes.spread(0.0)
+        shape = lanes.spread(bins[row, 0])
         inverse_factorial = 1.0
         for order in range(1, WIDTH):
             inverse_factorial /= order
@@ -182,11 +192,14 @@ def cdf(mixture: Mixture, cell: int, points: Lanes) -> tuple[Lanes, Lanes]:
 
 @inner
 def _support(mixture: Mixture, cell: int) -> tuple[float, float]:
-    low, high = math.inf, -math.inf
+    low = math.inf
+    high = -math.inf
     row = mixture.first[cell]
     while row >= 0:
-        centre, sd = mixture.places[row, _CENTRE], 1.0 / mixture.places[row, _INVERSE]
-        low, high = min(low, (centre - 5.0) * sd), max(high, (centre + 5.0) * sd)
+        centre = mixture.places[row, _CENTRE]
+        sd = 1.0 / mixture.places[row, _INVERSE]
+        low = min(low, (centre - 5.0) * sd)
+        high = max(high, (centre + 5.0) * sd)
         row = mixture.links[row, _NEXT]
     return low, high
 
@@ -199,7 +212,8 @@ def quantiles(mixture: Mixture, cell: int, weight: float, levels: Floats, work: 
     """
     low, high = _support(mixture, cell)
     for i in range(WIDTH):
-        work[_LOW, i], work[_HIGH, i] = low, high
+        work[_LOW, i] = low
+        work[_HIGH, i] = high
     for attempt in range(2000):
         below, density = cdf(mixture, cell, lanes.load(work, _GUESS))
         lanes.store(work, _BELOW, below / weight)

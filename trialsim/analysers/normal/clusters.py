@@ -49,20 +49,27 @@ def _pool(information: Floats, estimate: Floats, within: Floats, log_within: Flo
     logarithms = np.empty(information.size + 1)
     for k in range(information.size + 1):
         logarithms[k] = math.log(k + 1.0)
-    sizes[0], log_size[0] = 0, 0.0
+    sizes[0] = 0
+    log_size[0] = 0.0
     for k in range(information.size):
         for rest in range(1 << k):
             sizes[rest | 1 << k] = sizes[rest] + 1
             log_size[rest | 1 << k] = logarithms[sizes[rest] + 1]
     for j in range(within.size):
-        pooled[0, j, WEIGHT], pooled[0, j, MEAN], pooled[0, j, LOG_SCORE] = 0.0, 0.0, log_within[j]
+        pooled[0, j, WEIGHT] = 0.0
+        pooled[0, j, MEAN] = 0.0
+        pooled[0, j, LOG_SCORE] = log_within[j]
         for k in range(information.size):
             keep = within[j] / (within[j] + information[k])
-            own, log_root = information[k] * keep, 0.5 * math.log(keep)
+            own = information[k] * keep
+            log_root = 0.5 * math.log(keep)
             for rest in range(1 << k):
-                smaller, cluster = np.uint64(rest), np.uint64(rest | 1 << k)
-                weight, mean = pooled[smaller, j, WEIGHT], pooled[smaller, j, MEAN]
-                share, gap = own / (weight + own + 1e-300), estimate[k] - mean
+                smaller = np.uint64(rest)
+                cluster = np.uint64(rest | 1 << k)
+                weight = pooled[smaller, j, WEIGHT]
+                mean = pooled[smaller, j, MEAN]
+                share = own / (weight + own + 1e-300)
+                gap = estimate[k] - mean
                 change = log_size[smaller] + log_root - 0.5 * gap * gap * share * weight
                 pooled[cluster, j, WEIGHT] = weight + own
                 pooled[cluster, j, MEAN] = mean + gap * share
@@ -73,8 +80,10 @@ def _pool(information: Floats, estimate: Floats, within: Floats, log_within: Flo
 @inner
 def term(pooled: Floats, cluster: int, j: int, between: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """A cluster's score at one sigma, as factor * e^exponent, and mu's posterior variance."""
-    row, node = np.uint64(cluster), np.uint64(j)
-    weight, mean = pooled[row, node, WEIGHT], pooled[row, node, MEAN]
+    row = np.uint64(cluster)
+    node = np.uint64(j)
+    weight = pooled[row, node, WEIGHT]
+    mean = pooled[row, node, MEAN]
     variance = 1.0 / (between + weight)
     keep = between * variance
     exponent = pooled[row, node, LOG_SCORE] - (0.5 * mean * mean * weight) * keep
@@ -141,7 +150,8 @@ def weigh(
     between, log_between = lattice(
         model.a_between, model.b_between, seen, squares, widest + sigma, bare, WIDTH
     )
-    within, log_within = rule[0], rule[1]
+    within = rule[0]
+    log_within = rule[1]
     if within.size == 0:
         blur = math.inf if bare else widest + spread
         within, log_within = lattice(model.a_within, model.b_within, seen, squares, blur, bare, 1)
@@ -157,12 +167,14 @@ def weigh(
     reach = lanes.empty(blocks * WIDTH * rows[-1]).reshape(blocks, WIDTH * rows[-1])
     wanted = scores.size * within.size
     terms = lanes.empty(wanted if wanted <= _MOST_TERMS else 0)
-    counts, slopes = np.empty(size), np.empty(1 << size)
+    counts = np.empty(size)
+    slopes = np.empty(1 << size)
     gap = math.log(within[1] / within[0]) if workable else 1.0
     for cluster in range(slopes.size if workable else 0):
         rise = pooled[cluster, 0, LOG_SCORE] - pooled[cluster, 1, LOG_SCORE]
         slopes[cluster] = (rise - log_within[0] + log_within[1]) / gap
-    log_evidence, logs = math.nan, False
+    log_evidence = math.nan
+    logs = False
     for attempt in range(2 if workable else 0):
         logs = attempt == 1
         for block in range(blocks):

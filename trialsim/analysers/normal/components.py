@@ -53,18 +53,20 @@ def new_room() -> Room:
 def flush(backlog: Backlog) -> None:
     waiting, clusters, own, _, scratch = backlog.room
     for k in range(backlog.information.size):
-        count, y, information = 0, backlog.estimate[k], backlog.information[k]
+        count = 0
+        y = backlog.estimate[k]
+        information = backlog.information[k]
         for place in range(clusters[_PLACES]):
             own[np.uint64(count)] = 4 * place
             count += clusters[place] >> k & 1
         for row in own[:count]:
-            masses, centres = (
-                backlog.weight * lanes.load(waiting, row),
-                lanes.load(waiting, row + 1),
-            )
-            variances, sigmas = lanes.load(waiting, row + 2), lanes.load(waiting, row + 3)
+            masses = backlog.weight * lanes.load(waiting, row)
+            centres = lanes.load(waiting, row + 1)
+            variances = lanes.load(waiting, row + 2)
+            sigmas = lanes.load(waiting, row + 3)
             keep = 1.0 / (1.0 + sigmas * information)
-            means, spreads = y + keep * (centres - y), keep * (sigmas + keep * variances)
+            means = y + keep * (centres - y)
+            spreads = keep * (sigmas + keep * variances)
             record(backlog.accumulator, backlog.first_cell + k, masses, means, spreads, scratch)
     clusters[_PLACES] = 0
 
@@ -73,7 +75,8 @@ def flush(backlog: Backlog) -> None:
 def push(backlog: Backlog, cluster: int, components: Components) -> None:
     clusters = backlog.room.clusters
     place = clusters[_PLACES]
-    clusters[place], clusters[_PLACES] = cluster, place + 1
+    clusters[place] = cluster
+    clusters[_PLACES] = place + 1
     for i, values in enumerate(components):
         lanes.store(backlog.room.components, 4 * place + i, values)
     if place + 1 == _PLACES:

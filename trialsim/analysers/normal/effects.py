@@ -46,14 +46,17 @@ def posterior_shares(
         probability[cluster] = 0.0
     count = weighted = 0.0
     for block in range(len(shares)):
-        scores, share = arm.scores[block], shares[block]
+        scores = arm.scores[block]
+        share = shares[block]
         partitions.backward(
             scores, log_prior, arm.most, rows, arm.reach[block], finish, share, arm.logs
         )
         log_scale = lanes.load(arm.log_between, block) - arm.log_evidence
-        scale, masses = lanes.exp(log_scale), lanes.spread(0.0)
+        scale = lanes.exp(log_scale)
+        masses = lanes.spread(0.0)
         for cluster in range(1, probability.size):
-            gain, score = lanes.load(share, cluster), lanes.load(scores, cluster)
+            gain = lanes.load(share, cluster)
+            score = lanes.load(scores, cluster)
             gain = gain + log_scale if arm.logs else gain * scale
             lanes.store(share, cluster, gain)
             mass = lanes.exp(gain + score) if arm.logs else gain * score
@@ -67,7 +70,8 @@ def posterior_shares(
 @inner
 def _at_nodes(arm: Arm, shares: Floats, cluster: int, j: int, block: int) -> tuple[Lanes, Lanes]:
     """The posterior mass, and g, at one sigma and eight values of tau."""
-    between, row = lanes.load(arm.between, block), block * len(arm.pooled) + cluster
+    between = lanes.load(arm.between, block)
+    row = block * len(arm.pooled) + cluster
     share = lanes.load(shares, row)
     if arm.terms.size and not arm.logs:
         g = 1.0 / (between + arm.pooled[np.uint64(cluster), np.uint64(j), WEIGHT])
@@ -92,13 +96,17 @@ def _tabulate(
             mass, g = _at_nodes(arm, shares, cluster, j, block)
             x = g * (weight + tau) - 1.0
             squared = mass * x * x
-            m0, m1, m2 = m0 + mass, m1 + mass * x, m2 + squared
-            m3, m4 = m3 + squared * x, m4 + squared * x * x
+            m0 = m0 + mass
+            m1 = m1 + mass * x
+            m2 = m2 + squared
+            m3 = m3 + squared * x
+            m4 = m4 + squared * x * x
         for row, moment in enumerate((m0, m1, m2, m3, m4)):
             lanes.store(sums, 4 * row + i, moment)
         pull = weight * arm.pooled[np.uint64(cluster), node, MEAN]
         for lane in range(2 * i, 2 * i + 2):
-            table[_TYPICAL, lane], table[_PULL, lane] = weight + tau, pull
+            table[_TYPICAL, lane] = weight + tau
+            table[_PULL, lane] = pull
             table[_PRECISION, lane] = arm.within[node]
     for row in range(_TYPICAL):
         low = lanes.pair_sums(lanes.load(sums, 4 * row), lanes.load(sums, 4 * row + 1))
@@ -112,17 +120,21 @@ def _two_points(table: Floats) -> tuple[Components, float]:
     """The Gauss rule in g for each sigma, and the leading error that it leaves in a CDF."""
     mass = lanes.load(table, _MASS)
     inverse = 1.0 / (mass + 1e-300)
-    mean, r2 = lanes.load(table, _FIRST) * inverse, lanes.load(table, _SECOND) * inverse
-    r3, r4 = lanes.load(table, _THIRD) * inverse, lanes.load(table, _FOURTH) * inverse
+    mean = lanes.load(table, _FIRST) * inverse
+    r2 = lanes.load(table, _SECOND) * inverse
+    r3 = lanes.load(table, _THIRD) * inverse
+    r4 = lanes.load(table, _FOURTH) * inverse
     # Central moments, from those about 0.
     second = lanes.maximum(r2 - mean * mean, 1e-30)
     third = r3 - mean * (3.0 * r2 - 2.0 * mean * mean)
     fourth = r4 - mean * (4.0 * r3 - mean * (6.0 * r2 - 3.0 * mean * mean))
     # Two points that match three moments lie at mean + middle ± half, where middle is
     # third / (2 second) and half² is middle² + second. Their weights are (1 ∓ middle / half) / 2.
-    middle, side = 0.5 * third / second, lanes.load(_SIDES, 0)
+    middle = 0.5 * third / second
+    side = lanes.load(_SIDES, 0)
     half = lanes.sqrt(middle * middle + second)
-    typical, pull = 1.0 / lanes.load(table, _TYPICAL), lanes.load(table, _PULL)
+    typical = 1.0 / lanes.load(table, _TYPICAL)
+    pull = lanes.load(table, _PULL)
     centre = lanes.maximum(1.0 + mean, 1e-12)
     g = typical * lanes.maximum(centre + middle + side * half, 1e-12)
     # A relative change in g changes mu's variance by as much, and its mean by pull * sqrt(g) SDs.
@@ -160,7 +172,9 @@ def _add_clusters(
 
     Each step is taken for many clusters in turn, so that the processor can overlap them.
     """
-    tables, scratch, parts = backlog.room.tables, backlog.room.scratch, (arm.within.size + 3) // 4
+    tables = backlog.room.tables
+    scratch = backlog.room.scratch
+    parts = (arm.within.size + 3) // 4
     groups = precisions.size * parts / 2  # that hold any one cell
     negligible = 1e-3 * least / groups
     for first in range(0, arm.within.size, 4):
@@ -169,7 +183,8 @@ def _add_clusters(
             for i in range(count):
                 _tabulate(arm, shares, tau, kept[start + i], first, tables[i], scratch)
             for i in range(count):
-                cluster, table = kept[start + i], tables[i]
+                cluster = kept[start + i]
+                table = tables[i]
                 weighted = lanes.load(table, _MASS) * lanes.load(table, _PRECISION)
                 precisions[cluster] += 0.5 * lanes.total(weighted)
                 components, miss = _two_points(table)
@@ -207,8 +222,10 @@ def _least_kept(arm: Arm, probability: Floats, information: Floats, estimate: Fl
     for k in range(information.size):
         if information[k] == 0:
             return 1e-200
-        low, high = min(low, estimate[k]), max(high, estimate[k])
-        widest, tightest = max(widest, 1.0 / information[k]), max(tightest, information[k])
+        low = min(low, estimate[k])
+        high = max(high, estimate[k])
+        widest = max(widest, 1.0 / information[k])
+        tightest = max(tightest, information[k])
     least_variance = 1.0 / (tightest + max(arm.within[0], arm.within[-1]))
     budget = min(_PRUNED, 0.01 * least_variance / ((high - low) ** 2 + widest))
     least = budget / 2
@@ -237,11 +254,13 @@ def deposit(
     """
     shares, tau = posterior_shares(arm, log_prior, rows, probability)
     least = _least_kept(arm, probability, backlog.information, backlog.estimate)
-    kept, count = np.empty(probability.size, np.int64), 0
+    kept = np.empty(probability.size, np.int64)
+    count = 0
     for cluster in range(1, probability.size):
         kept[count] = cluster
         count += probability[cluster] >= least
-    precisions, error = np.zeros(probability.size), 0.0
+    precisions = np.zeros(probability.size)
+    error = 0.0
     _add_clusters(arm, shares, tau, kept[:count], least, backlog, precisions)
     for cluster in range(1, probability.size):
         slope = 0.0

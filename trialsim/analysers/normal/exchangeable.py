@@ -20,7 +20,9 @@ from trialsim.support.arrays import Floats
 @inner
 def describe(information: Floats, estimate: Floats) -> tuple[int, float, float]:
     """The number of cells with data, their sum of squares and their largest sampling variance."""
-    seen, squares, widest = 0, 0.0, 0.0
+    seen = 0
+    squares = 0.0
+    widest = 0.0
     for k in range(information.size):
         if information[k] > 0:
             seen += 1
@@ -43,7 +45,8 @@ def _half_normal_lattice(
     # Below every sampling variance the likelihood is flat, so the last node takes all the tail.
     count = int((top + math.log(finest * (1.0 + seen)) + 9.0) / step) + 2
     count = count if count < 200_000 else 0
-    nodes, log_weights = np.empty(count), np.empty(count)
+    nodes = np.empty(count)
+    log_weights = np.empty(count)
     for i in range(count):
         spread = math.exp(top - i * step)
         nodes[i] = 1.0 / spread
@@ -59,11 +62,13 @@ def _centre(
 ) -> tuple[float, float, float]:
     """The centre's posterior mean and variance, and the arm's scaled log likelihood."""
     weight = mean = misfit = 0.0
-    shrinkage, log_shrinkage = 1.0, 0.0
+    shrinkage = 1.0
+    log_shrinkage = 0.0
     for k in range(information.size):
         if information[k] > 0:
             keep = 1.0 / (1.0 + spread * information[k])
-            own, gap = information[k] * keep, estimate[k] - mean
+            own = information[k] * keep
+            gap = estimate[k] - mean
             mean += gap * own / (weight + own)
             misfit += gap * gap * own * weight / (weight + own)
             weight += own
@@ -87,9 +92,12 @@ def weigh(model: Model, information: Floats, estimate: Floats) -> tuple[float, F
     elif model.kind == CENTRE_ESTIMATED:
         nodes, weights = _half_normal_lattice(model.between_sd, seen, squares, information)
     else:
-        nodes, weights = np.empty(1), np.empty(1)
-        nodes[0], weights[0] = 1.0 / model.prior_variance, 0.0
-    peak, total = -math.inf, 0.0
+        nodes = np.empty(1)
+        weights = np.empty(1)
+        nodes[0] = 1.0 / model.prior_variance
+        weights[0] = 0.0
+    peak = -math.inf
+    total = 0.0
     for i in range(nodes.size):
         weights[i] += _centre(model, information, estimate, 1.0 / nodes[i])[2]
         peak = max(peak, weights[i])
@@ -117,15 +125,19 @@ def deposit(
     for first in range(0, nodes.size, WIDTH):
         for lane in range(WIDTH):
             i = min(first + lane, nodes.size - 1)
-            spread, centre, variance = 1.0 / nodes[i], 0.0, 0.0
+            spread = 1.0 / nodes[i]
+            centre = 0.0
+            variance = 0.0
             counts = i == first + lane and weights[i] * (1.0 + spread) >= 1e-14
             if counts and model.kind == CENTRE_ESTIMATED:
                 centre, variance, _ = _centre(model, information, estimate, spread)
             column = weights[i] * counts, spread if counts else 1.0, centre, variance
             for row in range(4):
                 table[row, lane] = column[row]
-        masses, spreads = weight * lanes.load(table, 0), lanes.load(table, 1)
-        centres, variances = lanes.load(table, 2), lanes.load(table, 3)
+        masses = weight * lanes.load(table, 0)
+        spreads = lanes.load(table, 1)
+        centres = lanes.load(table, 2)
+        variances = lanes.load(table, 3)
         for k in range(information.size if lanes.total(masses) > 0 else 0):
             keep = 1.0 / (1.0 + spreads * information[k])
             means = estimate[k] + keep * (centres - estimate[k])

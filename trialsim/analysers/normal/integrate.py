@@ -39,7 +39,8 @@ def integrate(
 ) -> Integral:
     """The posterior of every data set. `lattices` forgoes the Gauss rules, for comparison."""
     whole = make_batch(data, query, a_cell, b_cell, log_prior)
-    rows, levels = len(whole.n), first_levels(model, whole)
+    rows = len(whole.n)
+    levels = first_levels(model, whole)
     if lattices:
         levels[:] = quad.LATTICE
 

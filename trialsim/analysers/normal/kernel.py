@@ -90,8 +90,10 @@ def _visit_clustered(
     accumulator: Accumulator,
     work: Work,
 ) -> None:
-    information, (arms, size) = work.information, work.information.shape
-    estimate, log_prior = problem.estimate[row], problem.log_prior[row]
+    information = work.information
+    (arms, size) = work.information.shape
+    estimate = problem.estimate[row]
+    log_prior = problem.log_prior[row]
     fits = []
     for a in range(arms):
         arm = clusters.weigh(
@@ -154,7 +156,8 @@ def _summarise(totals: Totals, row: int, a: int, accumulator: Accumulator, work:
     for k in range(size):
         cell = a * size + k
         weight, mean, sd = tails.moments(accumulator.tails, cell)
-        totals.mean[row, a, k], totals.sd[row, a, k] = mean, sd
+        totals.mean[row, a, k] = mean
+        totals.sd[row, a, k] = sd
         for i in range(2):
             totals.below[row, i, a, k] = tails.below(accumulator.tails, cell, i)
         if accumulator.full:
@@ -169,8 +172,11 @@ def _summarise(totals: Totals, row: int, a: int, accumulator: Accumulator, work:
 
 @helper
 def _integrate(model: Model, problem: Problem, totals: Totals, work: Work) -> None:
-    (count, arms, size), information = problem.n.shape, work.information
-    mixture, sums, points = work.mixture, work.sums, problem.points.ravel()
+    (count, arms, size) = problem.n.shape
+    information = work.information
+    mixture = work.mixture
+    sums = work.sums
+    points = problem.points.ravel()
     for row in range(count):
         accumulator = Accumulator(
             tails.Tails(sums, points, problem.estimate[row].ravel()), mixture, problem.full
@@ -191,7 +197,8 @@ def _integrate(model: Model, problem: Problem, totals: Totals, work: Work) -> No
             else:
                 _visit_hierarchical(model, problem, totals, row, node, information, accumulator)
             if problem.full and node < problem.precisions.shape[1] - problem.scouts:
-                before, squares = squares, _squared_residuals(problem.n[row], accumulator.tails)
+                before = squares
+                squares = _squared_residuals(problem.n[row], accumulator.tails)
                 totals.residual[row] += precision * (squares - before)
         totals.overflow[row] = binned_mixture.overflowed(mixture)
         for a in range(arms):

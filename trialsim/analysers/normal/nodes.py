@@ -67,10 +67,12 @@ def _lattice_nodes(model: Model, batch: Batch, query: Query, rule: Floats) -> tu
         x = top - step * np.arange(masses.shape[1], masses.shape[1] + 8)
         if masses.shape[1] > _MOST_PRECISION_NODES or x[going].min() < -200:
             raise AnalysisError(DEFEATED, int(batch.origin[going.argmax()]))
-        envelope, block = shape * (x - np.expm1(x)), np.full(x.shape, -np.inf)
+        envelope = shape * (x - np.expm1(x))
+        block = np.full(x.shape, -np.inf)
         nodes = (mode * np.exp(x))[going], envelope[going]
         block[going] = run(model, take(batch, going), query, nodes, rule, x.shape[1]).log_mass
-        masses, peak = np.hstack([masses, block]), np.maximum(peak, block.max(axis=1))
+        masses = np.hstack([masses, block])
+        peak = np.maximum(peak, block.max(axis=1))
         # A posterior variance can grow as 1 / precision, hence the term in x.
         going &= (x[:, -1] > -1 / shape[:, 0]) | (envelope[:, -1] - x[:, -1] > peak - 13)
 
@@ -79,6 +81,7 @@ def _lattice_nodes(model: Model, batch: Batch, query: Query, rule: Floats) -> tu
     kept = masses + np.maximum(best - x, 0) > peak[:, None] - 20
     heaviest = np.argsort(np.where(kept, -masses, np.inf), axis=1, kind="stable")
     heaviest = heaviest[:, : kept.sum(axis=1).max()]
-    x, kept = np.take_along_axis(x, heaviest, 1), np.take_along_axis(kept, heaviest, 1)
+    x = np.take_along_axis(x, heaviest, 1)
+    kept = np.take_along_axis(kept, heaviest, 1)
     x = np.where(kept, x, 0.0)
     return mode * np.exp(x), np.where(kept, shape * (x - np.expm1(x)), -np.inf)

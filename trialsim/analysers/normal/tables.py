@@ -33,7 +33,9 @@ def cluster_tables(
 ) -> Tables:
     """`nodes` are the outcome precisions, their posterior weights, and the rule for sigma."""
     precisions, weights, rule = nodes
-    tables, offsets, probability = [], [], np.zeros(1 << n.size)
+    tables = []
+    offsets = []
+    probability = np.zeros(1 << n.size)
     for precision, weight in zip(precisions, weights, strict=True):
         if weight < 1e-8:
             continue
@@ -51,7 +53,8 @@ def cluster_tables(
         )
         if not arm.logs:
             with np.errstate(divide="ignore"):
-                scores, reach = np.log(scores), np.log(reach)
+                scores = np.log(scores)
+                reach = np.log(reach)
         offset = math.log(weight) + arm.log_between - arm.log_evidence
         counts = slice(1, arm.most + 1)
         matters = (reach[counts] + log_prior[counts, None]).max(axis=0) + offset > -17

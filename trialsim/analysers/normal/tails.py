@@ -23,7 +23,8 @@ class Tails(NamedTuple):
 
 @inner
 def add(tails: Tails, cell: int, weights: Lanes, means: Lanes, variances: Lanes) -> None:
-    row, gaps = cell * ROWS, means - tails.about[cell]
+    row = cell * ROWS
+    gaps = means - tails.about[cell]
     lanes.add_to(tails.sums, row + _WEIGHT, weights)
     lanes.add_to(tails.sums, row + _FIRST, weights * gaps)
     lanes.add_to(tails.sums, row + _SECOND, weights * (gaps * gaps + variances))

@@ -42,7 +42,8 @@ class Chains(NamedTuple):
 @helper
 def _start(rng: Generator, target: Target, a: int, padded: int) -> Arm:
     """An overdispersed start: q from its prior, and components on randomly chosen estimates."""
-    priors, size = target.priors, target.n.shape[1]
+    priors = target.priors
+    size = target.n.shape[1]
     arm = Arm(
         np.empty(1, np.int64), np.empty(1), np.empty(padded), np.empty(padded), np.empty(padded),
         np.empty(size, np.int64), np.empty(size),
@@ -76,15 +77,19 @@ def _record(arm: Arm, chains: Chains, chain: int, draw: int, a: int, names: Floa
 def _run_chain(
     rng: Generator, target: Target, warmup: int, thin: int, chains: Chains, chain: int
 ) -> None:
-    priors, (count, size) = target.priors, target.n.shape
+    priors = target.priors
+    (count, size) = target.n.shape
     padded = (size + WIDTH - 1) // WIDTH * WIDTH
     arms = [_start(rng, target, a, padded) for a in range(count)]
-    information, work = np.empty(size), np.empty((3, padded))
+    information = np.empty(size)
+    work = np.empty((3, padded))
     precision = priors.a_precision / priors.b_precision
     for sweep in range(-warmup, chains.q.shape[1] * thin):
-        kept, residual = sweep >= 0 and sweep % thin == 0, 0.0
+        kept = sweep >= 0 and sweep % thin == 0
+        residual = 0.0
         for a in range(count):
-            arm, estimate = arms[a], target.estimate[a]
+            arm = arms[a]
+            estimate = target.estimate[a]
             for k in range(size):
                 information[k] = precision * target.n[a, k]
             if target.q_given_count.size:
@@ -109,7 +114,8 @@ def make_target(
     options: MixtureOptions, weights: list[tuple[float, ...]], data: Effects, row: int
 ) -> Target:
     """`weights` is each arm's prior on q."""
-    o, observations = options, data.df[row] + np.count_nonzero(data.n[row])
+    o = options
+    observations = data.df[row] + np.count_nonzero(data.n[row])
     precision = float(o.a_cell + 0.5 * observations), float(o.b_cell + 0.5 * data.ss[row])
     with np.errstate(divide="ignore"):
         log_q = np.log(weights)
@@ -173,7 +179,8 @@ def sample_mixture(
     data: Effects,
     query: Query,
 ) -> tuple[Posterior, Floats]:
-    posteriors, means = [], []
+    posteriors = []
+    means = []
     for row, chosen in enumerate(choice):
         target = make_target(options, [priors[i] for i in chosen], data, row)
         chains = run_chains(data.rng(row), target, options)

@@ -26,7 +26,9 @@ def pick(weights: Floats, count: int, uniform: float) -> int:
     total = 0.0
     for j in range(count):
         total += weights[j]
-    target, chosen, running = uniform * total, 0, 0.0
+    target = uniform * total
+    chosen = 0
+    running = 0.0
     for j in range(count - 1):
         running += weights[j]
         chosen += running <= target
@@ -54,7 +56,8 @@ def draw_count(
     occupied = 0
     for j in range(arm.q[0]):
         if work[0, j] > 0:
-            arm.centre[occupied], arm.variance[occupied] = arm.centre[j], arm.variance[j]
+            arm.centre[occupied] = arm.centre[j]
+            arm.variance[occupied] = arm.variance[j]
             work[1, j] = occupied
             occupied += 1
     q = arm.q[0] = 1 + pick(q_given_count[occupied - 1], arm.label.size, rng.random())
@@ -89,7 +92,9 @@ def draw_labels(
     rng: Generator, arm: Arm, information: Floats, estimate: Floats, work: Floats
 ) -> None:
     q = arm.q[0]
-    blocks, exponents, chances = (q + WIDTH - 1) // WIDTH, work[0], work[1]
+    blocks = (q + WIDTH - 1) // WIDTH
+    exponents = work[0]
+    chances = work[1]
     for k in range(arm.label.size):
         for block in range(blocks):
             keep = 1.0 / (1.0 + information[k] * lanes.load(arm.variance, block))
@@ -110,7 +115,8 @@ def draw_centres(
     rng: Generator, arm: Arm, information: Floats, estimate: Floats, work: Floats
 ) -> None:
     for j in range(arm.q[0]):
-        work[0, j], work[1, j] = arm.between[0], 0.0
+        work[0, j] = arm.between[0]
+        work[1, j] = 0.0
     for k in range(arm.label.size):
         j = arm.label[k]
         own = information[k] / (1.0 + information[k] * arm.variance[j])
@@ -137,7 +143,8 @@ def draw_variances(rng: Generator, arm: Arm, priors: Priors, work: Floats) -> No
         work[1, arm.label[k]] += (arm.effect[k] - arm.centre[arm.label[k]]) ** 2
     squares = 0.0
     for j in range(arm.q[0]):
-        shape, rate = priors.a_within + 0.5 * work[0, j], priors.b_within + 0.5 * work[1, j]
+        shape = priors.a_within + 0.5 * work[0, j]
+        rate = priors.b_within + 0.5 * work[1, j]
         arm.variance[j] = 1.0 / gamma(rng, shape, rate)
         squares += arm.centre[j] ** 2
     arm.between[0] = gamma(rng, priors.a_between + 0.5 * arm.q[0], priors.b_between + 0.5 * squares)

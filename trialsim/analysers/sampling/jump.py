@@ -9,7 +9,8 @@ from trialsim.numeric.jit import helper, inner
 from trialsim.support.arrays import Floats, Ints
 
 Component = tuple[float, float, float]  # weight, mean, variance
-SPLIT, MERGE = 0, 1
+SPLIT = 0
+MERGE = 1
 _SPLIT_CHANCE = 0.6
 
 
@@ -32,7 +33,8 @@ def _set(arm: Arm, j: int, component: Component) -> None:
 def _children(parent: Component, u1: float, u2: float, u3: float) -> tuple[Component, Component]:
     """Two components with the parent's total weight, mean and variance."""
     weight, centre, variance = parent
-    odds, inside = u1 / (1.0 - u1), (1.0 - u2 * u2) * variance
+    odds = u1 / (1.0 - u1)
+    inside = (1.0 - u2 * u2) * variance
     return (
         (u1 * weight, centre - u2 * math.sqrt(variance / odds), u3 * inside / u1),
         ((1 - u1) * weight, centre + u2 * math.sqrt(variance * odds), (1 - u3) * inside / (1 - u1)),
@@ -42,7 +44,8 @@ def _children(parent: Component, u1: float, u2: float, u3: float) -> tuple[Compo
 @inner
 def _parent(first: Component, second: Component) -> tuple[Component, float, float, float]:
     """The inverse of `_children`."""
-    weight, gap = first[0] + second[0], second[1] - first[1]
+    weight = first[0] + second[0]
+    gap = second[1] - first[1]
     u1 = first[0] / weight
     inside = u1 * first[2] + (1.0 - u1) * second[2]
     variance = inside + u1 * (1.0 - u1) * gap * gap
@@ -59,7 +62,8 @@ def _log_density(component: Component, effect: float) -> float:
 @inner
 def _log_prior(component: Component, between: float, priors: Priors) -> float:
     _, centre, variance = component
-    a, b = priors.a_within, priors.b_within
+    a = priors.a_within
+    b = priors.b_within
     normal = 0.5 * math.log(between / (2 * math.pi)) - 0.5 * between * centre * centre
     return normal + a * math.log(b / variance) - math.lgamma(a) - math.log(variance) - b / variance
 
@@ -73,13 +77,15 @@ def _log_split_ratio(
     The members are the subgroups labelled j or q, so this serves the merge as well.
     """
     parent, u1, _, u3 = _parent(first, second)
-    size, between = arm.label.size, arm.between[0]
+    size = arm.label.size
+    between = arm.between[0]
     ratio = log_q[q] - log_q[q - 1] + math.log(q)  # q is the ratio of the Dirichlet densities
     ratio += _log_prior(first, between, priors) + _log_prior(second, between, priors)
     ratio -= _log_prior(parent, between, priors)
     for k in range(size):
         if arm.label[k] == j or arm.label[k] == q:
-            one, two = _log_density(first, arm.effect[k]), _log_density(second, arm.effect[k])
+            one = _log_density(first, arm.effect[k])
+            two = _log_density(second, arm.effect[k])
             ratio += max(one, two) + math.log1p(math.exp(-abs(one - two)))
             ratio -= _log_density(parent, arm.effect[k])
     balance = u1 * (1.0 - u1)
@@ -94,7 +100,9 @@ def _log_split_ratio(
 def _split(rng: Generator, arm: Arm, priors: Priors, log_q: Floats) -> bool:
     q = arm.q[0]
     j = int(rng.random() * q)
-    u1, u2, u3 = rng.beta(4.0, 4.0), 2.0 * rng.beta(2.0, 2.0) - 1.0, rng.beta(2.0, 2.0)
+    u1 = rng.beta(4.0, 4.0)
+    u2 = 2.0 * rng.beta(2.0, 2.0) - 1.0
+    u3 = rng.beta(2.0, 2.0)
     first, second = _children(_get(arm, j), u1, u2, u3)
     if not -rng.standard_exponential() < _log_split_ratio(arm, priors, log_q, q, j, first, second):
         return False
@@ -115,7 +123,8 @@ def _split(rng: Generator, arm: Arm, priors: Priors, log_q: Floats) -> bool:
 def _merge(rng: Generator, arm: Arm, priors: Priors, log_q: Floats) -> bool:
     q = arm.q[0] - 1
     j = int(rng.random() * q)
-    first, second = _get(arm, j), _get(arm, q)
+    first = _get(arm, j)
+    second = _get(arm, q)
     if not rng.standard_exponential() > _log_split_ratio(arm, priors, log_q, q, j, first, second):
         return False
     for k in range(arm.label.size):

@@ -43,11 +43,9 @@ def _log_birth_ratio(
     rest: tuple[float, float],
 ) -> float:
     """For splitting the last leaf, at this depth, into two given as (weight, residual sum)."""
-    here, below, variance = (
-        problem.split_chance[depth],
-        problem.split_chance[depth + 1],
-        problem.leaf_variance,
-    )
+    here = problem.split_chance[depth]
+    below = problem.split_chance[depth + 1]
+    variance = problem.leaf_variance
     prior = here * (1.0 - below) ** 2 / (1.0 - here)
     moves = 0.5 if depth == 0 else depth + 1.0  # P(this death) / P(this birth)
     apart = _log_leaf(peeled[0], peeled[1], noise, variance) + _log_leaf(
@@ -77,11 +75,16 @@ def sample(
     rng: Generator, problem: Problem, trees: int, warmup: int, draws: Floats, moves: Ints
 ) -> None:
     """Fill `draws` by (draw, subgroup), and count (birth or death, proposed or accepted)."""
-    n, size, variance = problem.n, problem.n.size, problem.leaf_variance
-    depths, peeled = np.zeros(trees, np.int64), np.zeros((trees, size), np.int64)
-    last_leaf, departures = np.zeros(trees), np.zeros((trees, size))
+    n = problem.n
+    size = problem.n.size
+    variance = problem.leaf_variance
+    depths = np.zeros(trees, np.int64)
+    peeled = np.zeros((trees, size), np.int64)
+    last_leaf = np.zeros(trees)
+    departures = np.zeros((trees, size))
     level, residual = 0.0, problem.mean.copy()  # the fit is level + mean - residual
-    weight, patients = n.sum(), problem.patients.sum()
+    weight = n.sum()
+    patients = problem.patients.sum()
     noise = problem.rate / problem.shape
 
     for sweep in range(-warmup, len(draws)):
@@ -92,7 +95,8 @@ def sample(
             # Take the tree out of the fit, and find its last leaf's weight and residual sum.
             depth = depths[tree]
             level -= last_leaf[tree]
-            rest_weight, rest_total = weight, total - weight * level
+            rest_weight = weight
+            rest_total = total - weight * level
             for i in range(depth):
                 k = peeled[tree, i]
                 rest_weight -= n[k]
@@ -112,16 +116,20 @@ def sample(
                         problem, depth, noise, leaf, rest
                     ):
                         peeled[tree, depth] = k
-                        depth, (rest_weight, rest_total) = depth + 1, rest
+                        depth = depth + 1
+                        (rest_weight, rest_total) = rest
                         moves[0, 1] += 1
             else:
                 k = peeled[tree, depth - 1]
-                leaf, rest = (n[k], n[k] * (residual[k] - level)), (rest_weight, rest_total)
+                leaf = (n[k], n[k] * (residual[k] - level))
+                rest = (rest_weight, rest_total)
                 moves[1, 0] += 1
                 if rng.standard_exponential() > _log_birth_ratio(
                     problem, depth - 1, noise, leaf, rest
                 ):
-                    depth, rest_weight, rest_total = depth - 1, rest[0] + leaf[0], rest[1] + leaf[1]
+                    depth = depth - 1
+                    rest_weight = rest[0] + leaf[0]
+                    rest_total = rest[1] + leaf[1]
                     moves[1, 1] += 1
 
             # Draw its leaves and put it back.
@@ -133,7 +141,8 @@ def sample(
                 departures[tree, i] = change
                 residual[k] -= change
                 total -= n[k] * change
-            depths[tree], last_leaf[tree] = depth, last
+            depths[tree] = depth
+            last_leaf[tree] = last
             level += last
 
         squares = 0.0

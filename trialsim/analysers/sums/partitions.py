@@ -27,7 +27,8 @@ def state_rows(size: int) -> Ints:
     Row 0 is the full set. The last entry is the number of rows.
     """
     rows = np.empty((1 << (size - 1)) + 1, np.int64)
-    used, depth = 0, size
+    used = 0
+    depth = size
     for remaining in range(rows.size - 1):
         if remaining > 0 and remaining & (remaining - 1) == 0:
             depth -= 1
@@ -88,7 +89,8 @@ def forward(scores: Floats, most: int, rows: Ints, reach: Floats, logs: bool) ->
             here = lanes.load(reach, first + removed)
             rest = others
             while True:
-                row, score = rows[rest] + removed + 1, lanes.load(scores, remaining ^ rest)
+                row = rows[rest] + removed + 1
+                score = lanes.load(scores, remaining ^ rest)
                 lanes.store(reach, row, add_product(lanes.load(reach, row), here, score, logs))
                 if rest == 0:
                     break
@@ -121,10 +123,12 @@ def backward(
         top, first, depth = _state(rows, remaining, top)
         others = remaining ^ top
         for removed in range(1, min(depth, most - 1) + 1):
-            here, total = lanes.load(reach, first + removed), zero(logs)
+            here = lanes.load(reach, first + removed)
+            total = zero(logs)
             rest = others
             while True:
-                cluster, onward = remaining ^ rest, lanes.load(finish, rows[rest] + removed + 1)
+                cluster = remaining ^ rest
+                onward = lanes.load(finish, rows[rest] + removed + 1)
                 total = add_product(total, lanes.load(scores, cluster), onward, logs)
                 lanes.store(
                     gain, cluster, add_product(lanes.load(gain, cluster), here, onward, logs)

@@ -96,8 +96,10 @@ def lattice(
     last_slope = shape + (0.5 if blur < math.inf else 0.0)
     moment = 1.0 if bare and last_slope > FINITE_VARIANCE_SHAPE else 0.0
 
-    count, drop = 0, 0.0
-    precision, shrink = math.exp(top - 0.5 * step), math.exp(-step)
+    count = 0
+    drop = 0.0
+    precision = math.exp(top - 0.5 * step)
+    shrink = math.exp(-step)
     while drop < _DROP:
         slope = shape - moment - precision * (rate + 0.5 * squares) + 0.5 / (1 + precision * blur)
         drop = max(0.0, drop + slope * step)
@@ -107,7 +109,8 @@ def lattice(
             return np.empty(0), np.empty(0)
     count = (count + multiple - 1) // multiple * multiple
 
-    nodes, log_weights = np.empty(count), np.empty(count)
+    nodes = np.empty(count)
+    log_weights = np.empty(count)
     log_mean = math.log(shape / rate)
     constant = log_gamma_peak(shape) + math.log(step)
     for i in range(count):

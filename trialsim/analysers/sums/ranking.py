@@ -21,10 +21,12 @@ class Tables(NamedTuple):
 def _best_completions(log_scores: Floats, log_prior: Floats, best: Floats) -> None:
     """Fill best[A, j, node]: the greatest log weight of any partition of A after j clusters."""
     size = log_prior.size - 1
-    top, depth = 1, size - 1
+    top = 1
+    depth = size - 1
     for remaining in range(1, len(best)):
         if remaining == 2 * top:
-            top, depth = 2 * top, depth - 1
+            top = 2 * top
+            depth = depth - 1
         others = rest = remaining ^ top
         while True:
             for removed in range(1, depth + 1):
@@ -54,7 +56,8 @@ class ExactPartitions:
         return self.make_tables()
 
     def probability(self, members: Sequence[int], alone: bool) -> float:
-        probability, mask = self._tables[2], sum(1 << k for k in members)
+        probability = self._tables[2]
+        mask = sum(1 << k for k in members)
         chosen = mask if alone else mask | _subsets((probability.size - 1) ^ mask)
         return min(float(np.sum(probability[chosen])), 1.0)
 

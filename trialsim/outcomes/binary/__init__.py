@@ -229,7 +229,9 @@ class Binary(Outcome):
         return reduce(self, design, records)
 
     def observed(self, design: Design, cells: Cells) -> dict[str, Floats]:
-        scale, n, events = self.scale(design), cells.n[0], cells.events[0]
+        scale = self.scale(design)
+        n = cells.n[0]
+        events = cells.events[0]
         rates = events / np.where(n > 0, n, np.nan)
         columns = {"events": scale.treated(events), "observed_mean": scale.treated(rates)}
         if design.control:

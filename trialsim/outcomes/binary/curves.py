@@ -23,7 +23,8 @@ _RATE_SPAN = 1.2  # nor is a rate, as a function of the log odds
 
 def _estimate(successes: Ints, n: Ints) -> tuple[Floats, Floats]:
     """The log odds and its variance, with half a patient added each way."""
-    y, rest = successes + 0.5, n - successes + 0.5
+    y = successes + 0.5
+    rest = n - successes + 0.5
     return np.log(y / rest), 1 / y + 1 / rest
 
 
@@ -76,7 +77,8 @@ class OddsRatios(Rates):
     """With a control: θ is the log odds ratio, and is the effect."""
 
     bounded: ClassVar[bool] = False
-    effect, theta = Curves.effect, Curves.theta
+    effect = Curves.effect
+    theta = Curves.theta
 
     def log_likelihood(self, theta: Floats) -> Floats:
         return at_nodes(likelihood.controlled, self.statistics(), theta)
@@ -118,10 +120,12 @@ class Differences(OddsRatios):
 
 
 def curves(keys: Binary, scale: Scale, anchor: Floats, seed: int, cells: Counts) -> Rates:
-    mirrored, kind = scale.sign < 0, Rates
+    mirrored = scale.sign < 0
+    kind = Rates
     if scale.control is not None:
         kind = OddsRatios if scale.ratio else Differences
-    successes, n = cells.n - cells.events if mirrored else cells.events, scale.treated(cells.n)
+    successes = cells.n - cells.events if mirrored else cells.events
+    n = scale.treated(cells.n)
     return kind(
         n=n,
         successes=scale.treated(successes),

@@ -27,11 +27,15 @@ def _log_term(cell: Cell, d: Lanes, w: Lanes, t: Lanes) -> Lanes:
     y, n, control_y, control_n, m, v = cell
     share, rest = rates(t)
     gap = lanes.copysign(d, 1.0)
-    low, below_one = lanes.fast_log(w * share), lanes.fast_log(w * rest)
-    high, above_zero = lanes.fast_log(gap + w * share), lanes.fast_log(gap + w * rest)
+    low = lanes.fast_log(w * share)
+    below_one = lanes.fast_log(w * rest)
+    high = lanes.fast_log(gap + w * share)
+    above_zero = lanes.fast_log(gap + w * rest)
     # The logarithms of each arm's rate, and of one less it.
-    p, q = lanes.where(d, high, low), lanes.where(d, below_one, above_zero)
-    control_p, control_q = lanes.where(d, low, high), lanes.where(d, above_zero, below_one)
+    p = lanes.where(d, high, low)
+    q = lanes.where(d, below_one, above_zero)
+    control_p = lanes.where(d, low, high)
+    control_q = lanes.where(d, above_zero, below_one)
     miss = control_p - control_q - m
     control = (control_y - 1) * control_p + (control_n - control_y - 1) * control_q
     return y * p + (n - y) * q + control - miss * miss * (0.5 / v) + low + below_one
@@ -42,9 +46,12 @@ def _log_integral(cell: Cell, theta: Lanes, table: Floats) -> Lanes:
     """The nodes move to the mass, and then multiply, until its terms are smooth."""
     y, n, control_y, control_n, m, v = cell
     up, down = rates(theta)
-    d, w = up - down, 2.0 * lanes.minimum(up, down)
-    own, other = (y + 0.5) / (n + 1), (control_y + 1 / (1 + math.exp(-m))) / (control_n + 1)
-    first, second = n / (own * (1 - own)), (control_n + 1) / (other * (1 - other))
+    d = up - down
+    w = 2.0 * lanes.minimum(up, down)
+    own = (y + 0.5) / (n + 1)
+    other = (control_y + 1 / (1 + math.exp(-m))) / (control_n + 1)
+    first = n / (own * (1 - own))
+    second = (control_n + 1) / (other * (1 - other))
     lower = (first * (own - d) + second * other) / (first + second) + lanes.minimum(d, 0.0)
     share = lanes.minimum(
         lanes.maximum(lower / w, 0.5 / (n + control_n + 1)), 1 - 0.5 / (n + control_n + 1)
@@ -53,13 +60,16 @@ def _log_integral(cell: Cell, theta: Lanes, table: Floats) -> Lanes:
     scale = lanes.minimum(
         1.0 / (math.sqrt(first + second) * w * share * (1.0 - share)), min(1.2, math.sqrt(v))
     )
-    logs, result = np.empty(table.shape[1] * WIDTH), lanes.spread(math.nan)
+    logs = np.empty(table.shape[1] * WIDTH)
+    result = lanes.spread(math.nan)
     for attempt in range(1, 40):
-        peak, best = lanes.spread(-math.inf), lanes.spread(0.0)
+        peak = lanes.spread(-math.inf)
+        best = lanes.spread(0.0)
         for i in range(table.shape[1]):
             term = _log_term(cell, d, w, centre + scale * table[0, i])
             lanes.store(logs, i, term)
-            best, peak = lanes.where(term - peak, table[0, i], best), lanes.maximum(term, peak)
+            best = lanes.where(term - peak, table[0, i], best)
+            peak = lanes.maximum(term, peak)
         a = b = c = square = ends = lanes.spread(0.0)
         for i in range(table.shape[1]):
             term = table[1, i] * lanes.exp(lanes.load(logs, i) - peak)
@@ -70,7 +80,8 @@ def _log_integral(cell: Cell, theta: Lanes, table: Floats) -> Lanes:
                 square + term * (table[0, i] - best) * (table[0, i] - best),
             )
             ends += term if i == 0 or i == table.shape[1] - 1 else lanes.spread(0.0)
-        result, excess = peak + lanes.fast_log((a + b + c) * scale / w), unsettled(a, b, c, ends)
+        result = peak + lanes.fast_log((a + b + c) * scale / w)
+        excess = unsettled(a, b, c, ends)
         if lanes.greatest(excess) <= 0:
             break
         centre += lanes.where(excess, scale * best, 0.0)
@@ -86,7 +97,8 @@ def _log_integral(cell: Cell, theta: Lanes, table: Floats) -> Lanes:
 
 @kernel
 def _in_difference(statistics: Floats, theta: Floats, values: Floats) -> None:
-    blocks, table = theta.shape[1] // WIDTH, offsets(0)
+    blocks = theta.shape[1] // WIDTH
+    table = offsets(0)
     for i in range(len(theta)):
         cell = cell_at(statistics, i)
         for row in range(i * blocks, (i + 1) * blocks):

@@ -32,7 +32,8 @@ def cell_at(statistics: Floats, i: int) -> Cell:
 def _binomial(successes: float, n: float, log_odds: Lanes) -> Lanes:
     """Written so that nothing cancels, however far out the log odds are."""
     shared = lanes.softplus(lanes.copysign(log_odds, -1.0))
-    above, below = lanes.maximum(log_odds, 0.0), lanes.minimum(log_odds, 0.0)
+    above = lanes.maximum(log_odds, 0.0)
+    below = lanes.minimum(log_odds, 0.0)
     return successes * below - (n - successes) * above - n * shared
 
 
@@ -67,13 +68,15 @@ def _mode(cell: Cell, theta: Lanes) -> tuple[Lanes, Lanes]:
     margin = math.log1p(n + control_n) + math.log1p(v) + 2.0
     low = lanes.minimum(0.0 - theta, min(m, 0.0)) - margin
     high = lanes.maximum(0.0 - theta, max(m, 0.0)) + margin
-    own, other = y * (n - y) / (n + 1e-9), control_y * (control_n - control_y) / (control_n + 1e-9)
+    own = y * (n - y) / (n + 1e-9)
+    other = control_y * (control_n - control_y) / (control_n + 1e-9)
     alpha = own * (math.log((y + 0.5) / (n - y + 0.5)) - theta) + m / v
     alpha += other * math.log((control_y + 0.5) / (control_n - control_y + 0.5))
     alpha = lanes.minimum(lanes.maximum(alpha / (own + other + 1 / v), low), high)
     curvature = lanes.spread(1.0)
     for attempt in range(200):
-        (p, q), (control_p, control_q) = rates(alpha + theta), rates(alpha)
+        (p, q) = rates(alpha + theta)
+        (control_p, control_q) = rates(alpha)
         score = y * q - (n - y) * p + control_y * control_q - (control_n - control_y) * control_p
         score -= (alpha - m) / v
         curvature = n * p * q + control_n * control_p * control_q + 1 / v
@@ -81,7 +84,8 @@ def _mode(cell: Cell, theta: Lanes) -> tuple[Lanes, Lanes]:
         far = step * score - 1e-10  # above 0 where the step is not yet negligible
         if lanes.total(lanes.maximum(far, 0.0)) == 0:
             break
-        low, high = lanes.where(score, alpha, low), lanes.where(score, high, alpha)
+        low = lanes.where(score, alpha, low)
+        high = lanes.where(score, high, alpha)
         inside = lanes.minimum(alpha + step - low, high - alpha - step)
         inside *= 0.0 if attempt > 8 and attempt % 2 else 1.0  # Newton's steps can cycle
         alpha = lanes.where(far, lanes.where(inside, alpha + step, 0.5 * (low + high)), alpha)
@@ -96,7 +100,8 @@ def offsets(level: int) -> Floats:
     table = np.empty((2, 2 * half + 1))
     for i in range(2 * half + 1):
         z = (i - half) * step / 3
-        table[0, i], table[1, i] = 3 * math.sinh(z), step * math.cosh(z)
+        table[0, i] = 3 * math.sinh(z)
+        table[1, i] = step * math.cosh(z)
     return table
 
 
@@ -107,7 +112,8 @@ def unsettled(a: Lanes, b: Lanes, c: Lanes, ends: Lanes) -> Lanes:
     The trapezoid rule's error is the terms' Fourier coefficient at a period of one node. It is at
     most about the cube of that at a period of three.
     """
-    total, ripple = a + b + c, 0.5 * ((a - b) * (a - b) + (b - c) * (b - c) + (c - a) * (c - a))
+    total = a + b + c
+    ripple = 0.5 * ((a - b) * (a - b) + (b - c) * (b - c) + (c - a) * (c - a))
     return lanes.maximum(ripple - 6e-4 * total * total, ends - 2e-5 * total)
 
 
@@ -115,7 +121,8 @@ def unsettled(a: Lanes, b: Lanes, c: Lanes, ends: Lanes) -> Lanes:
 def _integral(cell: Cell, theta: Lanes, first: Floats) -> Lanes:
     """Its logarithm, on finer nodes until they settle."""
     mode, scale = _mode(cell, theta)
-    peak, table = _joint(cell, mode, theta), first
+    peak = _joint(cell, mode, theta)
+    table = first
     # Where rounding swamps the log likelihood, it is too small to matter.
     matters = 1e12 - lanes.copysign(peak, 1.0) - 1e3 * lanes.copysign(mode, 1.0)
     for level in range(1, _MOST_LEVEL + 1):
@@ -124,7 +131,8 @@ def _integral(cell: Cell, theta: Lanes, first: Floats) -> Lanes:
             term = table[1, i] * lanes.exp(_joint(cell, mode + scale * table[0, i], theta) - peak)
             a, b, c = b, c, a + term
             ends = term if i == 0 else ends
-        total, ends = a + b + c, ends + term
+        total = a + b + c
+        ends = ends + term
         excess = unsettled(a, b, c, ends * 2**level)
         if lanes.total(lanes.where(matters, lanes.maximum(excess, 0.0), 0.0)) == 0:
             return peak + lanes.where(matters, lanes.fast_log(total * scale), 0.0)
@@ -134,7 +142,8 @@ def _integral(cell: Cell, theta: Lanes, first: Floats) -> Lanes:
 
 @kernel
 def controlled(statistics: Floats, theta: Floats, values: Floats) -> None:
-    blocks, first = theta.shape[1] // WIDTH, offsets(0)
+    blocks = theta.shape[1] // WIDTH
+    first = offsets(0)
     for i in range(len(theta)):
         cell = cell_at(statistics, i)
         for row in range(i * blocks, (i + 1) * blocks):
@@ -149,19 +158,23 @@ def differences(
     statistics: Floats, theta: Floats, table: Floats, values: Floats, shares: Floats
 ) -> None:
     """The difference of rates, and its probability given θ, by (cell, node for α, node for θ)."""
-    blocks, tracks = theta.shape[1] // WIDTH, table.shape[1]
+    blocks = theta.shape[1] // WIDTH
+    tracks = table.shape[1]
     for i in range(len(theta)):
         cell = cell_at(statistics, i)
         for block in range(blocks):
-            shift, first = lanes.load(theta, i * blocks + block), i * tracks * blocks + block
+            shift = lanes.load(theta, i * blocks + block)
+            first = i * tracks * blocks + block
             mode, scale = _mode(cell, shift)
-            peak, total = _joint(cell, mode, shift), lanes.spread(0.0)
+            peak = _joint(cell, mode, shift)
+            total = lanes.spread(0.0)
             for track in range(tracks):
                 alpha = mode + scale * table[0, track]
                 share = table[1, track] * lanes.exp(
                     lanes.minimum(_joint(cell, alpha, shift) - peak, 0.0)
                 )
-                (p, q), (control_p, control_q) = rates(alpha + shift), rates(alpha)
+                (p, q) = rates(alpha + shift)
+                (control_p, control_q) = rates(alpha)
                 lanes.store(values, first + track * blocks, p * control_q - q * control_p)
                 lanes.store(shares, first + track * blocks, lanes.maximum(share - 1e-100, 0.0))
                 total += share

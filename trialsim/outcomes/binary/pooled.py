@@ -47,7 +47,8 @@ def pooled(
 
     found = {field.name: getattr(by_cell, field.name) for field in fields(by_cell)}
     for side in ("", "control_"):
-        successes, n = found[f"{side}successes"], found[f"{side}n"]
+        successes = found[f"{side}successes"]
+        n = found[f"{side}n"]
         standard, size = _standardised(successes, n, shares)
         found[f"{side}successes"] = np.where(adds_up, (successes * members).sum(axis=-1), standard)
         found[f"{side}n"] = np.where(adds_up, (n * members).sum(axis=-1), size)

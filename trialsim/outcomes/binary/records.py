@@ -38,7 +38,8 @@ def reduce(keys: Binary, design: Design, records: Records) -> Counts:
                 "count as the worse outcome, under 'missing: failure'. Patients still in "
                 "follow-up must be marked instead, in a column 'pending'."
             )
-        n, events = np.ones(events.size), np.where(missing, keys.better == "lower", events)
+        n = np.ones(events.size)
+        events = np.where(missing, keys.better == "lower", events)
     else:
         n, events = records.numbers("n", "events")
         events = records.counts_among(n, events)

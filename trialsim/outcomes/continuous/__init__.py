@@ -77,7 +77,8 @@ class Continuous(Outcome):
         return self.scale(design).contrast(cell_values(design, scenario.means))
 
     def rounding(self, design: Design, scenario: Scenario) -> float:
-        means, reference = cell_values(design, scenario.means), self.scale(design).reference
+        means = cell_values(design, scenario.means)
+        reference = self.scale(design).reference
         return 1e-12 * (1 + (np.abs(means).max() + np.abs(reference).max()) / self.sd)
 
     def standard_error(self, design: Design, effects: Floats, per_cell: float) -> float:
@@ -120,7 +121,8 @@ class Continuous(Outcome):
 
     def typical_cells(self, design: Design, effects: Floats, n: Floats) -> Cells:
         mean = self.scale(design).beside(effects, 0.0)
-        sizes, unknown = np.broadcast_to(n.round().astype(np.int64), mean.shape), mean * np.nan
+        sizes = np.broadcast_to(n.round().astype(np.int64), mean.shape)
+        unknown = mean * np.nan
         return Cells(sizes, mean, np.maximum(sizes - 1, 0) * self.sd**2, unknown, unknown)
 
     def prior_units(self) -> str:
@@ -137,7 +139,8 @@ class Continuous(Outcome):
         return reduce(self, design, records)
 
     def observed(self, design: Design, cells: Cells) -> dict[str, Floats]:
-        scale, n = self.scale(design), cells.n[0]
+        scale = self.scale(design)
+        n = cells.n[0]
         statistics = {
             "mean": np.where(n > 0, cells.mean[0], np.nan),
             "sd": np.sqrt(cells.ss[0] / np.where(n > 1, n - 1, np.nan)),

@@ -22,15 +22,18 @@ class Cells(NamedTuple):
 
     @staticmethod
     def empty(shape: tuple[int, ...]) -> "Cells":
-        low, high = np.full(shape, np.inf), np.full(shape, -np.inf)
+        low = np.full(shape, np.inf)
+        high = np.full(shape, -np.inf)
         return Cells(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), low, high)
 
 
 def effects(scale: Scale, cells: Cells, seed: int = 0) -> Effects:
-    df, ss = np.maximum(cells.n - 1.0, 0.0), cells.ss / scale.sd**2
+    df = np.maximum(cells.n - 1.0, 0.0)
+    ss = cells.ss / scale.sd**2
     patients = scale.treated(cells.n)
     n = patients.astype(float)
-    arm_df, arm_ss = scale.treated(df).sum(axis=2), scale.treated(ss).sum(axis=2)
+    arm_df = scale.treated(df).sum(axis=2)
+    arm_ss = scale.treated(ss).sum(axis=2)
     if scale.control is None:
         arm_range = (cells.high.max(axis=2) - cells.low.min(axis=2)) / scale.sd
     else:
@@ -57,7 +60,8 @@ def pooled(
 ) -> Effects:
     """The average effect in these subgroups."""
     data = effects(scale, cells)
-    sizes, estimates = data.n[:, arm], data.estimate[:, arm]
+    sizes = data.n[:, arm]
+    estimates = data.estimate[:, arm]
     shares = subgroup_shares(sizes, members, prevalence)
     mean = (shares * estimates).sum(axis=1)
     n = size_of_average(shares, sizes)

@@ -64,7 +64,8 @@ def _noise(outcomes: Measured, replicate: int, cell: int, patient: int) -> float
     radius, angle, stays, _ = uniforms(outcomes.key, patient, cell, replicate, OUTCOME_STREAM)
     if stays < outcomes.dropout.flat[cell]:
         return math.nan
-    square, shape = -2.0 * math.log(radius), outcomes.shape
+    square = -2.0 * math.log(radius)
+    shape = outcomes.shape
     if outcomes.distribution == STUDENT:  # Bailey's (1994) form of the Box-Muller transform
         square = (shape - 2.0) * math.expm1(square / shape)
     noise = math.sqrt(square) * math.cos(math.pi * angle)
@@ -81,19 +82,28 @@ def _observe(outcomes: Measured, replicate: Ints, start: Ints, stop: Ints, cells
         for cell in range(arms * size):
             arm, k = divmod(cell, size)
             at = row, arm, k
-            count, total, squares, least, most = 0, 0.0, 0.0, math.inf, -math.inf
+            count = 0
+            total = 0.0
+            squares = 0.0
+            least = math.inf
+            most = -math.inf
             for patient in range(start[at], stop[at]):
                 noise = _noise(outcomes, replicate[row], cell, patient) * outcomes.sds[arm, k]
                 if not math.isnan(noise):
-                    count, total, squares = count + 1, total + noise, squares + noise * noise
-                    least, most = min(least, noise), max(most, noise)
+                    count = count + 1
+                    total = total + noise
+                    squares = squares + noise * noise
+                    least = min(least, noise)
+                    most = max(most, noise)
             if count:
                 centre = outcomes.means[arm, k]
-                gap, share = centre + total / count - mean[at], count / (n[at] + count)
+                gap = centre + total / count - mean[at]
+                share = count / (n[at] + count)
                 ss[at] += max(squares - total * total / count, 0.0) + gap * gap * share * n[at]
                 mean[at] += gap * share
                 n[at] += count
-                low[at], high[at] = min(low[at], centre + least), max(high[at], centre + most)
+                low[at] = min(low[at], centre + least)
+                high[at] = max(high[at], centre + most)
 
 
 @kernel

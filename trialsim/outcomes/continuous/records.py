@@ -44,7 +44,8 @@ def reduce(keys: Continuous, design: Design, records: Records) -> Cells:
 def _from_patients(cell: Ints, outcome: Floats, count: int) -> list[np.ndarray]:
     n = np.bincount(cell, minlength=count)
     mean = np.bincount(cell, outcome, count) / np.maximum(n, 1)
-    low, high = np.full(count, np.inf), np.full(count, -np.inf)
+    low = np.full(count, np.inf)
+    high = np.full(count, -np.inf)
     np.minimum.at(low, cell, outcome)
     np.maximum.at(high, cell, outcome)
     return [n, mean, np.bincount(cell, (outcome - mean[cell]) ** 2, count), low, high]

@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     from trialsim.outcomes.continuous import Continuous
     from trialsim.spec.design import Design
 
-WILD_SDS, SURELY_WILD_SDS = 6.0, 30.0
+WILD_SDS = 6.0
+SURELY_WILD_SDS = 30.0
 GAPS = 1.5, 4.0  # a wild value is this many times as far out as the rest: more in a heavy tail
-UNEQUAL_LEVEL, UNEQUAL_RATIO = 0.002, 1.5
+UNEQUAL_LEVEL = 0.002
+UNEQUAL_RATIO = 1.5
 
 
 def _distances(cell: Ints, values: Floats, planning_sd: float) -> Floats:
@@ -41,7 +43,8 @@ def _distances(cell: Ints, values: Floats, planning_sd: float) -> Floats:
 
 
 def _least_wild(distance: Floats) -> float:
-    top, least = np.sort(distance)[::-1], SURELY_WILD_SDS
+    top = np.sort(distance)[::-1]
+    least = SURELY_WILD_SDS
     for i in range(min(int((top > WILD_SDS).sum()), top.size // 4 + 1)):
         if top[i] > GAPS[0] * top[i + 1]:
             below = np.log(np.maximum(top[i + 1 : i + 17], 1e-3))
@@ -82,7 +85,8 @@ def _bartlett(df: Floats, ss: Floats) -> float:
 def _brown_forsythe(cell: Ints, outcome: Floats) -> float:
     """An analysis of variance of the distances from the cells' medians."""
     gaps = (outcome - pd.Series(outcome).groupby(cell).transform("median")).abs()
-    means, cells = gaps.groupby(cell).transform("mean"), np.unique(cell).size
+    means = gaps.groupby(cell).transform("mean")
+    cells = np.unique(cell).size
     between = ((means - gaps.mean()) ** 2).sum() / (cells - 1)
     within = ((gaps - means) ** 2).sum() / (cell.size - cells)
     return float(special.fdtrc(cells - 1, cell.size - cells, between / max(within, 1e-300)))
@@ -94,15 +98,19 @@ def warn_of_unequal_sds(design: Design, cells: Cells, cell: Ints, outcome: Float
     The difference must also matter.
     """
     used = cells.n.ravel() > 2
-    df, ss = cells.n.ravel()[used].astype(float) - 1, cells.ss.ravel()[used]
+    df = cells.n.ravel()[used].astype(float) - 1
+    ss = cells.ss.ravel()[used]
     if used.sum() < 2 or not ss.any():
         return
-    pooled, sds, p = ss.sum() / df.sum(), np.sqrt(ss / df), _bartlett(df, ss)
+    pooled = ss.sum() / df.sum()
+    sds = np.sqrt(ss / df)
+    p = _bartlett(df, ss)
     if outcome is not None:
         p = max(p, _brown_forsythe(cell[used[cell]], outcome[used[cell]]))
     if p < UNEQUAL_LEVEL and sds.max() > UNEQUAL_RATIO * sds.min():
         names = np.array([":".join(cell) for cell in product(design.arms, design.subgroups)])[used]
-        order, relative = np.argsort(-sds, kind="stable"), sds / pooled**0.5
+        order = np.argsort(-sds, kind="stable")
+        relative = sds / pooled**0.5
         high, low = (
             ", ".join(f"'{names[i]}' ({sds[i]:.3g})" for i in part[: np.clip(far.sum(), 1, 4)])
             for part, far in ((order, relative > 1.2), (order[::-1], relative < 1 / 1.2))

@@ -33,7 +33,8 @@ _NEGLIGIBLE = 1e-8
 def _log_terms(pair: Pair, half_square: float, y: Lanes) -> Lanes:
     shape, rate, other_shape, other_rate = pair
     ratio = lanes.precise_exp(y)
-    first, second = 1.0 + 1.0 / ratio, 1.0 + ratio
+    first = 1.0 + 1.0 / ratio
+    second = 1.0 + ratio
     whole = lanes.fast_log(rate * first + other_rate * second + half_square)
     return (shape + other_shape) * (lanes.fast_log(second) - whole) - shape * y - 0.5 * whole
 
@@ -44,7 +45,8 @@ def _mode(pair: Pair, half_square: float, share: float) -> float:
     shape, rate, other_shape, other_rate = pair
     ratio = 1.0
     for _ in range(40):
-        before, ratio = ratio, (rate + half_square * share**2) * (other_shape + 0.5)
+        before = ratio
+        ratio = (rate + half_square * share**2) * (other_shape + 0.5)
         ratio /= (other_rate + half_square * (1 - share) ** 2) * (shape + 0.5)
         share = ratio / (1 + ratio)
         if abs(ratio / before - 1) < 1e-3:
@@ -68,11 +70,13 @@ def _log_integral(pair: Pair, half_square: float, step: float) -> float:
                 logs = _log_terms(pair, half_square, at * block + step * lanes.load(_STEPS, 0))
                 top = lanes.greatest(logs)
                 if top > peak:
-                    total, peak = total * math.exp(peak - top), top
+                    total = total * math.exp(peak - top)
+                    peak = top
                 part = lanes.total(lanes.exp(logs - peak))
                 total += part
                 if start == low:
-                    first, last = min(first, at), max(last, at)
+                    first = min(first, at)
+                    last = max(last, at)
                 rising = lanes.total(logs * (lanes.load(_STEPS, 0) - 3.5)) * direction > 0
                 if part < _NEGLIGIBLE * total and not rising:
                     break
@@ -85,7 +89,8 @@ def _log_integral(pair: Pair, half_square: float, step: float) -> float:
 @kernel
 def _two_cells(statistics: Floats, theta: Floats, values: Floats) -> None:
     for i in range(len(theta)):
-        estimate, n = statistics[i, 0], statistics[i, 1]
+        estimate = statistics[i, 0]
+        n = statistics[i, 1]
         pair = statistics[i, 2], statistics[i, 3], statistics[i, 4], statistics[i, 5]
         step = lattice_step(min(pair[0], pair[2]) + 1.5)
         for j in range(theta.shape[1]):
@@ -124,7 +129,8 @@ def curves(scale: Scale, gamma: tuple[float, float], seed: int, cells: Cells) ->
         both = scale.treated(values), scale.controls(values)
         return np.stack(both[: 1 + (scale.control is not None)], axis=-1)
 
-    n, size = sides(cells.n), np.maximum(sides(cells.n), 1)
+    n = sides(cells.n)
+    size = np.maximum(sides(cells.n), 1)
     seen = n.all(axis=-1)
     return SeparateVariances(
         n=n[..., 0] * seen,
@@ -145,7 +151,8 @@ def pooled(
 ) -> SeparateVariances:
     """These subgroups' average effect, as one cell with Satterthwaite's degrees of freedom."""
     by_cell = curves(scale, gamma, 0, cells)
-    n, controls = scale.treated(cells.n)[:, arm], scale.controls(cells.n)[:, arm]
+    n = scale.treated(cells.n)[:, arm]
+    controls = scale.controls(cells.n)[:, arm]
     sizes = n if scale.control is None else effective_size(n, controls)
     shares = subgroup_shares(sizes, members, prevalence)
     estimate = (shares * by_cell.estimate[:, arm]).sum(axis=1)

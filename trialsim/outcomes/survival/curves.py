@@ -23,11 +23,13 @@ def _partial_likelihood(odds: Floats, counts: Floats, log_ratio: Floats, values:
     """own θ - Σ log(1 + e^θ odds), with one logarithm for each eight terms."""
     blocks = log_ratio.shape[1] // WIDTH
     for i in range(len(odds)):
-        terms, own = int(counts[i, 0]), counts[i, 1]
+        terms = int(counts[i, 0])
+        own = counts[i, 1]
         for row in range(i * blocks, (i + 1) * blocks):
             theta = lanes.load(log_ratio, row)
             near = lanes.minimum(lanes.maximum(theta, -_LINEAR), _LINEAR)
-            ratio, total = lanes.precise_exp(near), own * near
+            ratio = lanes.precise_exp(near)
+            total = own * near
             for first in range(0, terms, 8):
                 product = lanes.spread(1.0)
                 for term in range(first, min(first + 8, terms)):
@@ -40,19 +42,24 @@ def _partial_likelihood(odds: Floats, counts: Floats, log_ratio: Floats, values:
 def _peaks(odds: Floats, terms: Ints, own: Ints, added: float, found: Floats) -> None:
     """The log ratio and its information, with `added` events on each side to keep it finite."""
     for i in range(len(odds)):
-        theta, information = 0.0, 0.0
+        theta = 0.0
+        information = 0.0
         for _ in range(60 if terms[i] else 0):
-            expected, information, ratio = 0.0, 0.0, math.exp(theta)
+            expected = 0.0
+            information = 0.0
+            ratio = math.exp(theta)
             for term in range(terms[i]):
                 share = 1.0 - 1.0 / (1.0 + ratio * odds[i, term])
-                expected, information = expected + share, information + share * (1.0 - share)
+                expected = expected + share
+                information = information + share * (1.0 - share)
             grown = 1.0 + 2.0 * added / terms[i]
             information *= grown
             step = (own[i] + added - grown * expected) / information
             theta += min(max(step, -1.0), 1.0)
             if step * step * information < (0.05 if added else 1e-16):
                 break
-        found[i, 0], found[i, 1] = theta, information
+        found[i, 0] = theta
+        found[i, 1] = information
 
 
 @dataclass(frozen=True)
@@ -132,11 +139,9 @@ class Cox(Hazards):
 
 
 def curves(scale: Scale, medians: Floats | None, seed: int, cells: Risks) -> Hazards:
-    n, events, controls = (
-        scale.treated(cells.n),
-        scale.treated(cells.events),
-        scale.controls(cells.events),
-    )
+    n = scale.treated(cells.n)
+    events = scale.treated(cells.events)
+    controls = scale.controls(cells.events)
     if medians is not None:
         return Hazards(
             n, events, controls, cells.exposure * math.log(2) / medians, scale.sign, seed

@@ -35,8 +35,10 @@ class Lifetimes(NamedTuple):
         _draw(self, replicate, cell, start, stop, wait)
 
     def observe(self, followed: Followed, cells: Risks) -> Risks:
-        most, now = followed.patients.max(initial=1), followed.now[:, None]
-        entry, wait = followed.entry[:, :most], followed.wait[:, :most]
+        most = followed.patients.max(initial=1)
+        now = followed.now[:, None]
+        entry = followed.entry[:, :most]
+        wait = followed.wait[:, :most]
         present = np.arange(entry.shape[1]) < followed.patients[:, None]
         ended = present & (entry + np.abs(wait) <= now)
         time = np.where(ended, np.abs(wait), np.where(present, now - entry, -1.0))
@@ -46,7 +48,8 @@ class Lifetimes(NamedTuple):
         )
 
     def columns(self, replicate: int, cell: int, months: Floats) -> dict[str, Floats]:
-        wait, span = np.empty((1, months.size)), np.array([[0], [months.size]])
+        wait = np.empty((1, months.size))
+        span = np.array([[0], [months.size]])
         _draw(self, np.array([replicate]), np.full(wait.shape, cell), span[0], span[1], wait)
         # A look falls at an event, which rounding in `months` must not hide.
         ended = np.abs(wait[0]) <= months + 1e-9
@@ -60,7 +63,9 @@ class Lifetimes(NamedTuple):
 @inner
 def _wait(source: Lifetimes, replicate: int, cell: int, patient: int) -> float:
     fate, stays, _, _ = uniforms(source.key, patient, cell, replicate, OUTCOME_STREAM)
-    median, halvings, before = source.medians[cell % source.medians.size], -math.log2(fate), 0.0
+    median = source.medians[cell % source.medians.size]
+    halvings = -math.log2(fate)
+    before = 0.0
     if source.onset:
         before = min((source.onset / median) ** source.shape, halvings)
     untreated = before + (halvings - before) / source.ratios.flat[cell]

@@ -104,7 +104,8 @@ def _follow_up(design: Design, records: Records) -> tuple[Floats, Bools]:
 
 
 def _warn_of_late_events(design: Design, records: Records) -> None:
-    (months, event), (kept_months, kept) = records.once(_as_written), _follow_up(design, records)
+    (months, event) = records.once(_as_written)
+    (kept_months, kept) = _follow_up(design, records)
     said = f"censored at month {_longest(design):g}, under recruitment.max_follow_up"
     if late := (months > kept_months).sum():
         records.note(f"{late:,} longer times were {said}.")
@@ -127,7 +128,8 @@ def _warn_of_scale(keys: Survival, design: Design, records: Records, risks: Risk
     if keys.median is None:
         return
     medians = np.array(by_name(keys.median, design.subgroups, "subgroup"))
-    expected, seen = (risks.exposure * np.log(2) / medians).sum(), risks.events.sum()
+    expected = (risks.exposure * np.log(2) / medians).sum()
+    seen = risks.events.sum()
     if max(expected, seen) > 10 + 4 * min(expected, seen) + 6 * min(expected, seen) ** 0.5:
         warn(
             f"{records.name}: as they were read, these times should give about {expected:,.0f} "
@@ -136,7 +138,8 @@ def _warn_of_scale(keys: Survival, design: Design, records: Records, risks: Risk
 
 
 def reduce(keys: Survival, design: Design, records: Records) -> Risks:
-    shape, control = (len(design.arms), len(design.subgroups)), control_position(design)
+    shape = (len(design.arms), len(design.subgroups))
+    control = control_position(design)
     if records.layout.patients:
         time, event = _follow_up(design, records)
         _warn_of_late_events(design, records)
@@ -159,7 +162,8 @@ def unfinished(design: Design, records: Records) -> Unfinished:
         at_risk = (~event & (months < _longest(design))).astype(np.float64)
     else:
         n, events, exposure = records.once(_summaries)
-        months, at_risk = exposure / np.maximum(n, 1), n - events
+        months = exposure / np.maximum(n, 1)
+        at_risk = n - events
     if records.waiting is not None:
         at_risk = np.minimum(at_risk, records.waiting)
     return Unfinished(months, at_risk)
@@ -172,7 +176,8 @@ def kaplan_meier(design: Design, records: Records) -> pd.DataFrame:
     for cell, (arm, subgroup) in enumerate(product(design.arms, design.subgroups)):
         own = records.cells == cell
         months, which, leaving = np.unique(time[own], return_inverse=True, return_counts=True)
-        events, at_risk = np.bincount(which, event[own], months.size), leaving[::-1].cumsum()[::-1]
+        events = np.bincount(which, event[own], months.size)
+        at_risk = leaving[::-1].cumsum()[::-1]
         columns = {"month": months, "at_risk": at_risk, "events": events.astype(int)}
         tables.append(
             pd.DataFrame(

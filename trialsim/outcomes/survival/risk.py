@@ -33,8 +33,10 @@ class Risks(NamedTuple):
 @inner
 def _add_terms(risks: Risks, at: tuple[int, int, int], control: int, tied: Ints) -> None:
     row, arm, subgroup = at
-    own, other = tied[arm, subgroup], tied[control, subgroup]
-    here, there = risks.n[at], risks.n[row, control, subgroup]
+    own = tied[arm, subgroup]
+    other = tied[control, subgroup]
+    here = risks.n[at]
+    there = risks.n[row, control, subgroup]
     if arm == control or here == 0 or there == 0:
         return
     for rank in range(own + other):
@@ -54,7 +56,8 @@ def _sweep(time: Floats, event: Bools, cell: Ints, order: Ints, control: int, ri
     for row in range(rows):
         top = time.shape[1]
         while top > 0 and time[row, order[row, top - 1]] >= 0:
-            bottom, moment = top, time[row, order[row, top - 1]]
+            bottom = top
+            moment = time[row, order[row, top - 1]]
             while bottom > 0 and time[row, order[row, bottom - 1]] == moment:
                 bottom -= 1
                 patient = order[row, bottom]
@@ -77,7 +80,8 @@ def summarise(
     time: Floats, event: Bools, cell: Ints, shape: tuple[int, int], control: int
 ) -> Risks:
     """Of arrays by (row, patient), in which a negative time is no patient. -1 is no control."""
-    rows, subgroups = len(time), np.arange(len(time))[:, None] * shape[1] + cell % shape[1]
+    rows = len(time)
+    subgroups = np.arange(len(time))[:, None] * shape[1] + cell % shape[1]
     most = np.bincount(subgroups[event], minlength=1).max() if control >= 0 else 0
     risks = Risks.empty((rows, *shape), int(most))
     _sweep(dense(time), dense(event, bool), dense(cell, np.int64), np.argsort(time), control, risks)
@@ -86,7 +90,8 @@ def summarise(
 
 def test_cells(n: Ints, control: int | None, rng: np.random.Generator) -> Risks:
     cell = np.tile(np.repeat(np.arange(n[0].size), n[0].ravel()), (len(n), 1))
-    time, event = rng.exponential(12, cell.shape), rng.random(cell.shape) < 0.7
+    time = rng.exponential(12, cell.shape)
+    event = rng.random(cell.shape) < 0.7
     return summarise(
         time, event, cell, (n.shape[1], n.shape[2]), -1 if control is None else control
     )
@@ -100,10 +105,8 @@ def typical_cells(scale: Scale, medians: Floats | None, ratios: Floats, events: 
         return Risks.empty(ratios.shape)._replace(
             n=np.ceil(counts).astype(int), events=counts, exposure=exposure
         )
-    odds, terms = (
-        scale.treated(events) / scale.controls(events),
-        (scale.treated(events) + scale.controls(events)).round(),
-    )
+    odds = scale.treated(events) / scale.controls(events)
+    terms = (scale.treated(events) + scale.controls(events)).round()
     own: Any = scale.beside(terms * ratios * odds / (1 + ratios * odds), 0.0)
     whole = np.broadcast_to(scale.beside(terms, 1.0).astype(np.int64), own.shape)
     each = np.broadcast_to(scale.beside(odds, 1.0)[..., None], (*own.shape, whole.max()))

@@ -30,7 +30,8 @@ def figure_of(design: Design, lines: Sequence[Line]) -> Figure | None:
         return None
     rules = np.flatnonzero(shown.any(axis=(0, 2))).tolist()
     figure, grid = figures.panels(len(rules), 2, (3.3, 2.2), sharey=True)
-    looks, entries = np.arange(1, effects.shape[2] + 1), {}
+    looks = np.arange(1, effects.shape[2] + 1)
+    entries = {}
     for axes, rule in zip(grid, rules, strict=True):
         for position, line in enumerate(lines):
             style = figures.series(position)

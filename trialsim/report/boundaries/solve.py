@@ -55,14 +55,16 @@ def _no_effect(design: Design) -> Scenario | None:
 
 
 def _sizes(design: Design, look: int) -> _Sizes:
-    outcome, scenario = design.outcome, _no_effect(design)
+    outcome = design.outcome
+    scenario = _no_effect(design)
 
     def by_look(entries: Accrual, index: int) -> Floats:
         month = planned.look_month(design, scenario, entries, index)
         return outcome.expected(design, scenario, entries, month)
 
     entries = planned.accrual(design, scenario, look)
-    month, now = planned.look_month(design, scenario, entries, look), by_look(entries, look)
+    month = planned.look_month(design, scenario, entries, look)
+    now = by_look(entries, look)
     return _Sizes(
         now, by_look(entries.until(month), -1), entries.by(month) if outcome.timed else now
     )
@@ -83,12 +85,14 @@ class _Unit:
         return by_cell if self.members is None else by_cell @ self.members[:, None]
 
     def information(self, sizes: Floats) -> Floats:
-        treated, controls = self.scale.treated(sizes), self.scale.controls(sizes)
+        treated = self.scale.treated(sizes)
+        controls = self.scale.controls(sizes)
         return self.total(effective_size(treated, controls) if self.design.control else treated)
 
     def _crossing(self, sizes: Floats, boundary: Floats, z: Floats) -> Floats:
         """The standardised effect at which P(better than `boundary`) has this z value."""
-        outcome, scale = self.design.outcome, self.scale
+        outcome = self.design.outcome
+        scale = self.scale
         n = self.total(scale.treated(sizes))
         wanted = np.isfinite(z) & (n >= 1) & (self.information(sizes) >= 0.5)
         found = np.full(z.shape, np.nan)
@@ -114,7 +118,9 @@ class _Unit:
 
     def at_look(self, look: int, sizes: _Sizes, at_end: Floats) -> Floats:
         """By (efficacy or futility, ...). Of two rules, the one that is met first."""
-        thresholds, final, now = self.thresholds[look], self.thresholds[-1].points[0], sizes.now
+        thresholds = self.thresholds[look]
+        final = self.thresholds[-1].points[0]
+        now = sizes.now
         efficacy = np.fmin(
             self._crossing(now, thresholds.points[0], ndtri(thresholds.efficacy)),
             self._crossing(
@@ -192,7 +198,8 @@ def boundaries(design: Design) -> Boundaries | None:
     if needs_rate(design) and not design.recruitment.rate:
         rate = next(scenario.rate for scenario in design.scenarios if scenario.rate)
         design = design.replace({"recruitment.rate": rate})
-    judge, borrows = make_judge(design, label), design.analysers[label].model != "ind"
+    judge = make_judge(design, label)
+    borrows = design.analysers[label].model != "ind"
     sizes = [_sizes(design, look) for look in range(len(design.looks))]
     lines = []
     if not borrows:
