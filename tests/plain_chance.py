@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from trialsim.engine.plan import ARRIVAL, REMAINDER, make_plan
+from trialsim.engine.plan import ARRIVAL_STREAM, QUOTA_STREAM, make_plan
 from trialsim.numeric.jit import kernel
 from trialsim.numeric.philox import uniforms
 
@@ -20,8 +20,9 @@ class OwnChance:
         """Three uniforms: for the wait, the subgroup and the arm."""
         return self.rng.random(3)
 
-    def first_turn(self, look, cell):
-        return self.rng.random()
+    def quota(self, start, cell):
+        """Two uniforms: for the cell's place in the shuffle, and for its first turn."""
+        return self.rng.random(2)
 
     def _lifetime(self, trial, cell):
         """From the untreated law until the onset, and then afresh, given survival so far."""
@@ -77,10 +78,10 @@ class SameChance:
         self.plan, self.replicate, self.patients = plan, replicate, {}
 
     def arrival(self, number):
-        return _uniforms(self.plan.arrivals.key, number, 0, self.replicate, ARRIVAL)[:3]
+        return _uniforms(self.plan.arrivals.key, number, 0, self.replicate, ARRIVAL_STREAM)[:3]
 
-    def first_turn(self, look, cell):
-        return _uniforms(self.plan.arrivals.key, look, cell, self.replicate, REMAINDER)[0]
+    def quota(self, start, cell):
+        return _uniforms(self.plan.arrivals.key, start, cell, self.replicate, QUOTA_STREAM)[:2]
 
     def patient(self, trial, cell):
         if cell not in self.patients:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from plain_chance import OwnChance, SameChance, uncensored_plan
@@ -54,6 +55,7 @@ class PlainTrial:
         self.appeal, self.blocks = None, {s: Counter() for s in design.subgroups}
         self.longest = self.plan.get("max_follow_up", math.inf)
         self.after_last = self.plan.get("months_after_last", math.inf)
+        self.arrival = cache(chance.arrival)
         self.wait_for_arrival(0.0)
 
     def of(self, values, cell):
@@ -76,7 +78,7 @@ class PlainTrial:
         return month + arrivals / self.rate(month)[0]
 
     def wait_for_arrival(self, month):
-        wait, self.for_subgroup, self.for_arm = self.chance.arrival(self.screened)
+        wait, self.for_subgroup, self.for_arm = self.arrival(self.screened)
         self.next_arrival = self.month_after(month, -math.log(wait))
 
     def cap(self, cell, look):
@@ -116,14 +118,52 @@ class PlainTrial:
             if (point := point - weight) < 0:
                 return key
 
-    def assign(self, cells):
+    def stretch(self, look):
+        """The patients among whom the next quotas are divided."""
+        size = len(self.patients)
+        if self.by == "events":
+            length = 4 * self.looks[-1]
+            while self.size_at_last_look + length <= size:
+                length *= 4
+            return self.size_at_last_look + length - size
+        last = len(self.looks) - 1
+        most = min(self.most, sum(self.cap(cell, last) for cell in self.all_cells))
+        if self.by in ("completed", "enrolled"):
+            most = min(most, next(target for target in self.looks if target > size))
+        deadline = min(self.ends - self.delay, self.due(look) or math.inf)
+        coming, month = 0, self.next_arrival
+        while size + coming < most and month <= deadline:
+            coming += 1
+            month = self.month_after(month, -math.log(self.arrival(self.screened + coming)[0]))
+        return coming
+
+    def deal(self, cells, look):
+        """The cells of a whole stretch of patients, in their order."""
+        start, patients = len(self.patients), self.stretch(look)
+        luck = [self.chance.quota(start, i) for i in range(len(self.all_cells) + 1)]
+        order = []
+        for i, cell in enumerate(self.all_cells):
+            other = int(luck[i][0] * (i + 1))
+            order.append(cell)
+            order[i], order[other] = order[other], order[i]
+        shares = np.cumsum([cells.get(cell, 0) for cell in order])
+        edges = np.floor(patients * shares / shares[-1] + luck[-1][0]).astype(int)
+        quotas = dict(zip(order, np.diff(edges, prepend=0), strict=True))
+        turns = [
+            ((turn + luck[i][1]) / quotas[cell], cell)
+            for i, cell in enumerate(self.all_cells)
+            for turn in range(quotas[cell])
+        ]
+        return [cell for _, cell in sorted(turns)]
+
+    def assign(self, cells, look):
         d = self.design
         if prevalence := self.plan.get("prevalence"):
             subgroup = self.pick(dict(zip(d.subgroups, prevalence, strict=True)), self.for_subgroup)
             arm = self.pick({a: cells.get((a, subgroup), 0) for a in d.arms}, self.for_arm)
         else:
-            arm, subgroup = min(cells, key=lambda cell: self.quota[cell] / cells[cell])
-            self.quota[arm, subgroup] += 1
+            self.dealt = self.dealt or self.deal(cells, look)
+            arm, subgroup = self.dealt.pop(0)
         if arm and "block" in self.plan:
             left, arms = self.blocks[subgroup], [a for a in d.arms if (a, subgroup) in cells]
             if not any(left[a] for a in arms):
@@ -178,15 +218,17 @@ class PlainTrial:
 
     def advance(self, look):
         """Go on to the look, and say whether it is the final analysis."""
-        self.quota = {c: self.chance.first_turn(look, i) for i, c in enumerate(self.all_cells)}
+        self.dealt, self.size_at_last_look = [], len(self.patients)
         closes = self.ends - self.delay
         if self.by == "cell" and look:  # nobody entered while the cells waited
             self.wait_for_arrival(self.now)
         while (cells := self.recruiting(look)) and self.next_arrival <= closes:
             if (month := self.due(look)) is not None and self.next_arrival > month:
                 break
-            if cell := self.assign(cells):
+            if cell := self.assign(cells, look):
                 self.admit(cell)
+                if self.count[cell] >= self.cap(cell, look):
+                    self.dealt = []
             self.screened += 1
             self.wait_for_arrival(self.next_arrival)
         month = reached = self.due(look)

@@ -32,8 +32,6 @@ def test_agrees_with_a_patient_by_patient_simulator(seed):
 
 def differing(typed, count, **changes):
     """The trials in which the two simulators part ways, on the same patients."""
-    # Without a cap, plain quotas are dealt out a look at a time, which the twin does not copy.
-    typed = typed | {"recruitment": {"max_total": 999} | typed["recruitment"]}
     engine = engine_numbers(trials(trialsim.load_design(typed).replace(changes), count))
     same = np.isclose(plain_numbers(typed, count, same_patients=True), engine)
     return int((~same.all(axis=1)).sum())

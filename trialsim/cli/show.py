@@ -13,8 +13,8 @@ from trialsim.metrics.summary import overall_rows
 from trialsim.report import tables
 from trialsim.runner import manifest
 from trialsim.search.nulls import CAVEAT, WORST_NULL
-from trialsim.spec import schedule
 from trialsim.spec.describe_rules import claims_in_words
+from trialsim.spec.looks.kinds import looks_of
 
 _INTERVALS = "Brackets hold 95% Monte Carlo intervals."
 _MAIN = (*tables.RATES, "sample_size", "duration", "p_short")
@@ -125,14 +125,14 @@ def calibration(found: "trialsim.Calibration") -> None:
 
 def sizing(found: "trialsim.Sizing") -> None:
     design = found.design
-    unit = schedule.unit(found.design)
+    unit = looks_of(found.design).unit
     sizes = [(label, f"{n:,}" if n else "not reached") for label, n in found.sizes.items()]
     metric = tables.titles(design)[found.metric].lower()
     title = f"Smallest trial with a power of {found.power:g}"
     title += "" if metric == "power" else f" ({metric})"
     table(pd.DataFrame(sizes, columns=["analyser", unit]), title)
-    looks = series(map(str, schedule.totals(design)))
-    looks += " patients in all" if design.counting == "cell" else f" {unit}"
+    looks = series(map(str, looks_of(design).totals()))
+    looks += f" {looks_of(design).total_unit}"
     if design.recruitment.max_total:
         looks += f", up to {design.recruitment.max_total:,} patients,"
     for label, rows in found.table.groupby("analyser", sort=False):

@@ -1,15 +1,55 @@
-"""Admitting patients one at a time, under caps, blocks and a changing rate."""
+"""The arrival of patients, and their randomisation under caps, blocks and a changing rate.
+
+Cells are on one axis here, arm by arm.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.engine.plan import ARRIVAL, REMAINDER, Arrivals
-from trialsim.engine.recruit import choose
+from trialsim.engine import quotas
+from trialsim.engine.plan import ARRIVAL_STREAM, Arrivals
 from trialsim.engine.state import Intake
 from trialsim.numeric.jit import inner, kernel, loop
 from trialsim.numeric.philox import uniforms
 from trialsim.support.arrays import Bools, Floats, Ints
+
+
+class Stretch(NamedTuple):
+    """A spell of recruitment under fixed shares. It also ends when no cell has room."""
+
+    caps: Floats  # by cell
+    leading: Bools  # by cell: a subgroup recruits while one of these does
+    patients: Ints  # by trial: the size at which it ends
+    deadline: Floats  # by trial: and the month
+    # By trial: the size up to which quotas are divided, whenever the stretch ends. If it is 0,
+    # they are divided among just those who come.
+    planned: Ints
+
+
+class _Work(NamedTuple):
+    """Scratch space, by cell."""
+
+    weights: Floats
+    turns: Floats
+    spare: Floats
+    quotas: Ints
+    order: Ints
+
+
+@inner
+def _choose(weights: Floats, first: int, stride: int, count: int, uniform: float) -> int:
+    """One of `count` evenly spaced entries, in proportion to its weight. -1 if all are 0."""
+    total = 0.0
+    for i in range(count):
+        total += weights[first + i * stride]
+    chosen = 0
+    running = 0.0
+    for i in range(count):
+        running += weights[first + i * stride]
+        chosen += running <= uniform * total
+    return first + chosen * stride if chosen < count else -1
 
 
 @inner
@@ -27,7 +67,7 @@ def _later(ramp: Floats, clock: float, wait: float) -> float:
 
 @inner
 def _weigh(
-    shares: Floats, counts: Ints, caps: Floats, treated: Bools, size: int, weights: Floats
+    shares: Floats, counts: Ints, caps: Floats, leading: Bools, size: int, weights: Floats
 ) -> bool:
     """Fill in the shares of the cells that are recruiting, and say whether any is."""
     for cell in range(shares.size):
@@ -36,7 +76,7 @@ def _weigh(
     for subgroup in range(size):
         wanted = False
         for cell in range(subgroup, shares.size, size):
-            wanted |= treated[cell] and weights[cell] > 0
+            wanted |= leading[cell] and weights[cell] > 0
         for cell in range(subgroup, shares.size, size):
             weights[cell] *= wanted
         anyone |= wanted
@@ -55,99 +95,168 @@ def _from_block(
     for cell in range(subgroup, weights.size, size):
         left[cell] = left[cell] if places else block[cell // size]
         spare[cell] = left[cell] * (weights[cell] > 0)
-    chosen = choose(spare, subgroup, size, block.size, uniform)
+    chosen = _choose(spare, subgroup, size, block.size, uniform)
     left[chosen] -= 1
     return chosen
 
 
-@inner
-def _next_turn(turns: Floats, weights: Floats) -> int:
-    """Under quotas, each cell's turns come round at a pace in proportion to its share."""
-    chosen = -1
-    for cell in range(weights.size):
-        if weights[cell] > 0 and (chosen < 0 or turns[cell] < turns[chosen]):
-            chosen = cell
-    turns[chosen] += 1 / weights[chosen]
-    return chosen
+@loop
+def _coming(
+    arrivals: Arrivals, replicate: int, intake: Intake, row: int, most: int, deadline: float
+) -> tuple[int, float]:
+    """How many arrive by the deadline, up to `most`; and the month of the last."""
+    clock = intake.clock[row]
+    if not arrivals.ramp.size:
+        return most, clock
+    for count in range(most):
+        wait = uniforms(arrivals.key, intake.screened[row] + count, 0, replicate, ARRIVAL_STREAM)[0]
+        month = _later(arrivals.ramp, clock, -math.log(wait))
+        if month > deadline or month == math.inf:
+            return count, clock
+        clock = month
+    return most, clock
 
 
 @loop
-def _admit(
+def _all_at_once(
     arrivals: Arrivals,
     replicate: int,
     intake: Intake,
     row: int,
-    limits: tuple[Floats, Bools, int, float],
-    work: Floats,
-) -> None:
-    (caps, treated, most, deadline) = limits
-    weights = work[0]
-    shares = intake.shares[row]
+    coming: tuple[int, float],
+    caps: Floats,
+    work: _Work,
+) -> bool:
+    """A shortcut to the same counts as `_one_by_one`. It declines if a cell would fill."""
+    count, last_month = coming
     counts = intake.randomised[row]
-    size = intake.subgroups
-    total = intake.size[row]
+    quotas.divide(
+        arrivals, replicate, intake.size[row], count, work.weights, work.quotas, work.order
+    )
+    for cell in range(counts.size):
+        if work.quotas[cell] and counts[cell] + work.quotas[cell] >= caps[cell]:
+            return False
+    for cell in range(counts.size):
+        counts[cell] += work.quotas[cell]
+    intake.size[row] += count
+    intake.screened[row] += count
+    intake.clock[row] = last_month
+    intake.last_entry[row] = last_month
+    return True
+
+
+@loop
+def _one_by_one(
+    arrivals: Arrivals,
+    replicate: int,
+    intake: Intake,
+    row: int,
+    stretch: Stretch,
+    planned: int,
+    work: _Work,
+) -> bool:
+    """Admit patients until the stretch ends, or a cell fills. Returns whether one filled."""
+    counts = intake.randomised[row]
+    size = intake.size[row]
     clock = intake.clock[row]
     screened = intake.screened[row]
-    anyone = _weigh(shares, counts, caps, treated, size, weights)
-    while anyone and total < most:
-        wait, for_subgroup, for_arm, _ = uniforms(arrivals.key, screened, 0, replicate, ARRIVAL)
-        time = _later(arrivals.ramp, clock, -math.log(wait)) if arrivals.ramp.size else clock
-        if time > deadline or time == math.inf:
+    most = min(stretch.patients[row], planned)
+    deadline = stretch.deadline[row]
+    subgroups = intake.subgroups
+    arms = counts.size // subgroups
+    if not arrivals.prevalence.size:
+        quotas.divide(
+            arrivals, replicate, size, planned - size, work.weights, work.quotas, work.order
+        )
+        quotas.deal_turns(arrivals, replicate, size, work.quotas, work.turns)
+
+    filled = False
+    while size < most and not filled:
+        wait, for_subgroup, for_arm, _ = uniforms(
+            arrivals.key, screened, 0, replicate, ARRIVAL_STREAM
+        )
+        month = _later(arrivals.ramp, clock, -math.log(wait)) if arrivals.ramp.size else clock
+        if month > deadline or month == math.inf:
             break
-        clock = time
-        screened = screened + 1
+        clock = month
+        screened += 1
         if arrivals.prevalence.size:
-            subgroup = choose(arrivals.prevalence, 0, 1, size, for_subgroup)
-            cell = choose(weights, subgroup, size, weights.size // size, for_arm)
+            subgroup = _choose(arrivals.prevalence, 0, 1, subgroups, for_subgroup)
+            cell = _choose(work.weights, subgroup, subgroups, arms, for_arm)
         else:
-            cell = _next_turn(intake.turns[row], weights)
-        if cell < 0:
+            cell = quotas.next_turn(work.quotas, work.turns)
+        if cell < 0:  # screened out
             continue
         if arrivals.block.size:
-            cell = _from_block(
-                arrivals.block, intake.places[row], weights, cell % size, for_arm, work[1]
-            )
-        intake.entry[row, total] = clock
-        intake.cell[row, total] = cell
-        counts[cell] = counts[cell] + 1
-        total = total + 1
-        if counts[cell] >= caps[cell]:
-            anyone = _weigh(shares, counts, caps, treated, size, weights)
-    intake.size[row] = total
+            places = intake.places[row]
+            subgroup = cell % subgroups
+            cell = _from_block(arrivals.block, places, work.weights, subgroup, for_arm, work.spare)
+        if intake.entry.size:
+            intake.entry[row, size] = clock
+            intake.cell[row, size] = cell
+        intake.last_entry[row] = clock
+        size += 1
+        counts[cell] += 1
+        filled = counts[cell] >= stretch.caps[cell]
+
+    intake.size[row] = size
     intake.clock[row] = clock
     intake.screened[row] = screened
+    return filled
 
 
-@kernel
-def admit(
-    arrivals: Arrivals,
-    replicate: Ints,
-    intake: Intake,
-    caps: Floats,
-    treated: Bools,
-    most: int,
-    deadline: Floats,
+@inner
+def _has_room(intake: Intake, row: int, stretch: Stretch, work: _Work) -> bool:
+    """This also brings the weights up to date."""
+    if intake.size[row] >= stretch.patients[row]:
+        return False
+    shares = intake.shares[row]
+    counts = intake.randomised[row]
+    return _weigh(shares, counts, stretch.caps, stretch.leading, intake.subgroups, work.weights)
+
+
+@loop
+def _admit(
+    arrivals: Arrivals, replicate: int, intake: Intake, row: int, stretch: Stretch, work: _Work
 ) -> None:
-    """Until there are `most` in all, or the deadline passes, or no cell wants more.
-
-    Cells are on one axis. A subgroup recruits while one of its `treated` cells does.
-    """
-    work = np.empty((2, caps.size))
-    for row in range(replicate.size):
-        _admit(arrivals, replicate[row], intake, row, (caps, treated, most, deadline[row]), work)
+    if not _has_room(intake, row, stretch, work):
+        return
+    planned = stretch.planned[row] or stretch.patients[row]
+    deadline = stretch.deadline[row]
+    follows_arrivals = not (arrivals.prevalence.size or stretch.planned[row])
+    order_matters = intake.entry.size > 0 or arrivals.block.size > 0
+    if follows_arrivals and (deadline < math.inf or not order_matters):
+        coming = _coming(arrivals, replicate, intake, row, planned - intake.size[row], deadline)
+        count, _ = coming
+        if not count:
+            return
+        planned = intake.size[row] + count
+        if not order_matters and _all_at_once(
+            arrivals, replicate, intake, row, coming, stretch.caps, work
+        ):
+            return
+    while _one_by_one(arrivals, replicate, intake, row, stretch, planned, work):
+        if not _has_room(intake, row, stretch, work):
+            return
 
 
 @kernel
-def deal_turns(arrivals: Arrivals, look: int, replicate: Ints, intake: Intake) -> None:
-    """Each cell's first turn after a look comes at a random point of its round."""
+def admit(arrivals: Arrivals, replicate: Ints, intake: Intake, stretch: Stretch) -> None:
+    cells = stretch.caps.size
+    work = _Work(
+        np.empty(cells),
+        np.empty(cells),
+        np.empty(cells),
+        np.empty(cells, np.int64),
+        np.empty(cells, np.int64),
+    )
     for row in range(replicate.size):
-        for cell in range(intake.turns.shape[1]):
-            phase = uniforms(arrivals.key, look, cell, replicate[row], REMAINDER)[0]
-            intake.turns[row, cell] = phase / intake.shares[row, cell]
+        _admit(arrivals, replicate[row], intake, row, stretch, work)
 
 
 @kernel
-def count_finished(intake: Intake, delay: float, now: Floats, due: Ints) -> None:
+def count_finished(intake: Intake, delay: float, now: Floats, finished: Ints) -> None:
     for row in range(now.size):
         for patient in range(intake.size[row]):
-            due[row, intake.cell[row, patient]] += intake.entry[row, patient] + delay <= now[row]
+            has_finished = intake.entry[row, patient] + delay <= now[row]
+            finished[row, intake.cell[row, patient]] += has_finished

@@ -25,7 +25,8 @@ from trialsim.keys.options import IndOptions
 from trialsim.outcomes.base import Cells, Evidence, Pooling
 from trialsim.outcomes.scale import Scale
 from trialsim.spec.design import Design
-from trialsim.spec.schedule import look_count, prevalence
+from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.recruitment import prevalence
 from trialsim.spec.sections import Criteria, Rules
 from trialsim.support.arrays import Bools, Floats, dense
 
@@ -159,7 +160,7 @@ def _thresholds(
     design: Design, columns: Sequence[Criteria], scale: Scale, width: int
 ) -> list[Thresholds]:
     """By look. The values of each of `columns` stand side by side, and take `width` places."""
-    shape = look_count(design), len(design.treated), width
+    shape = looks_of(design).count, len(design.treated), width
 
     def values(key: str) -> Floats:
         found = [design.rule_values(criteria, key) for criteria in columns]

@@ -13,12 +13,20 @@ from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_name
 from trialsim.numeric.philox import Key
 from trialsim.outcomes.base import Patients, cell_values, dropout
-from trialsim.spec import schedule
+from trialsim.spec import recruitment
 from trialsim.spec.averages import by_prevalence
 from trialsim.spec.design import Design
-from trialsim.support.arrays import Floats, Ints
+from trialsim.spec.looks.base import Looks
+from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.most_patients import most_patients
+from trialsim.support.arrays import Bools, Floats, Ints
 
-ARRIVAL, REMAINDER = 1, 2  # the purposes of random streams, after the outcomes' own
+# The purposes of random streams, after the outcomes' own.
+ARRIVAL_STREAM = 1
+QUOTA_STREAM = 2
+# Looks by events recruit in rounds. The first has this many patients for each event of the final
+# look, and each later one is as many times larger.
+EVENT_ROUND = 4
 
 
 class Arrivals(NamedTuple):
@@ -30,12 +38,12 @@ class Arrivals(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Calendar:
-    """For a design whose looks or recruitment need each patient's time of entry."""
+class Limits:
+    """On recruitment and follow-up. A month or a cap that the design does not set is infinite."""
 
-    counting: str
     caps: Floats  # (arm, subgroup)
     patients: int  # at the most
+    first_round: int  # the patients to make room for at first
     closes: float  # the month after which nobody is recruited
     ends: float  # and by which the final analysis happens
     after_last: float  # the most months from the last entry to the final analysis
@@ -46,8 +54,9 @@ class Calendar:
 class Plan:
     judge: Judge
     arrivals: Arrivals
-    targets: Floats  # by look, and then by cell under `looks_by: cell`
-    calendar: Calendar | None
+    looks: Looks
+    limits: Limits
+    treated: Bools  # (arm, subgroup): the cells that are no controls
     patients: Patients
     timed: bool  # whether outcomes come at patients' own times
     loses: bool  # whether such patients can be lost to follow-up
@@ -62,23 +71,22 @@ class Plan:
         return self.arrivals.ramp.size > 0
 
     @property
+    def entries_kept(self) -> int:
+        """The patients of a trial whose entries are kept, unless more room has to be made."""
+        if self.cell_sizes is not None or not self.looks.needs_entries:
+            return 0
+        return min(self.limits.patients, self.limits.first_round)
+
+    @property
     def can_fall_short(self) -> bool:
         """Whether the final analysis can come before its planned size."""
-        calendar = self.calendar
-        if calendar is None:
-            return False
-        if calendar.counting == "months":
-            return bool(calendar.ends < self.targets[-1] or calendar.after_last < math.inf)
-        final = self.targets[-1].sum()
-        capped = np.isfinite(calendar.caps).any() or calendar.patients < final
-        return bool(capped or self.timed or math.isfinite(calendar.closes))
+        return self.cell_sizes is None and self.looks.can_fall_short(self.limits.closes)
 
     @property
     def can_exhaust(self) -> bool:
         """Whether nothing but the last patient's event, or loss, may end the trial."""
-        if self.calendar is None or not self.timed:
-            return False
-        return min(self.calendar.ends, self.calendar.after_last, self.calendar.longest) == math.inf
+        limits = self.limits
+        return self.timed and min(limits.ends, limits.after_last, limits.longest) == math.inf
 
 
 def _key(seed: int, stream: str) -> Key:
@@ -86,53 +94,60 @@ def _key(seed: int, stream: str) -> Key:
     return np.uint64(words[0]), np.uint64(words[1])
 
 
-def _calendar(design: Design, scenario: Scenario, ramp: Floats, follow_up: bool) -> Calendar | None:
-    plan = design.recruitment
-    ends = schedule.last_month(design)
-    limits = plan.max_per_cell, plan.max_total, plan.max_months, plan.block
-    if design.counting == "completed" and not (any(limits) or follow_up or ramp.shape[1] > 1):
-        return None
-    closes = min(ends - plan.delay, ramp[0, -1] if ramp.size and not ramp[1, -1] else math.inf)
-    patients = int(schedule.most_patients(design, scenario, spare=8))
-    return Calendar(
-        counting=design.counting,
-        caps=schedule.caps(design),
+def _limits(design: Design, scenario: Scenario) -> Limits:
+    looks = looks_of(design)
+    patients = int(most_patients(design, scenario, spare=8))
+    events = looks.final_events()
+    rate = recruitment.setting(design, scenario, "rate")
+    return Limits(
+        caps=recruitment.caps(design),
         patients=patients,
-        closes=closes,
-        ends=ends,
-        after_last=schedule.months_after_last(design),
-        longest=plan.max_follow_up or math.inf,
+        first_round=EVENT_ROUND * int(events) if math.isfinite(events) else patients,
+        closes=min(looks.closing_month(), recruitment.last_arrival(rate)),
+        ends=looks.last_month(),
+        after_last=recruitment.months_after_last(design),
+        longest=design.recruitment.max_follow_up or math.inf,
+    )
+
+
+def _arrivals(design: Design, scenario: Scenario, key: Key) -> Arrivals:
+    prevalence = recruitment.setting(design, scenario, "prevalence")
+    rate = recruitment.setting(design, scenario, "rate")
+    if scenario.cell_sizes is not None:
+        prevalence = rate = None
+    shares = [] if prevalence is None else by_name(prevalence, design.subgroups, "subgroup")
+    ratio = recruitment.allocation_ratio(design)
+    block = design.recruitment.block
+    places = ratio * block / ratio.sum() if block else np.empty(0)
+    return Arrivals(
+        key=key,
+        prevalence=np.array(shares, float),
+        ramp=recruitment.ramp(rate),
+        delay=design.recruitment.delay,
+        block=places.round().astype(np.int64),
     )
 
 
 def make_plan(design: Design, scenario: Scenario, label: str, stream: str | None = None) -> Plan:
     """Random numbers follow the seed and the scenario's name, or `stream` in place of the name."""
-    recruitment = design.recruitment
     fixed = scenario.cell_sizes is not None
     judge = make_judge(design, label, fixed)
     key = _key(design.seed, f"scenario:{scenario.name}" if stream is None else f"stream:{stream}")
-    prevalence = np.empty(0)
-    given = schedule.setting(design, scenario, "prevalence")
-    if given is not None and not fixed:
-        prevalence = np.array(by_name(given, design.subgroups, "subgroup"))
-    ramp = schedule.ramp(None if fixed else schedule.setting(design, scenario, "rate"))
-    ratio = np.array(by_name(recruitment.ratio or 1.0, design.arms, "arm"))
-    block = ratio * recruitment.block / ratio.sum() if recruitment.block else np.empty(0)
+    treated_cells = np.ones((len(design.treated), len(design.subgroups)), bool)
     return Plan(
         judge=judge,
-        arrivals=Arrivals(key, prevalence, ramp, recruitment.delay, block.round().astype(np.int64)),
-        targets=schedule.cell_looks(design)
-        if design.counting == "cell"
-        else np.array(design.looks, float),
-        calendar=None if fixed else _calendar(design, scenario, ramp, judge.policy.follow_up),
+        arrivals=_arrivals(design, scenario, key),
+        looks=looks_of(design),
+        limits=_limits(design, scenario),
+        treated=judge.scale.with_controls(treated_cells, False),
         patients=design.outcome.patients(design, scenario, key),
         timed=design.outcome.timed,
         loses=design.outcome.timed and bool(dropout(design, scenario).any()),
         truth=Truth.of(design, scenario, label, judge),
         cell_sizes=cell_values(design, scenario.cell_sizes).astype(np.int64) if fixed else None,
-        ratio=ratio,
-        adaptive=recruitment.adaptive,
-        floor=recruitment.floor,
+        ratio=recruitment.allocation_ratio(design),
+        adaptive=design.recruitment.adaptive,
+        floor=design.recruitment.floor,
     )
 
 

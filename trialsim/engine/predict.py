@@ -1,6 +1,5 @@
 """The predictive probability of final success, by the usual normal approximation."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,8 +10,9 @@ from trialsim.engine.rules import CONTINUE, Decisions
 from trialsim.outcomes.base import Cells, dropout
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import effective_size
-from trialsim.spec import schedule
+from trialsim.spec import recruitment
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
 from trialsim.support.arrays import Bools, Floats, Ints
 
 
@@ -53,16 +53,14 @@ class Room:
 
     @staticmethod
     def of(design: Design) -> "Room":
-        caps = schedule.caps(design)
-        if design.counting == "cell":
-            caps = np.minimum(caps, schedule.cell_looks(design)[-1])
+        looks = looks_of(design)
         screens = design.recruitment.prevalence is not None
         return Room(
             scale=design.outcome.scale(design),
-            patients=min(schedule.patient_cap(design), schedule.MOST_PATIENTS),
-            caps=caps,
-            controls_follow=design.counting != "cell",
-            prevalence=schedule.prevalence(design, None) if screens else None,
+            patients=min(looks.patient_cap(), recruitment.MOST_PATIENTS),
+            caps=looks.caps(),
+            controls_follow=looks.controls_follow,
+            prevalence=recruitment.prevalence(design, None) if screens else None,
         )
 
     def admitted(self, recruiting: Bools) -> Floats:
@@ -105,14 +103,8 @@ class Horizon:
 
     @staticmethod
     def of(design: Design) -> "Horizon":
-        arrivals = np.full(len(design.looks), math.inf)
-        if design.counting == "months":
-            rate = design.recruitment.rate
-            closes = schedule.closing_month(design)
-            by_look = schedule.arrivals_by(rate, np.minimum(design.looks, closes))
-            arrivals = schedule.arrivals_by(rate, closes) - by_look
         kept = 1 - dropout(design, None) * design.outcome.loses_dropouts
-        return Horizon(Room.of(design), arrivals, kept)
+        return Horizon(Room.of(design), looks_of(design).arrivals_after(), kept)
 
     def _of_effect(self, n: Floats) -> Floats:
         scale = self.room.scale

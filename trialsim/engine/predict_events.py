@@ -9,8 +9,9 @@ import numpy as np
 from trialsim.engine.predict import AtRisk, Enrolment, Room
 from trialsim.engine.rules import CONTINUE, Decisions, Policy
 from trialsim.outcomes.base import Cells, loss_hazard
-from trialsim.spec import schedule
+from trialsim.spec import recruitment
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
 from trialsim.support.arrays import Floats, sum_by_cell
 
 _ENTRIES = (np.arange(8) + 0.5) / 8  # of the patients to come, as shares of them that are earlier
@@ -49,9 +50,9 @@ class EventHorizon:
             policy=policy,
             rate=design.recruitment.rate,
             loss=loss_hazard(design, None),
-            target=design.looks[-1] if design.counting == "events" else math.inf,
-            ends=schedule.last_month(design),
-            after_last=schedule.months_after_last(design),
+            target=looks_of(design).final_events(),
+            ends=looks_of(design).last_month(),
+            after_last=recruitment.months_after_last(design),
             longest=design.recruitment.max_follow_up or math.inf,
         )
 
@@ -74,12 +75,12 @@ class EventHorizon:
         if not self.rate:
             future = self.room.future(math.inf, enrolment.randomised, recruiting)
             return future, np.zeros((len(now), shares.size))
-        so_far = schedule.arrivals_by(self.rate, now)
-        to_come = (schedule.arrivals_by(self.rate, self.ends) - so_far).clip(0)
+        so_far = recruitment.arrivals_by(self.rate, now)
+        to_come = (recruitment.arrivals_by(self.rate, self.ends) - so_far).clip(0)
         future = self.room.future(to_come, enrolment.randomised, recruiting)
         needed = future.sum(axis=(1, 2)) / np.maximum(self.room.admitted(recruiting), 1e-300)
         arrivals = so_far[:, None] + needed[:, None] * shares * (1 - 1e-9)
-        return future, (schedule.month_of(self.rate, arrivals) - now[:, None]).clip(0)
+        return future, (recruitment.month_of(self.rate, arrivals) - now[:, None]).clip(0)
 
     def _with_recruits(
         self, hazard: Floats, enrolment: Enrolment, decisions: Decisions, last_entry: Floats

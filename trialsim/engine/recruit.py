@@ -1,125 +1,59 @@
-"""Who is randomised to which cell, and when, in a design that needs no calendar.
-
-A look happens when its number of patients have finished follow-up. Recruitment goes on meanwhile,
-under the last look's shares, until the trial is full.
-"""
-
-import math
+"""Taking a batch of trials to its next analysis, and seeing whether that is the final one."""
 
 import numpy as np
 
-from trialsim.engine.plan import ARRIVAL, REMAINDER, Arrivals, Plan
+from trialsim.engine import admission
+from trialsim.engine.plan import Plan
+from trialsim.engine.recruiter import Recruiter
+from trialsim.engine.rules import CONTINUE
 from trialsim.engine.state import Intake, Trials
-from trialsim.numeric.jit import helper, inner, kernel
-from trialsim.numeric.philox import uniforms
-from trialsim.support.arrays import Floats, Ints
+from trialsim.support.arrays import Bools, Ints
+
+
+def _fixed_sizes(intake: Intake, sizes: Ints) -> None:
+    intake.randomised[:] = sizes
+    intake.due[:, 0] = sizes
+    intake.screened[:] = sizes.sum()
+    intake.final[:] = True
+
+
+def _count_due(plan: Plan, intake: Intake, look: int, all_finished: Bools) -> None:
+    """Without their entries, a look sees the patients that were fixed for it, or else everyone."""
+    if not plan.looks.needs_entries:
+        intake.due[all_finished, look] = intake.randomised[all_finished]
+        return
+    due = np.zeros((len(intake.size), plan.treated.size), np.int64)
+    month = intake.look_time[:, look].copy()
+    admission.count_finished(intake.flat(), plan.arrivals.delay, month, due)
+    intake.due[:, look] = due.reshape(intake.randomised.shape)
 
 
 def recruit(plan: Plan, trials: Trials, look: int) -> None:
     """Randomise patients up to the moment of this look."""
-    intake = trials.intake
-    intake.final[:] = plan.judge.looks[look].final
     if plan.cell_sizes is not None:
-        intake.randomised[:] = intake.due[:, 0] = plan.cell_sizes
-        intake.screened[:] = plan.cell_sizes.sum()
+        _fixed_sizes(trials.intake, plan.cell_sizes)
         return
-    _recruit(plan.arrivals, plan.targets.astype(np.int64), look, trials.replicate, intake.flat())
+    previous = trials.intake.look_time[:, max(look - 1, 0)].copy()
+    counted = plan.judge.policy.counted(trials.standing.cells)
+    recruiter = Recruiter(plan, trials.replicate, trials.intake, counted, previous)
+    timing = plan.looks.reach(look, recruiter)
+    trials.intake = intake = recruiter.intake
 
+    # After a success that stopped all recruitment, only follow-up remains.
+    stopped = ~(trials.standing.cells == CONTINUE).any(axis=(1, 2))
+    finished = recruiter.all_finished()
+    if not plan.timed:
+        timing = timing._replace(month=np.where(stopped, finished, timing.month))
+    latest = recruiter.latest_month()
+    month = np.maximum(np.minimum(timing.month, latest), previous)
+    intake.look_time[:, look] = month
+    all_finished = month >= finished
+    _count_due(plan, intake, look, all_finished)
 
-@kernel
-def _recruit(arrivals: Arrivals, looks: Ints, look: int, replicate: Ints, intake: Intake) -> None:
-    shares, randomised, due, look_time, clock, screened = intake[1:7]
-    for row in range(replicate.size):
-        counts = randomised[row]
-        total = counts.sum()
-        for later in range(look, looks.size if arrivals.delay and arrivals.ramp.size else look + 1):
-            wanted = looks[later] - total
-            if wanted <= 0:
-                continue
-            deadline = math.inf if later == look else look_time[row, look]
-            added, clock[row], screened[row] = _arrive(
-                arrivals, replicate[row], shares[row], counts, wanted, deadline,
-                clock[row], screened[row],
-            )  # fmt: skip
-            if arrivals.prevalence.size == 0:
-                _divide(arrivals, replicate[row], shares[row], counts, total, added)
-            total += added
-            if added < wanted:
-                break
-            look_time[row, later] = clock[row] + arrivals.delay
-            for cell in range(counts.size):
-                due[row, later, cell] = counts[cell]
-
-
-@inner
-def choose(weights: Floats, first: int, stride: int, count: int, uniform: float) -> int:
-    """One of `count` evenly spaced entries, in proportion to its weight. -1 if all are 0."""
-    total = 0.0
-    for i in range(count):
-        total += weights[first + i * stride]
-    chosen = 0
-    running = 0.0
-    for i in range(count):
-        running += weights[first + i * stride]
-        chosen += running <= uniform * total
-    return first + chosen * stride if chosen < count else -1
-
-
-@inner
-def _arrive(
-    arrivals: Arrivals,
-    replicate: int,
-    shares: Floats,
-    counts: Ints,
-    wanted: int,
-    deadline: float,
-    clock: float,
-    screened: int,
-) -> tuple[int, float, int]:
-    """Admit patients until enough have come or time is up. Under quotas, only count them."""
-    size = arrivals.prevalence.size
-    rate = arrivals.ramp[1, 0] if arrivals.ramp.size else 0.0
-    if size == 0 and rate == 0:
-        return wanted, clock, screened + wanted
-    added = 0
-    while added < wanted:
-        wait, for_subgroup, for_arm, _ = uniforms(arrivals.key, screened, 0, replicate, ARRIVAL)
-        if rate:
-            time = clock - math.log(wait) / rate
-            if time > deadline:
-                break
-            clock = time
-        screened += 1
-        if size:
-            subgroup = choose(arrivals.prevalence, 0, 1, size, for_subgroup)
-            cell = choose(shares, subgroup, size, shares.size // size, for_arm)
-            if cell < 0:
-                continue
-            counts[cell] += 1
-        added += 1
-    return added, clock, screened
-
-
-@helper
-def _divide(
-    arrivals: Arrivals, replicate: int, shares: Floats, counts: Ints, start: int, added: int
-) -> None:
-    """Give each cell its share, rounded up or down at random so that the total is exact.
-
-    This is systematic sampling, in a random order of the cells.
-    """
-    order = np.empty(shares.size, np.int64)
-    for cell in range(shares.size):
-        other = int(uniforms(arrivals.key, start, cell, replicate, REMAINDER)[0] * (cell + 1))
-        order[cell] = order[other]
-        order[other] = cell
-    offset = uniforms(arrivals.key, start, shares.size, replicate, REMAINDER)[0]
-    total = running = 0.0
-    for i in order:
-        total += shares[i]
-    given = 0
-    for i in order:
-        running += shares[i]
-        so_far = min(int(added * (running / total) + offset), added)
-        counts[i] += so_far - given
-        given = so_far
+    is_last = look == plan.looks.count - 1
+    time_is_up = month >= latest
+    is_closed = recruiter.is_full() | (month >= plan.limits.closes)
+    nothing_to_come = is_closed & all_finished
+    intake.final[:] = is_last | ~timing.reached | time_is_up | nothing_to_come
+    intake.short[:] = intake.final & ~stopped & plan.looks.is_short(look, timing, latest)
+    intake.exhausted[:] = intake.final & all_finished

@@ -11,7 +11,7 @@ from trialsim.engine.rules import Decisions, Standing
 from trialsim.outcomes.base import Cells
 from trialsim.support.arrays import Bools, Floats, Ints
 
-_BY_CELL = ("shares", "randomised", "due", "turns", "places")
+_BY_CELL = ("shares", "randomised", "due", "places")
 
 
 class Intake(NamedTuple):
@@ -20,25 +20,46 @@ class Intake(NamedTuple):
     subgroups: int
     shares: Floats  # of new patients, by cell
     randomised: Ints  # by cell
-    due: Ints  # (look, cell): patients whose follow-up has ended by that look
-    look_time: Floats  # (look,)
-    clock: Floats  # when the last patient arrived
-    screened: Ints  # arrivals so far
-    final: Bools  # whether the look just reached is the final analysis
-    short: Bools  # and whether that comes before its planned size
-    # With a calendar only:
-    exhausted: Bools  # whether it came when nobody who counts was still at risk
-    size: Ints  # patients so far
-    entry: Floats  # (patient,): the month of randomisation
-    cell: Ints  # (patient,)
-    wait: Floats  # (patient,) if outcomes are timed: months to the event, or minus to censoring
-    turns: Floats  # by cell, under quotas
     places: Floats  # by cell: those left in its subgroup's block
+    size: Ints  # patients so far
+    screened: Ints  # arrivals so far, including any that were turned away
+    clock: Floats  # the month of the last arrival
+    last_entry: Floats  # and of the last patient
+
+    # By look.
+    due: Ints  # (look, cell): patients whose follow-up has ended by then
+    look_time: Floats
+
+    # Of the look just reached.
+    final: Bools  # whether it is the final analysis
+    short: Bools  # whether that comes before its planned size
+    exhausted: Bools  # whether it came when nobody who counts was still at risk
+
+    # By patient, in order of entry. These have no columns unless they are needed.
+    entry: Floats  # the month of randomisation
+    cell: Ints
+    wait: Floats  # for a timed outcome: months to the event, or minus the months to censoring
 
     def flat(self) -> "Intake":
         """The same memory, with the cells on one axis."""
         arrays = {name: getattr(self, name) for name in _BY_CELL}
         return self._replace(**{k: x.reshape(*x.shape[:-2], -1) for k, x in arrays.items()})
+
+    def present(self) -> Bools:
+        """By (trial, patient): the columns that are filled."""
+        return np.arange(self.entry.shape[1]) < self.size[:, None]
+
+    def with_room(self, patients: int) -> "Intake":
+        """With columns for so many patients."""
+        more = patients - self.entry.shape[1]
+        if more <= 0:
+            return self
+        padding = (0, 0), (0, more)
+        return self._replace(
+            entry=np.pad(self.entry, padding),
+            cell=np.pad(self.cell, padding),
+            wait=np.pad(self.wait, padding) if self.wait.size else self.wait,
+        )
 
 
 @dataclass
@@ -61,7 +82,7 @@ class Trials:
         count = len(replicates)
         looks = len(plan.judge.looks)
         shape = count, plan.ratio.size, plan.truth.effects.shape[1]
-        patients = plan.calendar.patients if plan.calendar else 0
+        patients = plan.entries_kept
         intake = Intake(
             subgroups=shape[2],
             shares=np.broadcast_to(plan.ratio[:, None], shape).copy(),
@@ -76,8 +97,8 @@ class Trials:
             size=np.zeros(count, np.int64),
             entry=np.zeros((count, patients)),
             cell=np.zeros((count, patients), np.int64),
-            wait=np.zeros((count, patients * plan.timed)),
-            turns=np.zeros(shape),
+            wait=np.zeros((count, patients if plan.timed else 0)),
+            last_entry=np.zeros(count),
             places=np.zeros(shape),
         )
         return Trials(

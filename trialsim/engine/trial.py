@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from trialsim.analysers.protocol import Analyser, Posterior, Query
-from trialsim.engine import calendar, recruit
 from trialsim.engine.allocate import allocate
 from trialsim.engine.judge import estimates, probabilities
 from trialsim.engine.plan import Plan
 from trialsim.engine.predict import AtRisk, Enrolment
+from trialsim.engine.recruit import recruit
 from trialsim.engine.rules import CONTINUE, EFFICACY, FOLLOW_UP, Look, Signals, Thresholds, is_open
 from trialsim.engine.state import Claims, Intake, Replicates, Trials
 from trialsim.errors import AnalysisError
@@ -34,7 +34,7 @@ def run_trials(
     finished = []
     final = plan.judge.looks[-1]
     for look in plan.judge.looks:
-        (calendar if plan.calendar else recruit).recruit(plan, trials, look.index)
+        recruit(plan, trials, look.index)
         _observe(plan, trials, look.index)
         if (ending := trials.intake.final).any():
             ended = take(trials, ending)
@@ -97,7 +97,7 @@ def fit(plan: Plan, analyser: Analyser, trials: Trials, points: Floats, full: bo
 def _by_patient(intake: Intake) -> tuple[Floats, Bools, Bools]:
     """For a timed outcome: the month, by row; who has entered; and whose follow-up has ended."""
     now = intake.look_time.max(axis=1)
-    present = np.arange(intake.entry.shape[1]) < intake.size[:, None]
+    present = intake.present()
     return now, present, present & (intake.entry + np.abs(intake.wait) <= now[:, None])
 
 
@@ -113,9 +113,8 @@ def enrolment(plan: Plan, trials: Trials) -> Enrolment:
 
 def _lost(plan: Plan, intake: Intake) -> Ints:
     """By (row, arm, subgroup): those censored before the end of their planned follow-up."""
-    assert plan.calendar is not None
     _, _, ended = _by_patient(intake)
-    lost = ended & np.signbit(intake.wait) & (-intake.wait < plan.calendar.longest)
+    lost = ended & np.signbit(intake.wait) & (-intake.wait < plan.limits.longest)
     return sum_by_cell(lost, intake.cell, intake.randomised.shape).astype(np.int64)
 
 

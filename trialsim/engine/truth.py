@@ -7,7 +7,7 @@ import numpy as np
 from trialsim.engine.judge import Judge
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_cell
-from trialsim.spec import schedule
+from trialsim.spec import recruitment
 from trialsim.spec.averages import Averages, averages
 from trialsim.spec.design import Design
 from trialsim.support.arrays import Bools, Floats
@@ -32,7 +32,7 @@ class Truth:
         return Truth(
             judge,
             outcome.truth(design, scenario),
-            schedule.prevalence(design, scenario),
+            recruitment.prevalence(design, scenario),
             averages(design, scenario, populations) if populations else None,
             None
             if relevant is None

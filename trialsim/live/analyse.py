@@ -21,8 +21,9 @@ from trialsim.live import earlier, follow_up
 from trialsim.live.cells import Verdict, judge_look
 from trialsim.live.earlier import Cell
 from trialsim.live.follow_up import Pending
+from trialsim.live.progress import Progress
 from trialsim.live.result import Analysis
-from trialsim.live.wrong_look import Progress, warn_of_wrong_look
+from trialsim.live.wrong_look import warn_of_wrong_look
 from trialsim.spec.concerns import unweighted
 from trialsim.spec.design import Design, factors, with_analysers
 from trialsim.spec.load import DesignLike, load_design

@@ -14,8 +14,9 @@ from trialsim.engine.rules import CONTINUE, Standing
 from trialsim.errors import InputError, warn
 from trialsim.live.earlier import Cell, places_of, unknown
 from trialsim.outcomes.base import Unfinished
-from trialsim.spec import schedule
+from trialsim.spec import recruitment
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
 from trialsim.support.arrays import Ints
 
 Pending = int | Mapping[Cell, int] | None
@@ -87,11 +88,11 @@ def enrolment(
 
 def _guessed_month(design: Design, look: int, unfinished: Unfinished, patients: int) -> float:
     """The least that the data allow, or later if the planned accrual would take longer."""
-    if design.counting == "months":
-        return float(design.looks[look - 1])
+    if (known := looks_of(design).known_month(look - 1)) is not None:
+        return known
     month = float(unfinished.months.max())
     rate = design.recruitment.rate
-    if rate and math.isfinite(planned := schedule.month_of(rate, np.array([patients]))[0]):
+    if rate and math.isfinite(planned := recruitment.month_of(rate, np.array([patients]))[0]):
         month = max(month, planned)
     if design.recruitment.max_months or isinstance(rate, Mapping):
         warn(

@@ -10,8 +10,8 @@ import pandas as pd
 
 from trialsim.keys.formatting import fixed, series
 from trialsim.keys.scenario import Scenario
-from trialsim.spec import schedule
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
 
 MOST_MATRIX_SUBGROUPS = 20
 MOST_SHADED_LOOKS = 4  # more shades than this cannot be told apart
@@ -212,7 +212,7 @@ class Details:
             ):
                 rows.append(entries_of(*names) + [_percent(abs(share), tone) for share in shares])
         columns = [
-            f"Look {number} ({n})" for number, n in enumerate(schedule.totals(design), start=1)
+            f"Look {number} ({n})" for number, n in enumerate(looks_of(design).totals(), start=1)
         ]
         yield Table(
             "Stopping: % of trials that end at each look",

@@ -12,26 +12,19 @@ from matplotlib.lines import Line2D
 from trialsim.report import figures
 from trialsim.report.figures import short, styled
 from trialsim.report.tables import RATES
-from trialsim.spec import schedule
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
 from trialsim.support.arrays import Floats
 
 MOST_CLAIMS = 10  # in the figure of bias
 LEAST_CLAIMS = 20  # trials that must have made one, for its bias to be shown
-_COUNTS = {
-    "completed": "Patients who have finished follow-up",
-    "enrolled": "Patients randomised",
-    "cell": "Patients, if every cell stays open",
-    "months": "Months from opening",
-    "events": "Events in the open cells",
-}
 
 
 @styled
 def timeline(design: Design) -> Figure:
     """The arms as lanes along what the looks count, crossed by the looks."""
     arms = design.arms
-    looks = schedule.totals(design)
+    looks = looks_of(design).totals()
     last = looks[-1]
     figure = Figure((7.4, 1.25 + 0.34 * len(arms)), layout="constrained")
     axes = figure.subplots()
@@ -62,7 +55,7 @@ def timeline(design: Design) -> Figure:
     axes.set(
         xlim=(0, 1.04 * last),
         ylim=(len(arms) - 0.4, -1.1),
-        xlabel=f"{counted or _COUNTS[design.counting]}{closing}",
+        xlabel=f"{counted or looks_of(design).axis_title}{closing}",
     )
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="y", length=0)

@@ -8,9 +8,9 @@ from trialsim.metrics.means import wilson
 from trialsim.metrics.summary import OFTEN
 from trialsim.runner import manifest as manifests
 from trialsim.runner.fixed import FIXED
-from trialsim.spec import schedule
+from trialsim.spec import recruitment
 from trialsim.spec.design import Design
-from trialsim.spec.provenance import Calibrated, engine_revision, fingerprint
+from trialsim.spec.provenance import CORRECTED, Calibrated, fingerprint, was_corrected
 
 _MOST_NAMED = 3
 _LIMITATIONS = {
@@ -135,7 +135,7 @@ def cautions(design: Design, overall: pd.DataFrame, manifest: manifests.Manifest
     said = _often(
         overall, "p_exhausted", "With no limit set, follow-up lasts until nobody is at risk"
     )
-    if manifests.revision(manifest) < engine_revision(design):
+    if manifests.revision(manifest) < CORRECTED and was_corrected(design):
         said.append(
             "An earlier release stored these trials. Populations and the end of a trial have been "
             "corrected since, and the design below is described as it now runs. Run it again "
@@ -240,7 +240,7 @@ def limitations(design: Design) -> list[str]:
             for x in design.populations.values()
         ),
         "prediction": any(x.predicts for x in criteria),
-        "dropout": any(schedule.setting(design, s, "dropout") for s in design.scenarios),
+        "dropout": any(recruitment.setting(design, s, "dropout") for s in design.scenarios),
         "allocation": design.recruitment.adaptive != "none",
         "history": not design.control,
         "sharing": design.control and design.treated[1:],

@@ -1,6 +1,5 @@
 """The plain design that an adaptive one is up against, on the same patients."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,9 +18,10 @@ from trialsim.metrics.measures import headline
 from trialsim.metrics.summary import NUMBERS
 from trialsim.runner.chunks import from_table
 from trialsim.runner.store import Shelf
-from trialsim.spec import planned, schedule
+from trialsim.spec import planned
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import load_design
+from trialsim.spec.looks.kinds import looks_of
 
 FIXED = "fixed design"
 _COMPARED = ("power_any", "false_positive_rate", "sample_size", "duration")
@@ -52,21 +52,6 @@ def _all_comers(design: Design, level: float) -> dict[str, Any]:
     }
 
 
-def _only_look(design: Design) -> list[Any]:
-    """The final look, or the caps if they come first."""
-    if not design.looks:
-        return []
-    plan = design.recruitment
-    caps = schedule.caps(design)
-    if design.counting == "months":
-        return [schedule.last_month(design)]
-    if design.counting != "cell":
-        return [min(design.looks[-1], plan.max_total or math.inf, caps.sum())]
-    sizes = np.minimum(schedule.cell_looks(design)[-1], caps)
-    share = min((plan.max_total or math.inf) / sizes.sum(), 1.0)
-    return [dict(zip(design.arms, np.floor(sizes * share).clip(1).tolist(), strict=True))]
-
-
 def fixed_design(design: Design, level: float) -> Design:
     """All comers, up to the same largest size, and one stratified analysis with no borrowing."""
     if not 0 < level < 0.5:
@@ -82,7 +67,7 @@ def fixed_design(design: Design, level: float) -> Design:
         }
     recruitment = data.get("recruitment", {})
     changes = {
-        "looks": _only_look(design),
+        "looks": [looks_of(design).only_look()] if design.looks else [],
         "rules": None,
         "populations": populations,
         "recruitment": {k: x for k, x in recruitment.items() if k not in ("adaptive", "floor")},

@@ -18,7 +18,6 @@ from trialsim.engine.trial import run_trials
 from trialsim.errors import AnalysisError, TrialsimError
 from trialsim.keys.scenario import Scenario
 from trialsim.spec.design import Design
-from trialsim.spec.schedule import most_patients
 
 Replicated = Any  # a range, or an array of rising numbers
 CHUNK_SECONDS = 0.5
@@ -50,11 +49,13 @@ class Unit:
         design = self.design
         size = len(self.design.subgroups)
         plan = self.plan
-        patients = most_patients(design, self.scenario)
+        patients = min(plan.limits.patients, plan.limits.first_round)
         looks = len(plan.judge.looks)
-        queue = 10 * plan.calendar.patients if plan.calendar else 0
+        by_patient = 10 * plan.entries_kept
         seconds = looks * len(design.treated) * self.builder.seconds_per_arm(size) + 4e-8 * patients
-        by_memory = _MOST_CHUNK_VALUES // (len(design.arms) * size * (size + looks + 20) + queue)
+        by_memory = _MOST_CHUNK_VALUES // (
+            len(design.arms) * size * (size + looks + 20) + by_patient
+        )
         return max(1, min(int(CHUNK_SECONDS / seconds), by_memory, MOST_CHUNK))
 
     def identity(self) -> str:

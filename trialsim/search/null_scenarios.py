@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trialsim.keys.scenario import Scenario
-from trialsim.spec import schedule
 from trialsim.spec.averages import averages
 from trialsim.spec.check_recruitment import needs_rate
 from trialsim.spec.design import Design, fault
+from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.most_patients import most_patients
 from trialsim.support.arrays import Floats
 
 GLOBAL_NULL = "global null"
@@ -90,8 +91,8 @@ def _balanced(
 
 def _typical_error(design: Design, edge: Floats, null: Scenario) -> float:
     """Of one cell's standardised estimate at the final look."""
-    by_events = design.counting == "events" and design.looks
-    amount = design.looks[-1] if by_events else schedule.most_patients(design, null)
+    events = looks_of(design).final_events()
+    amount = events if np.isfinite(events) else most_patients(design, null)
     per_cell = amount / len(design.arms) / len(design.subgroups)
     return design.outcome.standard_error(design, edge, per_cell)
 

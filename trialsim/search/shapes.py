@@ -9,9 +9,9 @@ from scipy.special import ndtr, ndtri
 from trialsim.errors import InputError, suggest
 from trialsim.keys.formatting import series
 from trialsim.keys.thresholds import written
-from trialsim.spec import schedule
 from trialsim.spec.describe_rules import claims_in_words
 from trialsim.spec.design import Design, fault
+from trialsim.spec.looks.kinds import looks_of
 from trialsim.support.arrays import Floats
 
 SHAPES = ("constant", "obrien-fleming", "keep", "final")
@@ -51,12 +51,14 @@ def check(design: Design, shape: str) -> None:
 def shaped(design: Design, label: str, shape: str, critical: float) -> Thresholds:
     """A threshold of 1, which turns efficacy off, stays as it is."""
     found = {}
-    totals = np.array(schedule.totals(design) or [1], float)[:, None, None]
+    information = looks_of(design).information()[:, None, None]
     for title, values in typed(design, label).items():
         if shape in ("keep", "final"):
             z = ndtri(np.where(values < 1, values, 0.5)) * critical / _reference(design, label)
+        elif shape == "obrien-fleming":
+            z = critical / np.sqrt(information)
         else:
-            z = critical * np.sqrt(totals[-1] / totals if shape == "obrien-fleming" else 1.0)
+            z = critical
         moved = np.where(values < 1, np.vectorize(round)(ndtr(z), 7), 1.0)
         if shape == "final":
             moved[:-1] = values[:-1]

@@ -21,9 +21,10 @@ from trialsim.search.rates import Case
 from trialsim.search.settings import SearchSettings
 from trialsim.search.solve import excess, solve
 from trialsim.search.thresholds import Found, Goal
-from trialsim.spec import schedule
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import DesignLike
+from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.most_patients import most_patients
 from trialsim.support import files
 from trialsim.support.signatures import with_options_of
 
@@ -131,7 +132,7 @@ class _Search:
         """In the weakest scenario; 0 if the false-positive rate cannot be held."""
         if patients not in self.rows:
             cases = self.cases
-            doing = f"{patients:,} {schedule.unit(self.design)}"
+            doing = f"{patients:,} {looks_of(self.design).unit}"
             found = rates.simulate(
                 self.pool,
                 self.design_at(patients),
@@ -144,7 +145,7 @@ class _Search:
                 rates.rows(
                     {self.metric: values[self.metric]},
                     analyser=self.label,
-                    patients=int(schedule.most_patients(self.design_at(patients), case.scenario)),
+                    patients=int(most_patients(self.design_at(patients), case.scenario)),
                     scenario=case.scenario.name,
                 )[0]
                 | {"size": patients}
@@ -160,7 +161,7 @@ class _Search:
         Go down until several sizes in a row fall short. Then try a few above, for `dips`.
         """
         cells = len(self.design.arms) * len(self.design.subgroups)
-        stride = max(cells if schedule.unit(self.design) == "patients" else 1, round(found / 60))
+        stride = max(cells if looks_of(self.design).unit == "patients" else 1, round(found / 60))
         patients = (found - 1) // stride * stride
         misses = 0
         while patients >= least and misses < _TEETH:
@@ -177,12 +178,12 @@ class _Search:
             return []
         return [
             f"{self.label}: counts are discrete, so power does not rise steadily. It reaches "
-            f"{power:g} with {found:,} {schedule.unit(self.design)}, but not with "
+            f"{power:g} with {found:,} {looks_of(self.design).unit}, but not with "
             f"{series(f'{n:,}' for n in short)}."
         ]
 
     def smallest(self, power: float, most: int) -> int | None:
-        least = limits.smallest(self.design)
+        least = looks_of(self.design).smallest_size()
 
         def snap(root: float) -> float:
             """To three significant figures, which is finer than the Monte Carlo error."""
@@ -191,7 +192,7 @@ class _Search:
         def surplus(root: float) -> float:
             return excess(self.power(round(root * root)), power, self.replicates)
 
-        start = math.sqrt(schedule.size_of(self.design))
+        start = math.sqrt(looks_of(self.design).size())
         root, met = solve(surplus, start, 3 / start, (0.0, math.sqrt(2 * most)), snap)
         if met and self.design.outcome.discrete:
             root = math.sqrt(self._first_tooth(round(root * root), power, least, most))
@@ -292,7 +293,7 @@ def size(
         files.write_csv(folder / "sized.csv", result.table)
         figures.save(
             search_plots.power_curve(
-                curve, tables.titles(design)[metric], power, sizes, schedule.unit(design)
+                curve, tables.titles(design)[metric], power, sizes, looks_of(design).unit
             ),
             folder / "power_curve.png",
         )
@@ -300,9 +301,9 @@ def size(
 
 
 def _most(design: Design, max_size: int | None) -> int:
-    least = limits.smallest(design)
+    least = looks_of(design).smallest_size()
     limit = limits.largest(design)
-    most = min(math.ceil(20 * schedule.size_of(design)), limit) if max_size is None else max_size
+    most = min(math.ceil(20 * looks_of(design).size()), limit) if max_size is None else max_size
     if not least <= most <= limit:
         raise InputError(f"the largest size must be from {least} to {limit:,}, not {most}")
     return most
@@ -356,7 +357,7 @@ def _confirm(
     if found is None:
         problems.append(
             f"{subject} does not reach {power:g} with up to {max(search.rows):,} "
-            f"{schedule.unit(design)}; with {patients:,} it is {weakest['value']:.3f}. "
+            f"{looks_of(design).unit}; with {patients:,} it is {weakest['value']:.3f}. "
             f"{search.limit} {advice}"
         )
     else:

@@ -1,17 +1,15 @@
 """Resizing a design, and what holds its power back."""
 
-import math
-from itertools import pairwise
-from typing import Any
-
 import numpy as np
 
 from trialsim.engine.rules import COVERED, EFFICACY, FUTILITY
 from trialsim.keys.scenario import Scenario
 from trialsim.runner.pool import Pool
 from trialsim.runner.tasks import Task
-from trialsim.spec import schedule
+from trialsim.spec import recruitment
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.most_patients import most_patients
 
 _LARGER = "Raise --max-size, or change the rules."
 _LESS_FUTILITY = (
@@ -24,56 +22,30 @@ _COVERED = (
 )
 
 
-def _scaled(value: Any, factor: float, rounded: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _scaled(item, factor, rounded) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_scaled(item, factor, rounded) for item in value]
-    return rounded(value * factor)
-
-
-def resized(design: Design, size: int) -> Design:
-    """The looks, at the same fractions of another final one. The caps keep their proportion."""
-    factor = size / schedule.size_of(design)
-    in_months = design.counting == "months"
-    nearest = (lambda x: round(x, 6)) if in_months else lambda x: max(int(x + 0.5 + 1e-9), 1)
-    settings = {"looks": _scaled(design.looks, factor, nearest)}
-    for key in ("max_per_cell", "max_total", *["max_months"] * in_months):
-        if (cap := getattr(design.recruitment, key)) is not None:
-            rounded = nearest if key == "max_months" else lambda x: math.ceil(x - 1e-9)
-            settings[f"recruitment.{key}"] = _scaled(cap, factor, rounded)
-    return design.replace(settings)
-
-
-def smallest(design: Design) -> int:
-    """A size from which up every look has something new."""
-    size = schedule.size_of(design)
-    if design.counting == "months":
-        return int(design.recruitment.delay * size / schedule.last_month(design)) + 1
-    looks = schedule.cell_looks(design) if design.counting == "cell" else np.array(design.looks)
-    return math.ceil(size / min(np.max(b - a) for a, b in pairwise([0 * looks[0], *looks])))
-
-
 def largest(design: Design) -> int:
     """That which the limit on a trial's patients allows."""
-    patients = max(schedule.most_patients(design, scenario) for scenario in design.scenarios)
-    return int(schedule.size_of(design) * schedule.MOST_PATIENTS / patients)
+    patients = max(most_patients(design, scenario) for scenario in design.scenarios)
+    return int(looks_of(design).size() * recruitment.MOST_PATIENTS / patients)
 
 
 def unscaled(design: Design, sized: Design) -> list[str]:
     """`min_patients` stays as typed, which can silence the first look of a smaller trial."""
+    if len(design.looks) < 2 or not looks_of(design).counts_patients:
+        return []
     least = max(getattr(design.rules_for(label), "min_patients", 0) for label in design.analysers)
-    before, after = (
-        schedule.totals(d)[0] / len(d.arms) / len(d.subgroups) for d in (design, sized)
-    )
-    if not (
-        design.looks[1:] and design.counting not in ("months", "events") and after < least <= before
-    ):
+    cells = len(design.arms) * len(design.subgroups)
+    before = looks_of(design).totals()[0] / cells
+    after = looks_of(sized).totals()[0] / cells
+    if not after < least <= before:
         return []
     return [
         f"min_patients is still {least}, but a cell now has about {after:.0f} patients at look 1, "
         "so that look will decide little."
     ]
+
+
+def resized(design: Design, size: int) -> Design:
+    return design.replace(looks_of(design).resized(size))
 
 
 def _decisions(task: Task) -> dict[str, np.ndarray]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trialsim.keys.scenario import Scenario
-from trialsim.spec import planned, schedule
+from trialsim.spec import planned, recruitment
 from trialsim.spec.design import Design
 from trialsim.spec.sections import Population
 from trialsim.support.arrays import Bools, Floats
@@ -65,7 +65,7 @@ def averages(design: Design, scenario: Scenario, populations: Mapping[str, Popul
         effects,
         nodes,
         information.mean(axis=0) + 1e-100,  # subgroups that are all empty count alike
-        schedule.prevalence(design, None),
+        recruitment.prevalence(design, None),
         np.array([x.weights == "prevalence" for x in populations.values()], bool),
     )
 
@@ -77,6 +77,6 @@ def by_prevalence(design: Design, scenario: Scenario) -> Averages:
         effects,
         np.zeros(2),
         np.ones((2, *effects.shape)),
-        schedule.prevalence(design, scenario),
+        recruitment.prevalence(design, scenario),
         np.ones(len(design.populations), bool),
     )

@@ -11,14 +11,15 @@ from trialsim.errors import listing, suggest
 from trialsim.keys.faults import within
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, by_cell, by_name
-from trialsim.spec import schedule
+from trialsim.spec import recruitment
+from trialsim.spec.looks.kinds import check_kind, looks_of
+from trialsim.spec.most_patients import most_patients
 from trialsim.spec.sections import Recruitment
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
 
 LEAST_PREVALENCE = 1e-4
-_TIMED_COUNTS = ("events", "months", "enrolled")
 
 
 def check_arrivals(design: Design, keys: Recruitment | Scenario) -> None:
@@ -60,34 +61,19 @@ def _check_allocation(design: Design) -> None:
 
 def _check_caps(design: Design) -> None:
     plan = design.recruitment
-    caps = schedule.caps(design)
+    caps = recruitment.caps(design)
     if (caps < 1).any() or (caps != caps.round()).any():
         raise Invalid("a cap must be a whole number, 1 or more", "max_per_cell")
-    if plan.delay >= schedule.last_month(design):
+    if plan.delay >= looks_of(design).last_month():
         raise Invalid("no outcome could be seen before the trial ends", "delay")
-    if not design.looks:
-        return
-    first = schedule.totals(design)[0]
-    if design.counting == "months":
-        short = {"max_months": (plan.max_months or math.inf) < first}
-    else:
-        # Events are fewer than patients, so their caps must allow every look.
-        needed = design.looks[-1] if design.counting == "events" else first
-        short = {
-            "max_total": (plan.max_total or math.inf) < needed,
-            "max_per_cell": caps.sum() < needed,
-        }
-        if design.counting == "cell":
-            short["max_per_cell"] = (caps < schedule.cell_looks(design)[0]).any()
-    for key in (key for key, contradicts in short.items() if contradicts):
-        which = "final" if design.counting == "events" else "first"
-        raise Invalid(f"this cap is under the {which} look, which could never be reached", key)
+    if design.looks:
+        looks_of(design).check_caps()
 
 
 def _check_events_in(design: Design) -> None:
     if design.events_in is None:
         return
-    if design.counting != "events":
+    if not looks_of(design).takes_events_in:
         raise Invalid("this applies only to looks by events", "events_in")
     if design.events_in not in design.populations:
         hint = suggest(design.events_in, design.populations)
@@ -97,15 +83,10 @@ def _check_events_in(design: Design) -> None:
 
 def check(design: Design) -> None:
     _check_events_in(design)
-    if design.outcome.timed and design.counting not in _TIMED_COUNTS:
-        cause = f"follow-up has no fixed end for this outcome; choose from {listing(_TIMED_COUNTS)}"
-        raise Invalid(cause, "looks_by")
-    if design.counting == "events" and not design.outcome.timed:
-        raise Invalid("'events' needs a time-to-event outcome", "looks_by")
-    if design.counting == "months" and not (
-        design.recruitment.rate or any(s.rate for s in design.scenarios)
-    ):
-        raise Invalid("'months' needs recruitment.rate", "looks_by")
+    check_kind(design)
+    has_rate = design.recruitment.rate or any(scenario.rate for scenario in design.scenarios)
+    if looks_of(design).needs_rate and not has_rate:
+        raise Invalid(f"'{design.counting}' needs recruitment.rate", "looks_by")
     with within("recruitment"):
         if design.outcome.timed:
             design.recruitment.refuse(["delay"], "does not apply to a time-to-event outcome")
@@ -122,7 +103,7 @@ def needs_rate(design: Design) -> str:
     plan = design.recruitment
     reasons = {
         "a time-to-event outcome": design.outcome.timed,
-        "'looks_by: months'": design.counting == "months",
+        f"'looks_by: {design.counting}'": looks_of(design).needs_rate,
         "recruitment.max_months": plan.max_months,
         "recruitment.delay": plan.delay,
     }
@@ -130,13 +111,13 @@ def needs_rate(design: Design) -> str:
 
 
 def check_simulation(design: Design, scenario: Scenario | None) -> None:
-    if (reason := needs_rate(design)) and not schedule.setting(design, scenario, "rate"):
+    if (reason := needs_rate(design)) and not recruitment.setting(design, scenario, "rate"):
         raise Invalid(f"{reason} needs a 'rate', in the design's recruitment or the scenario")
-    most = schedule.most_patients(design, scenario)
+    most = most_patients(design, scenario)
     if most == math.inf:
         raise Invalid(
             "to be simulated, looks by events need an end to recruitment: recruitment.max_total, "
             "max_per_cell or max_months, or a rate that falls to 0"
         )
-    if most > schedule.MOST_PATIENTS:
-        raise Invalid(f"a trial could pass the limit of {schedule.MOST_PATIENTS:,} patients")
+    if most > recruitment.MOST_PATIENTS:
+        raise Invalid(f"a trial could pass the limit of {recruitment.MOST_PATIENTS:,} patients")

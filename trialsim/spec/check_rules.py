@@ -10,6 +10,7 @@ import numpy as np
 from trialsim.errors import listing, suggest
 from trialsim.keys.faults import within
 from trialsim.keys.values import Invalid
+from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.sections import RULE_KEYS, Criteria, Population, Rules
 
 if TYPE_CHECKING:
@@ -32,10 +33,9 @@ def _check_criteria(design: Design, criteria: Criteria, follow_up: bool) -> None
             raise Invalid("this applies at interim looks, and the design has none", key)
         if key == "PP_E" and not follow_up:
             raise Invalid("this needs 'follow_up: true' under rules, to confirm the success", key)
-        if design.counting == "months" and not design.recruitment.rate:
-            raise Invalid(
-                "under 'looks_by: months', this needs the design's own recruitment.rate", key
-            )
+        if looks_of(design).needs_rate and not design.recruitment.rate:
+            under = f"under 'looks_by: {design.counting}'"
+            raise Invalid(f"{under}, this needs the design's own recruitment.rate", key)
 
 
 def _check_subgroups(design: Design, names: Sequence[str], key: str) -> None:

@@ -3,9 +3,10 @@
 from trialsim.keys.formatting import series
 from trialsim.keys.options import BartOptions, MixtureOptions
 from trialsim.keys.values import by_cell, by_name
-from trialsim.spec import schedule
 from trialsim.spec.describe import delta
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.most_patients import most_patients
 
 
 def _smallest_cell(design: Design) -> float:
@@ -15,8 +16,7 @@ def _smallest_cell(design: Design) -> float:
         if scenario.cell_sizes is not None:
             sizes += map(min, by_cell(scenario.cell_sizes, design.arms, design.subgroups))
             continue
-        totals = schedule.totals(design)
-        first = schedule.most_patients(design, scenario) * totals[0] / totals[-1]
+        first = most_patients(design, scenario) * looks_of(design).information()[0]
         prevalence = scenario.prevalence or design.recruitment.prevalence or 1.0
         shares = by_name(prevalence, design.subgroups, "subgroup")
         sizes.append(first * min(shares) / sum(shares) / len(design.arms))
@@ -35,14 +35,11 @@ def _widest_within(design: Design, options: MixtureOptions, meaningful: float) -
 
 
 def _unreachable(design: Design) -> list[str]:
-    if not (looks := schedule.unreachable_looks(design)):
+    looks = looks_of(design)
+    if not (numbers := looks.unreachable()):
         return []
-    plan = design.recruitment
-    if design.counting == "months":
-        cause = f"recruitment.max_months ends the trial at month {plan.max_months:g}"
-    else:
-        cause = f"the caps allow {schedule.most_patients(design):,.0f} patients"
-    which = f"Looks {series(map(str, looks))}" if looks[1:] else f"Look {looks[0]}"
+    which = f"Looks {series(map(str, numbers))}" if len(numbers) > 1 else f"Look {numbers[0]}"
+    cause = looks.cap_in_words(most_patients(design))
     return [f"{which} can never be reached: {cause}. The final analysis will come then."]
 
 

@@ -11,7 +11,8 @@ from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, by_cell, distinct
 from trialsim.spec import check_recruitment, check_rules
-from trialsim.spec.schedule import MOST_PATIENTS, check_looks
+from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.recruitment import MOST_PATIENTS
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
@@ -29,7 +30,7 @@ def check_design(design: Design) -> None:
         raise Invalid(cause, "control")
     if not design.treated:
         raise Invalid("a trial needs an arm besides the control", "control")
-    check_looks(design)
+    looks_of(design).check()
     with within("outcome"):
         design.outcome.check(design)
         _check_relevant_effect(design)

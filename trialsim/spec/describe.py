@@ -26,9 +26,9 @@ from trialsim.keys.options import (
 )
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_name
-from trialsim.spec import schedule
 from trialsim.spec.describe_rules import all_rules, rate_in_words
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.sections import AnalyserSpec
 
 
@@ -69,29 +69,22 @@ def _recruitment(design: Design) -> list[str]:
     return lines + _caps(design)
 
 
-def _end_of_follow_up(design: Design) -> str:
-    plan = design.recruitment
-    has_last_month = plan.max_months is not None or plan.months_after_last is not None
-    return "the trial's time is up or nobody is at risk" if has_last_month else "nobody is at risk"
-
-
 def _caps(design: Design) -> list[str]:
     plan = design.recruitment
     lines = []
     if plan.max_per_cell is not None:
         capped = list(plan.max_per_cell) if isinstance(plan.max_per_cell, dict) else design.arms
-        lines.append(
-            "A cell's most patients are "
-            f"{per_cell(plan.max_per_cell, capped, design.subgroups, 'max_per_cell')}. A "
-            "full cell stops recruiting, and stays open to decisions."
-            + " A control stops when its subgroup's treated cells have."
-            * bool(design.control and design.counting != "cell")
-        )
+        most = per_cell(plan.max_per_cell, capped, design.subgroups, "max_per_cell")
+        text = f"A cell's most patients are {most}."
+        text += " A full cell stops recruiting, and stays open to decisions."
+        if design.control and looks_of(design).controls_follow:
+            text += " A control stops when its subgroup's treated cells have."
+        lines.append(text)
     if plan.max_total:
         lines.append(f"At most {plan.max_total:,} patients are randomised.")
     if plan.max_months:
         lines.append(f"The final analysis happens by month {plan.max_months:g}.")
-    if plan.delay and (closes := schedule.last_month(design) - plan.delay) < math.inf:
+    if plan.delay and (closes := looks_of(design).last_month() - plan.delay) < math.inf:
         lines.append(f"Recruitment ends by month {closes:g}, so that everyone can be followed up.")
     if plan.max_follow_up:
         lines.append(f"Each patient is censored after {plan.max_follow_up:g} months.")
@@ -100,20 +93,11 @@ def _caps(design: Design) -> list[str]:
             f"The final analysis happens at most {plan.months_after_last:g} months after the last "
             "patient enters."
         )
-    if design.outcome.timed and design.counting != "months":
-        lines.append(
-            f"If a look cannot be reached, follow-up goes on until {_end_of_follow_up(design)}, "
-            "and the final analysis comes then."
-        )
+    if unreached := looks_of(design).unreached_in_words():
+        lines.append(unreached)
     elif lines:
         lines.append("When no more data can come, the next analysis is the final one.")
     return lines
-
-
-def _counted_events(design: Design) -> str:
-    controls = ", with their controls," if design.control else ""
-    whose = f" in '{design.events_in}'" if design.events_in else ""
-    return f"the cells still open{whose}{controls}"
 
 
 def _looks(design: Design) -> str:
@@ -124,26 +108,7 @@ def _looks(design: Design) -> str:
         for number, x in enumerate(design.looks, start=1)
     ]
     sizes = series(text if is_number(text) else f"({text})" for text in each)
-    seen = ", seen or not" * bool(design.recruitment.dropout)
-    when = {
-        "completed": f"when {sizes} patients have finished follow-up{seen}.",
-        "enrolled": f"when {sizes} patients have been randomised. An interim look uses the "
-        "outcomes "
-        "that are in by then, and the final one waits for all.",
-        "cell": f"when each open cell has {sizes} patients who have finished follow-up{seen}. A "
-        "cell that has its number waits, and a closed cell's patients go to no other.",
-        "months": f"at months {sizes} from opening.",
-        "events": f"when {_counted_events(design)} have had {sizes} events.",
-    }
-    text = when[design.counting]
-    if design.events_in:
-        text += " Once all of those have closed, the other open cells' events count."
-    if design.counting == "enrolled" and design.outcome.timed:
-        text = (
-            f"when {sizes} patients have been randomised. An interim look uses the events so far. "
-            f"The final one waits until {_end_of_follow_up(design)}."
-        )
-    return f"{plural(len(design.looks), 'look')}, {text}"
+    return f"{plural(len(design.looks), 'look')}, {looks_of(design).in_words(sizes)}"
 
 
 def delta(design: Design, options: MixtureOptions) -> tuple[float, str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from trialsim.keys.formatting import is_number, literal, per_cell, per_look, series, shares
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.sections import Criteria, Population, Rules
 from trialsim.support.arrays import Floats
 
@@ -160,7 +161,7 @@ def rules_in_words(design: Design, label: str, look: int | None = None) -> list[
         lines.append(_STOPS[rules.stop if rules else "arm"].format(through))
     if rules and rules.follow_up:
         end = "once follow-up has ended"
-        if design.outcome.timed and design.counting != "enrolled":
+        if design.outcome.timed and not looks_of(design).awaits_follow_up:
             end = "at the planned final look, or when follow-up ends if that is sooner"
         lines.append(
             "Such a success only stops recruitment, and futility still binds. The claim is judged "

@@ -37,8 +37,8 @@ from trialsim.outcomes.base import Outcome
 from trialsim.outcomes.kinds import outcome_of
 from trialsim.spec.consistency import check_design
 from trialsim.spec.document import Location, Source
+from trialsim.spec.looks.kinds import KINDS, counting, looks_of
 from trialsim.spec.provenance import Calibrated
-from trialsim.spec.schedule import look_count, read_looks
 from trialsim.spec.sections import AnalyserSpec, Criteria, Population, Recruitment, Rules
 from trialsim.support.arrays import Floats
 
@@ -87,12 +87,8 @@ def _analysers(entries: Any, info: ValidationInfo) -> dict[str, AnalyserSpec]:
     return specs
 
 
-def _counting(looks_by: str | None, outcome: Outcome | None) -> str:
-    return looks_by or ("events" if outcome and outcome.timed else "completed")
-
-
 def _looks(looks: Any, info: ValidationInfo) -> tuple[Any, ...]:
-    return read_looks(looks, _counting(info.data.get("looks_by"), info.data.get("outcome")))
+    return KINDS[counting(info.data.get("looks_by"), info.data.get("outcome"))].read(looks)
 
 
 def _populations(entries: Any) -> dict[str, Any]:
@@ -167,7 +163,7 @@ class Design(Section):
     @property
     def counting(self) -> str:
         """`looks_by`, or its default for this outcome."""
-        return _counting(self.looks_by, self.outcome)
+        return counting(self.looks_by, self.outcome)
 
     def claims(self, label: str) -> dict[str, Criteria]:
         """The criteria that have an efficacy rule: the cells' under "", and the populations'."""
@@ -184,13 +180,10 @@ class Design(Section):
 
     def rule_values(self, criteria: Criteria, key: str) -> Floats | None:
         """A boundary or threshold by (look, treated arm, subgroup). A population has one column."""
+        if (value := getattr(criteria, key)) is None:
+            return None
         subgroups = None if isinstance(criteria, Population) else self.subgroups
-        value = getattr(criteria, key)
-        return (
-            None
-            if value is None
-            else spread(value, key, Axes(look_count(self), self.treated, subgroups))
-        )
+        return spread(value, key, Axes(looks_of(self).count, self.treated, subgroups))
 
     bars = rule_values  # programs may know it by this name
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from pydantic import BeforeValidator
 
 from trialsim.keys.values import Flag, Name, Number, Section, Whole, optional
-from trialsim.spec import schedule
+from trialsim.spec import recruitment
+from trialsim.spec.looks.kinds import looks_of
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
@@ -63,13 +64,42 @@ class Method(NamedTuple):
     engine: int
 
 
+CORRECTED = 2  # the revision that corrected populations, and the ends of trials
+ONE_QUOTA_RULE = 3  # and that which divides quotas alike under caps, blocks and any looks
+
+
+def was_corrected(design: Design) -> bool:
+    """Whether the first revision of the engine gave this design wrong results."""
+    looks = looks_of(design)
+    cut_short = looks.needs_rate and looks.unreachable()
+    fills_controls = (
+        not looks.controls_follow and design.control and design.recruitment.max_per_cell
+    )
+    return bool(design.populations or design.outcome.timed or cut_short or fills_controls)
+
+
+def _had_other_quotas(design: Design) -> bool:
+    """Whether earlier revisions placed its patients by turns, where now quotas are sampled."""
+    plan = design.recruitment
+    looks = looks_of(design)
+    if plan.prevalence is not None or not design.looks:
+        return False
+    rates = [plan.rate, *(scenario.rate for scenario in design.scenarios)]
+    has_ramp = any(recruitment.ramp(rate).shape[1] > 1 for rate in rates)
+    can_end_early = bool(plan.max_total or plan.max_months or has_ramp)
+    if not looks.controls_follow:  # every cell fills to its number, in whatever order
+        return can_end_early
+    follows_up = any(getattr(design.rules_for(x), "follow_up", False) for x in design.analysers)
+    return bool(
+        looks.needs_entries or can_end_early or plan.max_per_cell or plan.block or follows_up
+    )
+
+
 def engine_revision(design: Design) -> int:
     """Raise this for every design whose patients, decisions or truths a change can alter."""
-    cut_short = design.counting == "months" and bool(schedule.unreachable_looks(design))
-    fills_controls = (
-        design.counting == "cell" and design.control and design.recruitment.max_per_cell
-    )
-    return 2 if design.populations or design.outcome.timed or cut_short or fills_controls else 1
+    if _had_other_quotas(design):
+        return ONE_QUOTA_RULE
+    return CORRECTED if was_corrected(design) else 1
 
 
 def trial_settings(design: Design) -> dict[str, Any]:

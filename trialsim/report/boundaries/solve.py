@@ -17,9 +17,10 @@ from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.base import Cells
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import effective_size
-from trialsim.spec import planned, schedule
+from trialsim.spec import planned
 from trialsim.spec.check_recruitment import needs_rate
 from trialsim.spec.design import Design
+from trialsim.spec.looks.kinds import looks_of
 from trialsim.support.arrays import Bools, Floats, apply
 
 EFFICACY, FUTILITY = range(2)
@@ -211,6 +212,6 @@ def boundaries(design: Design) -> Boundaries | None:
         effects = _population(design, judge, position).effects(sizes)
         lines += _lines(design, effects, [title], f"population ‘{title}’")
     # A look past a cap never happens: the final one takes its place.
-    for line, look in product(lines, schedule.unreachable_looks(design)[:-1]):
+    for line, look in product(lines, looks_of(design).unreachable()[:-1]):
         line.effects[:, look - 1] = np.nan
     return Boundaries(label, lines, borrows and design.cell_rules(label)) if lines else None

@@ -1,0 +1,143 @@
+"""A batch of trials on its way to a look. The design's looks tell it how far to recruit."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from trialsim.engine import admission
+from trialsim.engine.plan import EVENT_ROUND, Plan
+from trialsim.engine.state import Intake
+from trialsim.outcomes.base import TimedPatients
+from trialsim.spec.looks.actors import Timing
+from trialsim.support.arrays import Bools, Floats, Ints, apply, dense
+
+
+@dataclass
+class Recruiter:
+    """Its public methods are those of `spec.looks.actors.Recruiter`. Arrays are by trial."""
+
+    plan: Plan
+    replicate: Ints
+    intake: Intake
+    counted: Bools  # (trial, treated arm, subgroup): the cells whose events set the looks
+    previous: Floats  # the month of the last look
+
+    @property
+    def size(self) -> Ints:
+        return self.intake.size
+
+    @property
+    def last_entry(self) -> Floats:
+        return self.intake.last_entry
+
+    def _stretch(self, patients: Ints | float, until: Floats | float) -> admission.Stretch:
+        limits = self.plan.limits
+        everyone = np.zeros(self.size.shape)
+        return admission.Stretch(
+            caps=limits.caps.ravel(),
+            leading=self.plan.treated.ravel(),
+            patients=dense(everyone + np.minimum(patients, limits.patients), np.int64),
+            deadline=everyone + np.minimum(until, limits.closes),
+            planned=np.zeros(self.size.shape, np.int64),
+        )
+
+    def _run(self, stretch: admission.Stretch) -> None:
+        if self.plan.looks.needs_entries:
+            self.intake = self.intake.with_room(int(stretch.patients.max()))
+        intake = self.intake
+        before = intake.size.copy()
+        admission.admit(self.plan.arrivals, self.replicate, intake.flat(), stretch)
+        if self.plan.timed:
+            patients = cast(TimedPatients, self.plan.patients)
+            patients.draw_waits(self.replicate, intake.cell, before, intake.size, intake.wait)
+
+    def admit(self, patients: float, until: Floats | float = math.inf) -> None:
+        self._run(self._stretch(patients, until))
+
+    def fill(self, sizes: Floats) -> Bools:
+        # Nobody entered while the cells waited for the last look.
+        self.intake.clock[:] = np.maximum(self.intake.clock, self.previous)
+        stretch = self._stretch(math.inf, math.inf)
+        self._run(stretch._replace(caps=sizes.ravel(), leading=np.ones(sizes.size, bool)))
+        return ~self._has_room(sizes)
+
+    def fix_patients(self, look: int, patients: int) -> Floats:
+        intake = self.intake
+        just_so_many = intake.size == patients
+        intake.due[just_so_many, look] = intake.randomised[just_so_many]
+        intake.look_time[just_so_many, look] = self.all_finished()[just_so_many]
+        return intake.look_time[:, look].copy()
+
+    def _rounds(self, until: Floats | float) -> Iterator[Bools]:
+        """Recruit in ever larger rounds. After each, yields which trials might take more.
+
+        Quotas are divided over a whole round, so its first patients are the same wherever it stops.
+        """
+        start = self.size.copy()
+        length = self.plan.limits.first_round
+        while True:
+            planned = start + length
+            self._run(self._stretch(planned, until)._replace(planned=planned))
+            yield (self.size == planned) & ~self.is_full()
+            length *= EVENT_ROUND
+
+    def _month_of_event(self, number: int) -> Floats:
+        """Among the patients so far. It is infinite if they never have so many."""
+        intake = self.intake
+        if number > intake.entry.shape[1]:
+            return np.full(self.size.shape, math.inf)
+        counts = self._counted_patients() & ~np.signbit(intake.wait)
+        months = np.where(counts, intake.entry + intake.wait, math.inf)
+        return np.partition(months, number - 1, axis=1)[:, number - 1]
+
+    def admit_until_event(self, number: int) -> Timing:
+        """Recruitment does not depend on events until the look, so find that on a copy."""
+        ahead = replace(self, intake=apply(np.copy, self.intake))
+        for could_go_on in ahead._rounds(math.inf):
+            month = ahead._month_of_event(number)
+            if not (could_go_on & (month > ahead.last_entry)).any():
+                break
+        reached = np.isfinite(month)
+        if not reached.all():
+            month = np.where(reached, month, ahead.given_up())
+        for could_go_on in self._rounds(np.maximum(month, self.previous)):
+            if not could_go_on.any():
+                break
+        return Timing(month, reached)
+
+    def _has_room(self, caps: Floats) -> Bools:
+        """Whether some treated cell that is recruiting has fewer patients than these."""
+        has_room = (self.intake.shares > 0) & (self.intake.randomised < caps)
+        return np.any(has_room & self.plan.treated, axis=(1, 2))
+
+    def is_full(self) -> Bools:
+        """Whether the caps, or the decisions so far, leave no room for another patient."""
+        limits = self.plan.limits
+        return ~self._has_room(limits.caps) | (self.size >= limits.patients)
+
+    def _counted_patients(self) -> Bools:
+        """By (trial, patient): those in the cells that count, or in their controls."""
+        cells = self.plan.judge.scale.with_controls(self.counted).reshape(len(self.size), -1)
+        return self.intake.present() & np.take_along_axis(cells, self.intake.cell, axis=1)
+
+    def all_finished(self) -> Floats:
+        """For a timed outcome, only the patients whose events count are waited for."""
+        if not self.plan.timed:
+            return self.last_entry + self.plan.arrivals.delay
+        ends = self.intake.entry + np.abs(self.intake.wait)
+        return np.where(self._counted_patients(), ends, 0.0).max(axis=1)
+
+    def _open_until(self) -> Floats:
+        """The month until which more patients might come. It is 0 if there is no room for any."""
+        return np.where(self.is_full(), 0.0, self.plan.limits.closes)
+
+    def given_up(self) -> Floats:
+        return np.maximum(self.all_finished(), self._open_until() + self.plan.arrivals.delay)
+
+    def latest_month(self) -> Floats:
+        limits = self.plan.limits
+        after_last = np.maximum(self.last_entry + limits.after_last, self._open_until())
+        return np.minimum(after_last, limits.ends)

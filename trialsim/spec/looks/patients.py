@@ -1,0 +1,84 @@
+"""Looks that count the patients of the whole trial."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trialsim.outcomes.accrual import Accrual
+from trialsim.spec.looks.actors import Gauge, Gauges, Recruiter, Timing
+from trialsim.spec.looks.base import CountBy, Looks
+from trialsim.support.arrays import Floats
+
+
+class _ByPatients(Looks):
+    def _planned_entry(self, look: int, entries: Accrual) -> float:
+        """Of the patient who brings an interim look about. It is infinite for any other look."""
+        patients = self.design.looks[look]
+        is_final = look in (-1, self.count - 1)
+        if is_final or patients > entries.patients[-1].sum() + 1e-6:
+            return math.inf
+        return entries.month_of(patients)
+
+
+class Completed(_ByPatients):
+    """A look falls when so many have finished follow-up. Recruitment goes on meanwhile."""
+
+    axis_title = "Patients who have finished follow-up"
+    needs_entries = False
+    suits_timed = False
+
+    def reach(self, look: int, trials: Recruiter) -> Timing:
+        targets = self.design.looks
+        trials.admit(targets[look])
+        reached = trials.size >= targets[look]
+        month = np.where(reached, trials.fix_patients(look, targets[look]), trials.given_up())
+        if self.design.recruitment.delay:
+            self._overrun(look, trials, month)
+        return Timing(month, reached)
+
+    def _overrun(self, look: int, trials: Recruiter, month: Floats) -> None:
+        """Those who enter while a look waits may make up the numbers of later ones."""
+        for later in range(look + 1, self.count):
+            target = self.design.looks[later]
+            trials.admit(target, until=month)
+            if not (trials.size >= target).any():
+                return
+            trials.fix_patients(later, target)
+
+    def planned_month(self, look: int, entries: Accrual, latest: float, events: CountBy) -> float:
+        return min(self._planned_entry(look, entries) + self.design.recruitment.delay, latest)
+
+    def gauges(self, data: Gauges) -> list[Gauge]:
+        return data.by_outcomes(np.array(self.design.looks, float))
+
+    def in_words(self, sizes: str) -> str:
+        return f"when {sizes} patients {self._finished()}."
+
+
+class Enrolled(_ByPatients):
+    """An interim look falls when so many have entered. The final one waits for their outcomes."""
+
+    axis_title = "Patients randomised"
+    awaits_follow_up = True
+
+    def reach(self, look: int, trials: Recruiter) -> Timing:
+        trials.admit(self.design.looks[look])
+        reached = trials.size >= self.design.looks[look]
+        if look == self.count - 1:  # a limit on follow-up is then the trial's planned end
+            return Timing(np.minimum(trials.given_up(), trials.latest_month()), reached)
+        return Timing(np.where(reached, trials.last_entry, trials.given_up()), reached)
+
+    def planned_month(self, look: int, entries: Accrual, latest: float, events: CountBy) -> float:
+        return min(self._planned_entry(look, entries), latest)
+
+    def gauges(self, data: Gauges) -> list[Gauge]:
+        return data.by_patients(np.array(self.design.looks, float))
+
+    def in_words(self, sizes: str) -> str:
+        if self.design.outcome.timed:
+            uses = f"the events so far. The final one waits until {self._end_of_follow_up()}"
+        else:
+            uses = "the outcomes that are in by then, and the final one waits for all"
+        return f"when {sizes} patients have been randomised. An interim look uses {uses}."
