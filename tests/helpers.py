@@ -15,6 +15,7 @@ from trialsim.data.read import read_records
 from trialsim.engine.builders import builders
 from trialsim.engine.plan import make_plan
 from trialsim.engine.trial import run_trials
+from trialsim.outcomes.kinds import reader_of
 from trialsim.spec.load import to_yaml
 
 ROOT = Path(__file__).parents[1]
@@ -96,9 +97,9 @@ def within_error(values, expected, errors=4.5):
 
 
 def read_cells(trial, data, **options):
-    request = ReadOptions.of(trial.outcome.layouts(trial), **options)
+    request = ReadOptions.of(reader_of(trial).layouts(), **options)
     records = read_records(Names(trial.arms, trial.subgroups, {}), data, request)
-    return trial.outcome.reduce(trial, records)
+    return reader_of(trial).reduce(records)
 
 
 def assert_clean(cells):

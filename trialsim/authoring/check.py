@@ -11,6 +11,7 @@ from trialsim.keys.formatting import per_cell, shares
 from trialsim.keys.options import MODELS
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.tabulated import tabulating
+from trialsim.outcomes.kinds import model_of, scale_of
 from trialsim.spec.averages import averages
 from trialsim.spec.concerns import concerns
 from trialsim.spec.describe import describe, scenario_settings
@@ -23,7 +24,7 @@ def _populations(design: Design, scenario: Scenario) -> list[str]:
     if not (design.populations and design.subgroups[1:]):
         return []
     found = averages(design, scenario, design.populations)
-    scale = design.outcome.scale(design)
+    scale = scale_of(design)
     members = np.array([x.members(design.subgroups) for x in design.populations.values()])
     weights = found.weights(members)
     lines = []
@@ -44,7 +45,7 @@ def _populations(design: Design, scenario: Scenario) -> list[str]:
 def _scenarios(design: Design) -> list[str]:
     lines = []
     for scenario in design.scenarios:
-        effects = zip(design.treated, design.outcome.truth(design, scenario).tolist(), strict=True)
+        effects = zip(design.treated, model_of(design).truth(scenario).tolist(), strict=True)
         rounded = {arm: [round(x, 9) + 0.0 for x in row] for arm, row in effects}
         said = per_cell(rounded, design.treated, design.subgroups, scenario.name)
         settings = scenario_settings(design, scenario)

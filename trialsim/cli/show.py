@@ -10,6 +10,7 @@ from trialsim.cli.console import say, table
 from trialsim.keys.formatting import fixed, series
 from trialsim.keys.tabulated import tabulating
 from trialsim.metrics.summary import overall_rows
+from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.report import tables
 from trialsim.runner import manifest
 from trialsim.search.nulls import CAVEAT, WORST_NULL
@@ -23,7 +24,7 @@ _MAIN = (*tables.RATES, "sample_size", "duration", "p_short")
 def results(run: "trialsim.Results") -> None:
     design = run.design
     print(f"{design.name}: {design.replicates:,} trials of each scenario. {_INTERVALS}\n")
-    digits = design.outcome.digits()
+    digits = wording_of(design).digits()
     overall = overall_rows(design, run.summary, manifest.revision(run.manifest))
     for name, rows in run.summary.groupby("scenario", sort=False):
         wide = tables.headline(
@@ -41,7 +42,7 @@ def results(run: "trialsim.Results") -> None:
         cells = rows[rows.subgroup != ""]
         for metric, title, places in (("rmse", "RMSE", digits), ("coverage", "Coverage", 3)):
             means = cells[cells.metric == metric].groupby("analyser", sort=False).value.mean()
-            title += " of the log ratio" * (metric == "rmse" and design.outcome.scale(design).ratio)
+            title += " of the log ratio" * (metric == "rmse" and scale_of(design).ratio)
             wide[f"{title}, mean of cells"] = [fixed(value, places) for value in means]
         for start in range(0, len(wide), 3):
             table(
@@ -70,7 +71,7 @@ def _by_scenario(design: "trialsim.Design", rows: pd.DataFrame, title: str) -> N
 
 def _worst_nulls(design: "trialsim.Design", scenarios: Sequence[Any]) -> None:
     for scenario in (s for s in scenarios if s.name.startswith(WORST_NULL)):
-        caption, values = design.outcome.true_values(design, scenario)
+        caption, values = wording_of(design).true_values(scenario)
         rows = pd.DataFrame(list(values.values()), list(values), design.subgroups)
         table(
             rows.map("{:.6g}".format).reset_index(names="", allow_duplicates=True),

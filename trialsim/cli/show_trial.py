@@ -10,6 +10,7 @@ import trialsim
 from trialsim.cli.console import say, table
 from trialsim.keys.formatting import fixed, plural
 from trialsim.keys.tabulated import tabulating
+from trialsim.outcomes.kinds import wording_of
 from trialsim.report.tables import probability
 from trialsim.spec.describe_rules import rules_in_words
 
@@ -37,7 +38,7 @@ def _reading(account: dict[str, Any]) -> None:
 
 
 def _estimates(design: "trialsim.Design", rows: pd.DataFrame) -> dict[str, Any]:
-    digits = design.outcome.digits()
+    digits = wording_of(design).digits()
     ends = zip(rows.lower, rows.upper, strict=True)
     return {
         "posterior\nmedian": [fixed(value, digits) for value in rows["median"]],
@@ -72,7 +73,7 @@ def _look(
     shown = {key: cells[key] for key in ("arm", "subgroup")}
     if "randomised" in cells:
         shown["randomised\nto this arm" if design.control else "randomised"] = cells.randomised
-    shown |= design.outcome.observed_text(design, cells) | _estimates(design, cells)
+    shown |= wording_of(design).observed_text(cells) | _estimates(design, cells)
     if "p_exchangeable" in cells and cells.p_exchangeable.notna().all():
         shown["P(exchangeable)"] = [probability(value) for value in cells.p_exchangeable]
     table(pd.DataFrame(shown), title, labels=2)
@@ -101,7 +102,7 @@ def analysis(
 ) -> None:
     design = found.design
     print(f"{design.name}: look {found.look} of {max(len(design.looks), 1)}.")
-    print(design.outcome.describe(design)[0], end="\n\n")
+    print(wording_of(design).describe()[0], end="\n\n")
     _reading(found.reading)
     for label in design.analysers:
         cells, populations = (x[x.analyser == label] for x in (found.cells, found.populations))

@@ -11,7 +11,9 @@ import trialsim
 from trialsim.cli import console
 from trialsim.cli import options as o
 from trialsim.errors import InputError, listing
+from trialsim.outcomes.columns import COLUMNS, REPEATABLE
 from trialsim.support import files
+from trialsim.support.signatures import with_flags
 
 
 class Format(StrEnum):
@@ -45,6 +47,17 @@ def _pending(entries: list[str]) -> Any:
     return counts.get("", counts or None)
 
 
+def _column_flags() -> dict[str, Any]:
+    """The annotation of --ROLE-column, for each role."""
+    return {
+        f"{role}_column": Annotated[
+            list[str] | None if role in REPEATABLE else str | None, _column(text)
+        ]
+        for role, text in COLUMNS.items()
+    }
+
+
+@with_flags(_column_flags(), before="time_unit")
 def analyse(
     design: o.DesignFile,
     data: Annotated[
@@ -85,29 +98,6 @@ def analyse(
         Path | None, Option(metavar="DIR", help="Write analysis.csv and figures here.")
     ] = None,
     plugin: o.Plugins = None,
-    id_column: Annotated[
-        list[str] | None, _column("The column of patients' ids; repeat to add the site.")
-    ] = None,
-    arm_column: Annotated[str | None, _column("Of arms.")] = None,
-    subgroup_column: Annotated[
-        list[str] | None, _column("Of subgroups; repeat for crossed factors.")
-    ] = None,
-    outcome_column: Annotated[str | None, _column("Of outcomes.")] = None,
-    baseline_column: Annotated[
-        str | None, _column("Of values to subtract from the outcomes.")
-    ] = None,
-    n_column: Annotated[str | None, _column("Of cell sizes.")] = None,
-    mean_column: Annotated[str | None, _column("Of cell means.")] = None,
-    sd_column: Annotated[str | None, _column("Of cell SDs.")] = None,
-    events_column: Annotated[str | None, _column("Of cells' counts of events.")] = None,
-    time_column: Annotated[str | None, _column("Of times to the event or to censoring.")] = None,
-    event_column: Annotated[str | None, _column("Of 1 for an event, and 0 if censored.")] = None,
-    censor_column: Annotated[str | None, _column("Of 0 for an event, as CDISC's CNSR.")] = None,
-    exposure_column: Annotated[str | None, _column("Of cells' total times at risk.")] = None,
-    pending_column: Annotated[str | None, _column("Of who is still in follow-up.")] = None,
-    count_column: Annotated[
-        str | None, _column("Of the patients that each row stands for, in a frequency table.")
-    ] = None,
     time_unit: Annotated[
         str | None, _column("days, weeks, months or years, if the file does not say.", "UNIT")
     ] = None,
@@ -125,25 +115,10 @@ def analyse(
     ] = None,
     sheet: Annotated[str | None, _column("The workbook's sheet, or R's data frame.")] = None,
     decimal: Annotated[str | None, _column("The decimal mark, if in doubt.", ". or ,")] = None,
+    **column_flags: Any,
 ) -> None:
     """Give posteriors and decisions for a trial's data."""
-    columns = {
-        "id": id_column,
-        "arm": arm_column,
-        "subgroup": subgroup_column,
-        "outcome": outcome_column,
-        "baseline": baseline_column,
-        "n": n_column,
-        "mean": mean_column,
-        "sd": sd_column,
-        "events": events_column,
-        "time": time_column,
-        "event": event_column,
-        "censor": censor_column,
-        "exposure": exposure_column,
-        "pending": pending_column,
-        "count": count_column,
-    }
+    columns = {flag.removesuffix("_column"): titles for flag, titles in column_flags.items()}
     folder = out and files.output_folder(out)
     found = trialsim.analyse(
         design,

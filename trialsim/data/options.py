@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from trialsim.data.layout import LABEL_COLUMNS, Layout
 from trialsim.data.table import as_text, fold
 from trialsim.errors import InputError, suggest
 
 Columns = Mapping[str, str | Sequence[str]]
 Where = Mapping[str, Any] | Sequence[str] | str
-LABELS = ("id", "arm", "subgroup", "pending", "count")  # the roles that hold no outcome
+LABELS = tuple(LABEL_COLUMNS)
 HIDDEN_ROWS = ("keep", "skip")
 
 
@@ -20,22 +21,6 @@ class Names(NamedTuple):
     arms: Sequence[str]
     subgroups: Sequence[str]
     factors: Mapping[str, Sequence[str]]  # the levels of each, if subgroups were crossed
-
-
-class Layout(NamedTuple):
-    """One shape that a file may have, as the roles of the columns that hold its values."""
-
-    patients: bool  # a row for each patient, rather than for each cell
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()  # read only if the user names their columns
-    aliases: tuple[tuple[str, str], ...] = ()  # a role, and another usual title for it
-    settings: tuple[str, ...] = ()  # the arguments that say how to read its values
-    keeps_missing: bool = False  # whether a randomised patient with no outcome still counts
-    keeps_pending: bool = False  # whether one who is still in follow-up has data already
-
-    @property
-    def roles(self) -> tuple[str, ...]:
-        return (*self.required, *self.optional)
 
 
 class Filter(NamedTuple):

@@ -10,8 +10,9 @@ import numpy as np
 from trialsim.data import frequencies, numbers, repeats
 from trialsim.data.events import yes_or_no
 from trialsim.data.formats import open_table
+from trialsim.data.layout import Layout
 from trialsim.data.names import Unmatched, is_among, match_names
-from trialsim.data.options import LABELS, Layout, Names, ReadOptions
+from trialsim.data.options import LABELS, Names, ReadOptions
 from trialsim.data.records import Records
 from trialsim.data.roles import Roles, assign, companions_of, position, wanted_by
 from trialsim.data.sieve import Sieve

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from trialsim.data import numbers
-from trialsim.data.options import Layout
+from trialsim.data.layout import Layout
 from trialsim.data.table import Column
 from trialsim.errors import InputError
 from trialsim.support.arrays import Bools, Floats, Ints

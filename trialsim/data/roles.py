@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, combinations
 
-from trialsim.data.options import LABELS, Layout, Names, ReadOptions
+from trialsim.data.layout import Layout
+from trialsim.data.options import LABELS, Names, ReadOptions
 from trialsim.data.table import Table, Wanted, fold
 from trialsim.errors import InputError, listing, warn
 

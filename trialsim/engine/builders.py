@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from trialsim.analysers import plugins
@@ -14,6 +13,7 @@ from trialsim.analysers.protocol import Analyser
 from trialsim.errors import AnalysisError, listing, suggest
 from trialsim.keys.options import MODELS, BartOptions, BlastOptions, ExnexOptions, MixtureOptions
 from trialsim.keys.values import by_name
+from trialsim.outcomes.kinds import model_of
 from trialsim.spec.design import Design, fault
 from trialsim.spec.provenance import Method, engine_revision
 from trialsim.spec.sections import AnalyserSpec
@@ -105,7 +105,7 @@ def builders(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Buil
                 )
             try_out(
                 builder.build(),
-                partial(design.outcome.test_data, design),
+                model_of(design).test_data,
                 len(design.treated),
                 len(design.subgroups),
             )

@@ -22,7 +22,9 @@ from trialsim.engine.rules import (
     decide,
 )
 from trialsim.keys.options import IndOptions
-from trialsim.outcomes.base import Cells, Evidence, Pooling
+from trialsim.outcomes.base.model import Evidence, Pooling
+from trialsim.outcomes.base.patients import Cells
+from trialsim.outcomes.kinds import model_of, scale_of
 from trialsim.outcomes.scale import Scale
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
@@ -180,12 +182,11 @@ def _horizon(design: Design, policy: Policy) -> Horizon | EventHorizon:
 
 def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
     """A fixed-size study has one analysis, under the final look's thresholds."""
-    outcome = design.outcome
     names = design.subgroups
     rules = design.rules_for(label) or Rules.model_validate({})
     populations = list(design.populations_for(label).values())
-    scale = outcome.scale(design)
-    pooling = outcome.pooling(design) if populations else None
+    scale = scale_of(design)
+    pooling = model_of(design).pooling() if populations else None
     pairs = zip(
         _thresholds(design, [rules], scale, len(names)),
         _thresholds(
@@ -205,7 +206,7 @@ def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
     )
     return Judge(
         scale=scale,
-        evidence=outcome.evidence(design, design.analysers[label].options),
+        evidence=model_of(design).evidence(design.analysers[label].options),
         looks=tuple(
             Look(i, i == len(chosen) - 1, *thresholds) for i, thresholds in enumerate(chosen)
         ),

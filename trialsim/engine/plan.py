@@ -12,7 +12,9 @@ from trialsim.engine.truth import Truth
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_name
 from trialsim.numeric.philox import Key
-from trialsim.outcomes.base import Patients, cell_values, dropout
+from trialsim.outcomes.base.by_cell import cell_values, dropout
+from trialsim.outcomes.base.patients import Patients
+from trialsim.outcomes.kinds import model_of
 from trialsim.spec import recruitment
 from trialsim.spec.averages import by_prevalence
 from trialsim.spec.design import Design
@@ -140,7 +142,7 @@ def make_plan(design: Design, scenario: Scenario, label: str, stream: str | None
         looks=looks_of(design),
         limits=_limits(design, scenario),
         treated=judge.scale.with_controls(treated_cells, False),
-        patients=design.outcome.patients(design, scenario, key),
+        patients=model_of(design).patients(scenario, key),
         timed=design.outcome.timed,
         loses=design.outcome.timed and bool(dropout(design, scenario).any()),
         truth=Truth.of(design, scenario, label, judge),

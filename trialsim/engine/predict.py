@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from trialsim.engine.rules import CONTINUE, Decisions
-from trialsim.outcomes.base import Cells, dropout
+from trialsim.outcomes.base.by_cell import dropout
+from trialsim.outcomes.base.patients import Cells
+from trialsim.outcomes.kinds import scale_of
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import effective_size
 from trialsim.spec import recruitment
@@ -56,7 +58,7 @@ class Room:
         looks = looks_of(design)
         screens = design.recruitment.prevalence is not None
         return Room(
-            scale=design.outcome.scale(design),
+            scale=scale_of(design),
             patients=min(looks.patient_cap(), recruitment.MOST_PATIENTS),
             caps=looks.caps(),
             controls_follow=looks.controls_follow,

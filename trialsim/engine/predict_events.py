@@ -8,7 +8,8 @@ import numpy as np
 
 from trialsim.engine.predict import AtRisk, Enrolment, Room
 from trialsim.engine.rules import CONTINUE, Decisions, Policy
-from trialsim.outcomes.base import Cells, loss_hazard
+from trialsim.outcomes.base.by_cell import loss_hazard
+from trialsim.outcomes.base.patients import Cells, TimedCells, as_timed
 from trialsim.spec import recruitment
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
@@ -17,7 +18,7 @@ from trialsim.support.arrays import Floats, sum_by_cell
 _ENTRIES = (np.arange(8) + 0.5) / 8  # of the patients to come, as shares of them that are earlier
 
 
-def _hazards(cells: Cells) -> Floats:
+def _hazards(cells: TimedCells) -> Floats:
     """By cell: events over exposure, with one more event at the rate of the whole trial."""
     events = cells.events.sum(axis=(1, 2), keepdims=True)
     exposure = cells.exposure.sum(axis=(1, 2), keepdims=True)
@@ -96,19 +97,20 @@ class EventHorizon:
         earlier = self._among_those_at_risk(hazard, enrolment.at_risk, months_left)
         return earlier + future * chances.mean(axis=-1)
 
-    def _up_to_target(self, cells: Cells, more: Floats, decisions: Decisions) -> Floats:
+    def _up_to_target(self, cells: TimedCells, more: Floats, decisions: Decisions) -> Floats:
         counted = self.room.scale.with_controls(self.policy.counted(decisions))
         wanted = self.target - (cells.events * counted).sum(axis=(1, 2), keepdims=True)
         expected = (more * counted).sum(axis=(1, 2), keepdims=True)
         return more * np.minimum(wanted.clip(0), expected) / np.maximum(expected, 1e-300)
 
     def information(
-        self, look: int, cells: Cells, enrolment: Enrolment, decisions: Decisions
+        self, look: int, data: Cells, enrolment: Enrolment, decisions: Decisions
     ) -> list[Floats]:
         """A cell's events, with its control's: now, if nobody else enters, and at the end."""
         at_risk = enrolment.at_risk
         scale = self.room.scale
         assert at_risk is not None
+        cells = as_timed(data)
         hazard = _hazards(cells)
         # The newest patient at risk stands for the last to enter.
         last_entry = -np.fmin.reduce(at_risk.months, axis=1, initial=1e9)

@@ -10,7 +10,7 @@ import numpy as np
 from trialsim.engine import admission
 from trialsim.engine.plan import EVENT_ROUND, Plan
 from trialsim.engine.state import Intake
-from trialsim.outcomes.base import TimedPatients
+from trialsim.outcomes.base.patients import TimedPatients
 from trialsim.spec.looks.actors import Timing
 from trialsim.support.arrays import Bools, Floats, Ints, apply, dense
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from trialsim.engine.plan import Plan
 from trialsim.engine.rules import Decisions, Standing
-from trialsim.outcomes.base import Cells
+from trialsim.outcomes.base.patients import Cells
 from trialsim.support.arrays import Bools, Floats, Ints
 
 _BY_CELL = ("shares", "randomised", "due", "places")

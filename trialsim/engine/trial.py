@@ -15,7 +15,7 @@ from trialsim.engine.recruit import recruit
 from trialsim.engine.rules import CONTINUE, EFFICACY, FOLLOW_UP, Look, Signals, Thresholds, is_open
 from trialsim.engine.state import Claims, Intake, Replicates, Trials
 from trialsim.errors import AnalysisError
-from trialsim.outcomes.base import Followed
+from trialsim.outcomes.base.patients import Followed, as_timed
 from trialsim.support.arrays import Bools, Floats, Ints, join, sum_by_cell, take
 
 # Sees the trials and the month, before they are judged.
@@ -186,7 +186,7 @@ def _record(
         decision=standing.cells,
         closed_at=closed_at[0],
         populations=Claims(standing.populations, closed_at[1]) if judge.pooling else None,
-        events=trials.cells.events if plan.timed else None,
+        events=as_timed(trials.cells).events if plan.timed else None,
         lost=_lost(plan, intake) if plan.loses else None,
         short=intake.short if plan.can_fall_short else None,
         exhausted=intake.exhausted if plan.can_exhaust else None,

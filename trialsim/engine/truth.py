@@ -7,6 +7,7 @@ import numpy as np
 from trialsim.engine.judge import Judge
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_cell
+from trialsim.outcomes.kinds import model_of
 from trialsim.spec import recruitment
 from trialsim.spec.averages import Averages, averages
 from trialsim.spec.design import Design
@@ -26,18 +27,17 @@ class Truth:
 
     @staticmethod
     def of(design: Design, scenario: Scenario, label: str, judge: Judge) -> "Truth":
-        outcome = design.outcome
         relevant = design.outcome.relevant_effect
         populations = design.populations_for(label)
         return Truth(
             judge,
-            outcome.truth(design, scenario),
+            model_of(design).truth(scenario),
             recruitment.prevalence(design, scenario),
             averages(design, scenario, populations) if populations else None,
             None
             if relevant is None
             else np.array(by_cell(relevant, design.treated, design.subgroups)),
-            outcome.rounding(design, scenario),
+            model_of(design).rounding(scenario),
         )
 
     @property

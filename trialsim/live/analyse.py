@@ -24,6 +24,7 @@ from trialsim.live.follow_up import Pending
 from trialsim.live.progress import Progress
 from trialsim.live.result import Analysis
 from trialsim.live.wrong_look import warn_of_wrong_look
+from trialsim.outcomes.kinds import reader_of
 from trialsim.spec.concerns import unweighted
 from trialsim.spec.design import Design, factors, with_analysers
 from trialsim.spec.load import DesignLike, load_design
@@ -75,12 +76,19 @@ def analyse(
     outcome = design.outcome
     settings = {"event_values": several(event_values), "time_unit": time_unit}
     options = ReadOptions.of(
-        outcome.layouts(design), columns, where, missing, hidden_rows, decimal, sheet, **settings
+        reader_of(design).layouts(),
+        columns,
+        where,
+        missing,
+        hidden_rows,
+        decimal,
+        sheet,
+        **settings,
     )
     names = Names(design.arms, design.subgroups, factors(design))
     with recording() as said:
         records = read_records(names, data, options)
-        cells = outcome.reduce(design, records)
+        cells = reader_of(design).reduce(records)
         verdicts = {}
         diagnostics = []
         month = follow_up.trial_month(records, month)
@@ -109,7 +117,7 @@ def analyse(
             except AnalysisError as error:
                 raise AnalysisError(f"the analyser '{label}' failed: {error}") from error
             diagnostics += _diagnose(label, verdicts[label].posterior)
-        curves = outcome.over_time(design, records)
+        curves = reader_of(design).over_time(records)
     return Analysis(
         design,
         look,

@@ -12,7 +12,8 @@ from trialsim.engine.judge import ESTIMATES, Judge, estimates, probabilities
 from trialsim.engine.predict import Enrolment
 from trialsim.engine.rules import DECISIONS, Look, Signals, Standing, Thresholds, is_open
 from trialsim.live import reasons
-from trialsim.outcomes.base import Cells
+from trialsim.outcomes.base.patients import Cells
+from trialsim.outcomes.kinds import reader_of
 from trialsim.outcomes.scale import Scale
 from trialsim.spec.design import Design
 from trialsim.spec.sections import Criteria
@@ -96,7 +97,7 @@ def judge_look(
         columns["n_control"] = scale.controls(cells.n)
     columns |= _posterior(scale, look.cells, posterior)
     columns |= {"decision": said(words[ruling.after.cells]), "empty": evidence.n == 0}
-    columns |= {"closed_earlier": ~is_open(before.cells)} | design.outcome.observed(design, cells)
+    columns |= {"closed_earlier": ~is_open(before.cells)} | reader_of(design).observed(cells)
     columns |= _rules(design, [design.rules_for(label)], position, own, len(design.subgroups))
     if posterior.exchangeable is not None:
         columns["p_exchangeable"] = posterior.exchangeable

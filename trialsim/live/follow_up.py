@@ -13,7 +13,8 @@ from trialsim.engine.predict import AtRisk, Enrolment
 from trialsim.engine.rules import CONTINUE, Standing
 from trialsim.errors import InputError, warn
 from trialsim.live.earlier import Cell, places_of, unknown
-from trialsim.outcomes.base import Unfinished
+from trialsim.outcomes.base.reader import Unfinished
+from trialsim.outcomes.kinds import reader_of
 from trialsim.spec import recruitment
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
@@ -104,7 +105,7 @@ def _guessed_month(design: Design, look: int, unfinished: Unfinished, patients: 
 
 def at_risk(design: Design, records: Records, n: Ints, look: int, month: float | None) -> Enrolment:
     """For the predictive rules on a time to an event."""
-    unfinished = design.outcome.unfinished(design, records)
+    unfinished = reader_of(design).unfinished(records)
     assert unfinished is not None
     if records.waiting is None and design.recruitment.dropout and unfinished.at_risk.any():
         warn(

@@ -8,7 +8,10 @@ import numpy as np
 from trialsim.data.records import Records
 from trialsim.engine.judge import Judge
 from trialsim.engine.rules import CONTINUE, Standing
-from trialsim.outcomes.base import Cells, Unfinished, dropout, loss_hazard
+from trialsim.outcomes.base.by_cell import dropout, loss_hazard
+from trialsim.outcomes.base.patients import Cells, as_timed
+from trialsim.outcomes.base.reader import Unfinished
+from trialsim.outcomes.kinds import reader_of
 from trialsim.spec import planned, recruitment
 from trialsim.spec.design import Design
 from trialsim.spec.looks.actors import Gauge
@@ -37,7 +40,10 @@ class Progress:
     def kept(self) -> Floats:
         """By (arm, subgroup): the share of patients who are expected to have data."""
         outcome = self.design.outcome
-        return 1 - dropout(self.design, None) * (outcome.loses_dropouts and not outcome.timed)
+        lost = dropout(self.design, None)
+        if outcome.timed or not outcome.loses_dropouts:
+            return np.ones(lost.shape)
+        return 1 - lost
 
     @property
     def randomised(self) -> Floats:
@@ -50,7 +56,7 @@ class Progress:
 
     @property
     def unfinished(self) -> Unfinished | None:
-        return self.design.outcome.unfinished(self.design, self.records)
+        return reader_of(self.design).unfinished(self.records)
 
     def after_dropout(self, patients: Floats) -> tuple[Floats, Floats]:
         """The fewest and the most outcomes that so many patients may give."""
@@ -98,7 +104,7 @@ class Progress:
         return [Gauge(outcomes, f"{outcomes:,} outcomes in the open cells", low, high)]
 
     def by_events(self, events: Floats) -> list[Gauge]:
-        seen = (self.cells.events * self.counted).sum()
+        seen = (as_timed(self.cells).events * self.counted).sum()
         whose = "" if self.counted.all() else " in the cells that count"
         return [Gauge(seen, f"{seen:,} events{whose}", events, events)]
 
@@ -117,7 +123,7 @@ class Progress:
     def _by_follow_up(self, looks: Floats, unfinished: Unfinished) -> Gauge:
         """It doubts the looks by which somebody would surely have had longer follow-up."""
         design = self.design
-        cells = self.cells
+        cells = as_timed(self.cells)
         longest = float(unfinished.months.max())
         low = np.zeros(looks.size)
         if design.recruitment.rate and longest < (design.recruitment.max_follow_up or math.inf):

@@ -1,1 +1,1 @@
-"""One package for each kind of outcome. `base.Outcome` is all that the rest of trialsim sees."""
+"""One package for each kind of outcome. The rest of trialsim sees only `base` and `kinds`."""

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
+from trialsim.outcomes.kinds import model_of
 from trialsim.report import figures
 from trialsim.report.figures import styled
 from trialsim.runner.results import Results
@@ -76,7 +77,7 @@ def by_scenario(run: Results, metric: str, title: str) -> Figure:
     for axes, scenario in zip(grid, design.scenarios, strict=True):
         rows = _select(run, metric=metric, scenario=scenario.name)
         entries = _by_subgroup(
-            axes, rows, list(design.analysers), design.outcome.truth(design, scenario).tolist()[0]
+            axes, rows, list(design.analysers), model_of(design).truth(scenario).tolist()[0]
         )
         axes.set_title(f"Scenario {scenario.name}")
     for axes in grid[-4:]:
@@ -91,7 +92,7 @@ def by_scenario(run: Results, metric: str, title: str) -> Figure:
 def trial_accuracy(run: Results) -> Figure:
     design = run.design
     truth = dict(
-        zip(design.arms, design.outcome.truth(design, design.scenarios[0]).tolist(), strict=True)
+        zip(design.arms, model_of(design).truth(design.scenarios[0]).tolist(), strict=True)
     )
     figure, grid = figures.panels(
         2 * len(design.arms), len(design.arms), (2.8, 2.7), sharey="row", sharex=True

@@ -10,6 +10,7 @@ import pandas as pd
 
 from trialsim.keys.formatting import fixed, series
 from trialsim.keys.scenario import Scenario
+from trialsim.outcomes.kinds import model_of, scale_of, wording_of
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
 
@@ -46,7 +47,7 @@ def entries_of(*texts: str) -> list[Entry]:
 
 
 def truth(design: Design, scenario: Scenario) -> Table:
-    caption, values = design.outcome.true_values(design, scenario)
+    caption, values = wording_of(design).true_values(scenario)
     rows = [entries_of(name, *(f"{x:.6g}" for x in row)) for name, row in values.items()]
     if len(design.subgroups) > 12:
         turned = [
@@ -79,7 +80,7 @@ class Details:
         design = self.design
         labels = list(self.design.analysers)
         effects = [
-            effect for row in design.outcome.truth(design, self.scenario).tolist() for effect in row
+            effect for row in model_of(design).truth(self.scenario).tolist() for effect in row
         ]
         cells = list(zip(product(design.treated, design.subgroups), effects, strict=True))
         for start in range(0, len(labels), 4):
@@ -143,7 +144,7 @@ class Details:
             yield Table(caption, [], ["Arm", "Subgroup", *looks], rows, 2)
 
     def estimation(self) -> Iterator[Table]:
-        digits = self.design.outcome.digits()
+        digits = wording_of(self.design).digits()
 
         def entries(label: str, cell: tuple[str, str]) -> list[Entry]:
             coverage = self.get(label, "coverage", *cell)
@@ -158,7 +159,7 @@ class Details:
         caption = (
             "Estimation: bias and RMSE of the posterior median, and % coverage of the 95% interval"
         )
-        if self.design.outcome.scale(self.design).ratio:
+        if scale_of(self.design).ratio:
             caption += ". Bias and RMSE are of the ratio's logarithm"
         yield from self._by_cell(caption, ("Bias", "RMSE", "Cov."), entries)
 
@@ -170,10 +171,10 @@ class Details:
                 self.get(label, metric, arm, "", title)
                 for metric in ("true_effect", "p_claim", "bias", "coverage")
             )
-            truth_text, bias_text = (fixed(x, design.outcome.digits()) for x in (truth, bias))
+            truth_text, bias_text = (fixed(x, wording_of(design).digits()) for x in (truth, bias))
             entries = Entry(truth_text), _percent(claimed), Entry(bias_text)
             rows.append([*entries_of(label, arm, title), *entries, Entry(_percent(coverage).text)])
-        bias_title = "Bias (log)" if design.outcome.scale(design).ratio else "Bias"
+        bias_title = "Bias (log)" if scale_of(design).ratio else "Bias"
         columns = ["Mean true effect", "% claimed", bias_title, "% coverage"]
         if rows:
             yield Table("Populations", [], ["Analyser", "Arm", "Population", *columns], rows, 3)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from trialsim.engine.rules import DECISIONS, is_open
+from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.report import figures
 from trialsim.report.examples import Example
 from trialsim.report.figures import DECISION_STYLES, short, styled
@@ -90,8 +91,8 @@ def examples(design: Design, trials: Sequence[Example]) -> Figure:
             axes.set_ylabel(rows[place].name)
         elif column == 0:
             axes.set_ylabel(rows[place].name, rotation=0, ha="right", va="center")
-    figure.supylabel(design.outcome.effect_name(design), size=9)
-    if design.outcome.scale(design).ratio:
+    figure.supylabel(wording_of(design).effect_name(), size=9)
+    if scale_of(design).ratio:
         ends = [x.estimates[:, [2, 6], row.arm][..., row.subgroups] for x in trials for row in rows]
         low = min(x.min() for x in ends)
         high = max(x.max() for x in ends)

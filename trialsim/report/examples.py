@@ -10,6 +10,7 @@ from trialsim.engine.plan import make_plan
 from trialsim.engine.rules import DECISIONS
 from trialsim.engine.trial import fit, history, run_trials
 from trialsim.keys.scenario import Scenario
+from trialsim.outcomes.kinds import model_of, scale_of
 from trialsim.runner.results import Results
 from trialsim.spec.design import Design
 from trialsim.support.arrays import Floats, Ints
@@ -26,8 +27,8 @@ class Example(NamedTuple):
 
 def contrasting(design: Design) -> list[Scenario]:
     """The scenarios with the least effect, the most varied effects and the most effect."""
-    scale = design.outcome.scale(design)
-    effects = [scale.standardise(design.outcome.truth(design, s)) for s in design.scenarios]
+    scale = scale_of(design)
+    effects = [scale.standardise(model_of(design).truth(s)) for s in design.scenarios]
     means, spreads = ([statistic(x) for x in effects] for statistic in (np.mean, np.std))
     chosen = dict.fromkeys(map(int, (np.argmin(means), np.argmax(spreads), np.argmax(means))))
     return [design.scenarios[i] for i in chosen]

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from trialsim.keys.tabulated import tabulating
 from trialsim.metrics.summary import overall_rows
+from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.report import detail_tables, example_plot, figures, run_plots, sentences, tables
 from trialsim.report.boundaries import show
 from trialsim.report.boundaries.solve import boundaries
@@ -127,7 +128,7 @@ def _context(results: Results) -> dict[str, Any]:
         "boundaries": edges,
         "boundaries_image": edges and _image(show.figure_of(design, edges.lines)),
         "boundaries_tables": edges and list(show.tables_of(design, edges.lines)),
-        "effect_name": design.outcome.effect_name(design).lower(),
+        "effect_name": wording_of(design).effect_name().lower(),
         "least_claims": run_plots.LEAST_CLAIMS,
         "most_claims": run_plots.MOST_CLAIMS,
         "bias_image": _image(run_plots.bias(design, summary)),
@@ -144,7 +145,7 @@ def _context(results: Results) -> dict[str, Any]:
         "few_looks": len(design.looks) <= detail_tables.MOST_SHADED_LOOKS,
         "matrix_limit": detail_tables.MOST_MATRIX_SUBGROUPS,
         "limitations": sentences.limitations(design),
-        "ratio": design.outcome.scale(design).ratio,
+        "ratio": scale_of(design).ratio,
         "share_error": 50 / design.replicates**0.5,
         "versions": results.manifest["versions"],
         "command": shlex.join(["trialsim", "run", "manifest.json", *words, "--out", "repeat"]),

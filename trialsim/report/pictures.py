@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from trialsim.keys.scenario import Scenario
+from trialsim.outcomes.kinds import model_of
 from trialsim.report.detail_tables import Details
 from trialsim.spec.design import Design
 
@@ -73,7 +74,7 @@ def picture(
     design: Design, details: Details, scenario: Scenario, label: str, rows: pd.DataFrame
 ) -> Picture:
     """`rows` are the summary's, for this scenario and analyser."""
-    effects = design.outcome.truth(design, scenario).ravel()
+    effects = model_of(design).truth(scenario).ravel()
     cells = zip(product(design.treated, design.subgroups), effects, strict=True)
 
     def shares(metric: str, most: int) -> list[tuple[str, float]]:

@@ -6,6 +6,7 @@ from trialsim.engine.plan import make_plan
 from trialsim.keys.formatting import percent, series
 from trialsim.metrics.means import wilson
 from trialsim.metrics.summary import OFTEN
+from trialsim.outcomes.kinds import wording_of
 from trialsim.runner import manifest as manifests
 from trialsim.runner.fixed import FIXED
 from trialsim.spec import recruitment
@@ -247,7 +248,7 @@ def limitations(design: Design) -> list[str]:
     }
     return [
         "The results describe these scenarios. Other true effects or recruitment will give others.",
-        design.outcome.assumptions(design),
+        wording_of(design).assumptions(),
         *(text for key, text in _LIMITATIONS.items() if applies[key]),
         "This report makes no claim that the design meets any regulatory requirement.",
     ]

@@ -8,18 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.report import figures
 from trialsim.report.figures import DECISION_STYLES, short, styled
 from trialsim.spec.design import Design
 
 
 def effect_label(design: Design) -> str:
-    return f"{design.outcome.effect_name(design)}\n({design.outcome.better} is better)"
+    return f"{wording_of(design).effect_name()}\n({design.outcome.better} is better)"
 
 
 def _rows(design: Design, cells: pd.DataFrame, populations: pd.DataFrame) -> pd.DataFrame:
     """Each arm's cells and then its populations, with the data of each in a few characters."""
-    columns = list(design.outcome.observed_text(design, cells).items())[: 1 + bool(design.control)]
+    columns = list(wording_of(design).observed_text(cells).items())[: 1 + bool(design.control)]
     heading, *texts = (" v ".join(row) for row in zip(*([k, *x] for k, x in columns), strict=True))
     parts = [cells.assign(text=texts)]
     if len(populations):
@@ -94,7 +95,7 @@ def _forests(design: Design, columns: list[tuple[str, pd.DataFrame]], title: str
         entries |= _forest(axes, design, cells)
         axes.set_title(heading)
         axes.set_xlabel(effect_label(design))
-        if design.outcome.scale(design).ratio:
+        if scale_of(design).ratio:
             figures.ratio_axis(
                 axes,
                 min(c.lower.min() for *_, c in columns),

@@ -16,6 +16,7 @@ from trialsim.keys.scenario import Scenario
 from trialsim.metrics.means import Mean, in_blocks
 from trialsim.metrics.measures import headline
 from trialsim.metrics.summary import NUMBERS
+from trialsim.outcomes.kinds import scale_of
 from trialsim.runner.chunks import from_table
 from trialsim.runner.store import Shelf
 from trialsim.spec import planned
@@ -40,7 +41,7 @@ def _all_comers(design: Design, level: float) -> dict[str, Any]:
     values = np.asarray(design.rule_values(model, "x_E"))[-1]
     boundary = values[:, 0]
     if (values != values[:, :1]).any():
-        scale = design.outcome.scale(design)
+        scale = scale_of(design)
         patients = scale.treated(planned.accrual(design, design.scenarios[0]).patients[-1]) + 1e-9
         mean = np.average(scale.linear(values), axis=1, weights=patients)
         boundary = np.exp(mean) if scale.ratio else mean

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trialsim.keys.scenario import Scenario
+from trialsim.outcomes.kinds import model_of, scale_of
 from trialsim.spec.averages import averages
 from trialsim.spec.check_recruitment import needs_rate
 from trialsim.spec.design import Design, fault
@@ -65,7 +66,7 @@ def _balanced(
 
     None if no harm could, as when they have few events to lose.
     """
-    scale = design.outcome.scale(design)
+    scale = scale_of(design)
     edge = boundary(design, label, pattern.population)
     population = design.populations_for(label)[pattern.population]
     members = np.array([population.members(design.subgroups)])
@@ -94,20 +95,20 @@ def _typical_error(design: Design, edge: Floats, null: Scenario) -> float:
     events = looks_of(design).final_events()
     amount = events if np.isfinite(events) else most_patients(design, null)
     per_cell = amount / len(design.arms) / len(design.subgroups)
-    return design.outcome.standard_error(design, edge, per_cell)
+    return model_of(design).standard_error(edge, per_cell)
 
 
 def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenario:
     outcome = design.outcome
     borrowed = _borrowed(design)
     rules = design.rules_for(label)
-    scale = outcome.scale(design)
+    scale = scale_of(design)
     edge = boundary(design, label, pattern.population)
     while name in {entry.name for entry in design.scenarios}:
         name += " (made)"
 
     def with_effects(effects: Floats, setting: str = pattern.setting) -> Scenario:
-        keys = outcome.scenario_for(design, effects, outcome.null_settings(design)[setting])
+        keys = model_of(design).scenario_for(effects, model_of(design).null_settings()[setting])
         return outcome.scenario_keys.model_validate({"name": name, **keys, **borrowed})
 
     null = with_effects(edge, "")
@@ -144,7 +145,7 @@ def global_nulls(design: Design, label: str) -> dict[Pattern, Scenario]:
         edges.setdefault(boundary(design, label, title).tobytes(), title)
     found = {}
     for title in edges.values():
-        for setting in design.outcome.null_settings(design):
+        for setting in model_of(design).null_settings():
             name = ", ".join(
                 filter(None, [GLOBAL_NULL + f" of {title[:60]}" * bool(title), setting, own])
             )

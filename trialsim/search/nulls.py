@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from trialsim.keys.scenario import Scenario
+from trialsim.outcomes.kinds import model_of
 from trialsim.runner.pool import Pool
 from trialsim.search import rates
 from trialsim.search.null_scenarios import EFFECTIVE, FUTILE, NULL, Pattern, global_nulls, scenario
@@ -143,7 +144,7 @@ def worst_null(
     for _ in range(_ROUNDS):
         near = _neighbours(leaders[0], (len(design.treated), len(design.subgroups)), rng)
         leaders = race.leaders([*leaders[:_FINALISTS], *near], heats)
-    others = [leaders[0]._replace(setting=key) for key in design.outcome.null_settings(design)]
+    others = [leaders[0]._replace(setting=key) for key in model_of(design).null_settings()]
     finals = [few, *(max(replicates >> halvings, few) for halvings in (2, 1))]
     worst = race.leaders([*leaders[:_FINALISTS], *others], finals)[0]
     return Case(plain[worst], ignore_futility) if worst in plain else case(worst)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trialsim.keys.scenario import Scenario
+from trialsim.outcomes.kinds import model_of, scale_of
 from trialsim.spec import planned, recruitment
 from trialsim.spec.design import Design
 from trialsim.spec.sections import Population
@@ -52,15 +53,14 @@ class Averages:
 
 def averages(design: Design, scenario: Scenario, populations: Mapping[str, Population]) -> Averages:
     """At the planned final look, with every subgroup open."""
-    outcome = design.outcome
-    scale = design.outcome.scale(design)
-    effects = scale.linear(outcome.truth(design, scenario))
+    scale = scale_of(design)
+    effects = scale.linear(model_of(design).truth(scenario))
     varies = scale.ratio and effects.max() > effects.min()
     nodes = np.linspace(effects.min(), effects.max(), _NODES if varies else 2)
     between = effects + _GAUSS[:, None, None, None] * (nodes[:, None, None] - effects)
     entries = planned.accrual(design, scenario)
     month = planned.look_month(design, scenario, entries)
-    information = outcome.information(design, scenario, entries, month, between)
+    information = model_of(design).information(scenario, entries, month, between)
     return Averages(
         effects,
         nodes,
@@ -72,7 +72,7 @@ def averages(design: Design, scenario: Scenario, populations: Mapping[str, Popul
 
 def by_prevalence(design: Design, scenario: Scenario) -> Averages:
     """The truth of runs that were stored under the first revision of the engine."""
-    effects = design.outcome.scale(design).linear(design.outcome.truth(design, scenario))
+    effects = scale_of(design).linear(model_of(design).truth(scenario))
     return Averages(
         effects,
         np.zeros(2),

@@ -3,6 +3,7 @@
 from trialsim.keys.formatting import series
 from trialsim.keys.options import BartOptions, MixtureOptions
 from trialsim.keys.values import by_cell, by_name
+from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.spec.describe import delta
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
@@ -61,7 +62,7 @@ def unweighted(design: Design) -> list[str]:
 def concerns(design: Design) -> list[str]:
     found = _unreachable(design) + unweighted(design)
     meaningful = design.outcome.meaningful_difference
-    if meaningful and design.outcome.scale(design).ratio:
+    if meaningful and scale_of(design).ratio:
         meaningful = max(meaningful, 1 / meaningful)
     for label, spec in design.analysers.items():
         if isinstance(spec.options, BartOptions) and _smallest_cell(design) < spec.options.min_leaf:
@@ -76,4 +77,4 @@ def concerns(design: Design) -> list[str]:
                 f"({meaningful:g}), so the prior favours pooling subgroups that differ by that "
                 f"much. Lower b_within to {_widest_within(design, spec.options, meaningful):.2g}."
             )
-    return list(dict.fromkeys(found + design.outcome.concerns(design)))
+    return list(dict.fromkeys(found + wording_of(design).concerns()))

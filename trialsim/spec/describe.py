@@ -26,6 +26,7 @@ from trialsim.keys.options import (
 )
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_name
+from trialsim.outcomes.kinds import wording_of
 from trialsim.spec.describe_rules import all_rules, rate_in_words
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
@@ -114,7 +115,7 @@ def _looks(design: Design) -> str:
 def delta(design: Design, options: MixtureOptions) -> tuple[float, str]:
     """The crossover on the effect's own scale, with any words that explain it."""
     keys = {"a_within", "b_within", "a_between", "b_between"}
-    return design.outcome.gap(design, crossover(**options.model_dump(include=keys)))
+    return wording_of(design).gap(crossover(**options.model_dump(include=keys)))
 
 
 def _hierarchy(o: SharedMeanOptions) -> str:
@@ -184,8 +185,8 @@ def _model(design: Design, spec: AnalyserSpec) -> str:
         more = f" In the effect's own units, the crossover δ = {gap:.4g}{meaning}."
     else:
         return f"the plug-in '{spec.model}'" + (f" with {literal(o)}." if o else ".")
-    outcome = design.outcome
-    return f"in {outcome.prior_units()}, {text}{outcome.likelihood_words(o)}.{more}"
+    wording = wording_of(design)
+    return f"in {wording.prior_units()}, {text}{wording.likelihood_words(o)}.{more}"
 
 
 def scenario_settings(design: Design, scenario: Scenario) -> str:
@@ -221,7 +222,7 @@ def describe(design: Design) -> dict[str, list[str]]:
         "Trial": [
             f"{plural(len(design.arms), 'arm')}: {series(design.arms)}.",
             f"{plural(len(design.subgroups), 'subgroup')}: {series(design.subgroups)}.",
-            *design.outcome.describe(design),
+            *wording_of(design).describe(),
             *_relevance(design),
         ],
         "Recruitment": [_looks(design), *(_recruitment(design) if design.looks else [])],

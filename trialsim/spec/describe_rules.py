@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from trialsim.keys.formatting import is_number, literal, per_cell, per_look, series, shares
+from trialsim.outcomes.kinds import scale_of
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.sections import Criteria, Population, Rules
@@ -74,7 +75,7 @@ def _average(design: Design, population: Population) -> str:
     """What a population's effect is the average of, and with what weights."""
     if sum(population.members(design.subgroups)) == 1:
         return "Its effect is that subgroup's."
-    ratio = design.outcome.scale(design).ratio
+    ratio = scale_of(design).ratio
     mean = "the geometric mean" if ratio else "the mean"
     if population.weights == "sample" and ratio:
         weights = "weighted by their information, as in a stratified fit"

@@ -33,7 +33,7 @@ from trialsim.keys.values import (
     optional,
     shown,
 )
-from trialsim.outcomes.base import Outcome
+from trialsim.outcomes.base.keys import Outcome
 from trialsim.outcomes.kinds import outcome_of
 from trialsim.spec.consistency import check_design
 from trialsim.spec.document import Location, Source

@@ -9,6 +9,7 @@ import numpy as np
 
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_cell
+from trialsim.outcomes.kinds import scale_of
 from trialsim.spec import recruitment
 from trialsim.spec.looks.kinds import looks_of
 
@@ -23,7 +24,7 @@ def _with_margin(mean: float, variance: float, spare: float) -> float:
 def _beside_capped_arms(design: Design, spare: float) -> float:
     """The patients when only the treated cells have caps, and their controls stop with them."""
     plan = design.recruitment
-    scale = design.outcome.scale(design)
+    scale = scale_of(design)
     ratio = recruitment.allocation_ratio(design)[:, None]
     least = scale.treated(ratio)
     if plan.adaptive != "none":

@@ -6,7 +6,8 @@ import numpy as np
 
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.accrual import Accrual
-from trialsim.outcomes.base import cell_values
+from trialsim.outcomes.base.by_cell import cell_values
+from trialsim.outcomes.kinds import model_of, scale_of
 from trialsim.spec import recruitment
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
@@ -16,7 +17,7 @@ from trialsim.support.arrays import Bools, Floats
 def _pace(design: Design, scenario: Scenario | None, has_room: Bools) -> Floats:
     """Each cell's patients for each arrival."""
     if looks_of(design).controls_follow:
-        has_room = has_room & design.outcome.scale(design).treated(has_room).any(axis=0)
+        has_room = has_room & scale_of(design).treated(has_room).any(axis=0)
     ratio = recruitment.allocation_ratio(design)
     weights = ratio[:, None] * has_room
     if recruitment.setting(design, scenario, "prevalence") is None:
@@ -64,6 +65,6 @@ def look_month(
     counted = population.members(design.subgroups) if population else True
 
     def events_by(month: float) -> float:
-        return (design.outcome.expected(design, scenario, entries, month) * counted).sum()
+        return (model_of(design).expected(scenario, entries, month) * counted).sum()
 
     return float(looks.planned_month(look, entries, latest, events_by))

@@ -27,7 +27,7 @@ from trialsim.keys.values import (
     optional,
     shown,
 )
-from trialsim.outcomes.base import Outcome
+from trialsim.outcomes.base.keys import Outcome
 
 RULE_KEYS = ("x_E", "P_E", "x_F", "P_F", "PP_F", "PP_E")
 Names = Annotated[tuple[Name, ...], Field(min_length=1), AfterValidator(distinct)]

@@ -15,7 +15,7 @@ from trialsim.outcomes.scale import Scale
 from trialsim.support.arrays import Floats, Ints, dense
 
 if TYPE_CHECKING:
-    from trialsim.outcomes.binary import Binary
+    from trialsim.outcomes.binary.keys import Binary
 
 _WIDEST = 0.7  # however few the patients, a binomial's edge is no softer than this
 _RATE_SPAN = 1.2  # nor is a rate, as a function of the log odds

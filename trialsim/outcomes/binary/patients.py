@@ -7,7 +7,7 @@ import numpy as np
 
 from trialsim.numeric.jit import inner, kernel
 from trialsim.numeric.philox import Key, uniforms
-from trialsim.outcomes.base import OUTCOME_STREAM, Followed
+from trialsim.outcomes.base.patients import OUTCOME_STREAM, Followed
 from trialsim.support.arrays import Floats, Ints
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from trialsim.keys.scenario import Scenario
 from trialsim.numeric.jit import inner, kernel
 from trialsim.numeric.philox import Key, uniforms
-from trialsim.outcomes.base import OUTCOME_STREAM, Followed, cell_values, dropout
+from trialsim.outcomes.base.by_cell import cell_values, dropout
+from trialsim.outcomes.base.patients import OUTCOME_STREAM, Followed
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.support.arrays import Floats, Ints
 

@@ -16,7 +16,7 @@ from trialsim.outcomes.missing_codes import warn_of_codes
 from trialsim.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from trialsim.outcomes.continuous import Continuous
+    from trialsim.outcomes.continuous.keys import Continuous
     from trialsim.spec.design import Design
 
 WILD_SDS = 6.0
@@ -123,7 +123,7 @@ def warn_of_unequal_sds(design: Design, cells: Cells, cell: Ints, outcome: Float
 
 
 def warn_of_scale(keys: Continuous, design: Design, cells: Cells) -> None:
-    data = effects(keys.scale(design), cells)
+    data = effects(keys.model(design).scale(), cells)
     far = np.abs(data.estimate)
     surely = (far - 2 / np.sqrt(np.maximum(data.n, 1e-9))).max() > 2
     pooled = keys.sd * float(np.sqrt(data.ss[0] / data.df[0])) if data.df[0] >= 10 else None
@@ -132,5 +132,5 @@ def warn_of_scale(keys: Continuous, design: Design, cells: Cells) -> None:
         pooled = None
     elif pooled is not None and abs(np.log(pooled / keys.sd)) < np.log(2) + data.df[0] ** -0.5:
         pooled = None  # few patients can put an SD that far off by chance
-    for concern in keys.scale_concerns("The data", far.max() * surely, pooled):
+    for concern in keys.wording(design).scale_concerns("The data", far.max() * surely, pooled):
         warn(concern)

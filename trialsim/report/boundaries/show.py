@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from trialsim.keys.formatting import fixed
+from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.report import figures
 from trialsim.report.boundaries.solve import EFFICACY, FUTILITY, Line
 from trialsim.report.detail_tables import Table, entries_of
@@ -39,9 +40,9 @@ def figure_of(design: Design, lines: Sequence[Line]) -> Figure | None:
             entries[line.name] = axes.plot(looks, line.effects[rule], **style)[0]
         axes.set(title=_rule_title(design, rule), xlabel="Look", xlim=(0.6, looks.size + 0.4))
         axes.set_xticks(looks[:: 1 + looks.size // 12])
-    name = design.outcome.effect_name(design).lower()
+    name = wording_of(design).effect_name().lower()
     grid[0].set_ylabel(figures.wrapped(f"Observed {name}", 28))
-    if design.outcome.scale(design).ratio:
+    if scale_of(design).ratio:
         figures.ratio_axis(grid[0], np.nanmin(effects), np.nanmax(effects), "y")
     figures.legend(figure, entries, 3)
     return figure
@@ -49,7 +50,7 @@ def figure_of(design: Design, lines: Sequence[Line]) -> Figure | None:
 
 def tables_of(design: Design, lines: Sequence[Line]) -> Iterator[Table]:
     """One for each kind of rule that is ever on, with the looks at which it is."""
-    digits = design.outcome.digits()
+    digits = wording_of(design).digits()
     for rule in (EFFICACY, FUTILITY):
         own = [line for line in lines if np.isfinite(line.effects[rule]).any()]
         if not own:

@@ -14,7 +14,8 @@ from trialsim.engine.judge import Judge, make_judge
 from trialsim.engine.rules import Thresholds
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.accrual import Accrual
-from trialsim.outcomes.base import Cells
+from trialsim.outcomes.base.patients import Cells
+from trialsim.outcomes.kinds import model_of
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import effective_size
 from trialsim.spec import planned
@@ -51,23 +52,22 @@ def _no_effect(design: Design) -> Scenario | None:
     if not design.outcome.timed:
         return None
     ratios = np.ones((len(design.treated), len(design.subgroups)))
-    keys = design.outcome.scenario_for(design, ratios, None)
+    keys = model_of(design).scenario_for(ratios, None)
     return design.outcome.scenario_keys.model_validate({"name": "no effect", **keys})
 
 
 def _sizes(design: Design, look: int) -> _Sizes:
-    outcome = design.outcome
     scenario = _no_effect(design)
 
     def by_look(entries: Accrual, index: int) -> Floats:
         month = planned.look_month(design, scenario, entries, index)
-        return outcome.expected(design, scenario, entries, month)
+        return model_of(design).expected(scenario, entries, month)
 
     entries = planned.accrual(design, scenario, look)
     month = planned.look_month(design, scenario, entries, look)
     now = by_look(entries, look)
     return _Sizes(
-        now, by_look(entries.until(month), -1), entries.by(month) if outcome.timed else now
+        now, by_look(entries.until(month), -1), entries.by(month) if design.outcome.timed else now
     )
 
 
@@ -92,18 +92,17 @@ class _Unit:
 
     def _crossing(self, sizes: Floats, boundary: Floats, z: Floats) -> Floats:
         """The standardised effect at which P(better than `boundary`) has this z value."""
-        outcome = self.design.outcome
         scale = self.scale
         n = self.total(scale.treated(sizes))
         wanted = np.isfinite(z) & (n >= 1) & (self.information(sizes) >= 0.5)
         found = np.full(z.shape, np.nan)
         if not wanted.any():
             return found
-        error = outcome.standard_error(self.design, scale.restore(boundary), 1.0)
+        error = model_of(self.design).standard_error(scale.restore(boundary), 1.0)
         observed = boundary + _STEPS[:, None, None] * error / np.sqrt(np.maximum(n, 1))
         shape = len(_STEPS), len(self.design.treated), len(self.design.subgroups)
         effects = np.broadcast_to(scale.restore(observed), shape)
-        cells = outcome.typical_cells(self.design, effects, np.maximum(sizes, 0.51))
+        cells = model_of(self.design).typical_cells(effects, np.maximum(sizes, 0.51))
         better = 1 - self.fit(cells, np.stack([boundary, boundary])).below[:, 0]
         for at in zip(*np.nonzero(wanted), strict=True):
             rising = np.maximum.accumulate(ndtri(better[:, *at].clip(1e-12, 1 - 1e-12)))

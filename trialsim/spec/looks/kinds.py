@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from trialsim.errors import listing
 from trialsim.keys.values import Invalid
-from trialsim.outcomes.base import Outcome
+from trialsim.outcomes.base.keys import Outcome
 from trialsim.spec.looks.base import Looks
 from trialsim.spec.looks.cell import ByCell
 from trialsim.spec.looks.events import ByEvents

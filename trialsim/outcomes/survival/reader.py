@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
+from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -12,36 +13,24 @@ import numpy as np
 import pandas as pd
 
 from trialsim.data.events import happened
-from trialsim.data.options import Layout
+from trialsim.data.layout import Layout
 from trialsim.data.records import Records
 from trialsim.data.units import months_in_unit
 from trialsim.errors import warn
 from trialsim.keys.values import by_name
-from trialsim.outcomes.base import Unfinished, control_position
+from trialsim.outcomes.base.by_cell import control_position
+from trialsim.outcomes.base.reader import Reader, Unfinished
 from trialsim.outcomes.missing_codes import warn_in_summaries, warn_of_codes
+from trialsim.outcomes.survival import layouts
+from trialsim.outcomes.survival.keys import Survival
+from trialsim.outcomes.survival.model import SurvivalModel
 from trialsim.outcomes.survival.risk import Risks, summarise
 from trialsim.support.arrays import Bools, Floats
 
 if TYPE_CHECKING:
-    from trialsim.outcomes.survival import Survival
     from trialsim.spec.design import Design
 
 
-def _patient_rows(role: str, alias: str) -> Layout:
-    return Layout(
-        patients=True,
-        required=("time", role),
-        aliases=(("time", "aval"), (role, alias)),
-        settings=("time_unit", "event_values"),
-        keeps_pending=True,
-    )
-
-
-LAYOUTS = (
-    _patient_rows("event", "status"),
-    _patient_rows("censor", "cnsr"),
-    Layout(False, ("n", "events", "exposure"), settings=("time_unit",)),
-)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*|\d{1,2}[- ]?[a-z]{3}[- ]?\d{2,4}.*", re.I)
 _DURATIONS = "give the time from randomisation instead"
 # Follow-up that ends for everyone at 9 or 96 months makes a heap there, so only these count.
@@ -137,24 +126,6 @@ def _warn_of_scale(keys: Survival, design: Design, records: Records, risks: Risk
         )
 
 
-def reduce(keys: Survival, design: Design, records: Records) -> Risks:
-    shape = (len(design.arms), len(design.subgroups))
-    control = control_position(design)
-    if records.layout.patients:
-        time, event = _follow_up(design, records)
-        _warn_of_late_events(design, records)
-        risks = summarise(
-            time[None], event[None], records.cells[None], shape, -1 if control is None else control
-        )
-    else:
-        n, events, exposure = (records.by_cell(x, (1, *shape)) for x in records.once(_summaries))
-        risks = Risks.empty((1, *shape))._replace(
-            n=n.astype(np.int64), events=events.astype(np.int64), exposure=exposure
-        )
-    _warn_of_scale(keys, design, records, risks)
-    return risks
-
-
 def unfinished(design: Design, records: Records) -> Unfinished:
     """Those with no event and time left, or as many of them as the file marks as pending."""
     if records.layout.patients:
@@ -190,3 +161,53 @@ def kaplan_meier(design: Design, records: Records) -> pd.DataFrame:
             )
         )
     return pd.concat(tables, ignore_index=True)
+
+
+@dataclass(frozen=True)
+class SurvivalReader(Reader):
+    keys: Survival
+    model: SurvivalModel
+
+    def layouts(self) -> tuple[Layout, ...]:
+        if self.design.control:  # a partial likelihood needs each patient's time
+            return layouts.PATIENTS
+        return *layouts.PATIENTS, layouts.SUMMARIES
+
+    def reduce(self, records: Records) -> Risks:
+        shape = (len(self.design.arms), len(self.design.subgroups))
+        control = control_position(self.design)
+        if records.layout.patients:
+            time, event = _follow_up(self.design, records)
+            _warn_of_late_events(self.design, records)
+            risks = summarise(
+                time[None],
+                event[None],
+                records.cells[None],
+                shape,
+                -1 if control is None else control,
+            )
+        else:
+            n, events, exposure = (
+                records.by_cell(x, (1, *shape)) for x in records.once(_summaries)
+            )
+            risks = Risks.empty((1, *shape))._replace(
+                n=n.astype(np.int64), events=events.astype(np.int64), exposure=exposure
+            )
+        _warn_of_scale(self.keys, self.design, records, risks)
+        return risks
+
+    def over_time(self, records: Records) -> pd.DataFrame | None:
+        return kaplan_meier(self.design, records) if records.layout.patients else None
+
+    def unfinished(self, records: Records) -> Unfinished:
+        return unfinished(self.design, records)
+
+    def observed(self, cells: Risks) -> dict[str, Floats]:
+        scale = self.model.scale()
+        columns = {
+            "events": scale.treated(cells.events[0]),
+            "exposure": scale.treated(cells.exposure[0]),
+        }
+        if self.design.control:
+            columns["events_control"] = scale.controls(cells.events[0])
+        return columns | {"observed_effect": self.model.evidence(None)(cells).ratios()[0]}

@@ -1,0 +1,99 @@
+"""An outcome's statistical model: its effect, its truth, its patients and its likelihood."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from trialsim.keys.scenario import Scenario
+from trialsim.outcomes.accrual import Accrual
+from trialsim.outcomes.base.by_cell import dropout
+from trialsim.outcomes.base.keys import Outcome
+from trialsim.outcomes.base.patients import Cells, Patients
+from trialsim.outcomes.scale import Scale
+from trialsim.outcomes.weights import effective_size
+from trialsim.support.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from trialsim.numeric.philox import Key
+    from trialsim.spec.design import Design
+
+
+Evidence = Callable[[Any], Any]  # from its Cells to what analysers are given: Effects, or Curves
+
+
+class Pooling(NamedTuple):
+    """For populations: the evidence about the average effect in some subgroups."""
+
+    scale: Scale
+    # Of a treated arm, with members by (row, subgroup); weighted by a prevalence, if given.
+    data: Callable[[Any, int, Bools, Floats | None], Any]
+
+
+@dataclass(frozen=True)
+class OutcomeModel(ABC):
+    design: Design
+    keys: Outcome
+
+    @abstractmethod
+    def scale(self) -> Scale: ...
+
+    @abstractmethod
+    def truth(self, scenario: Scenario) -> Floats:
+        """The effects as reported, by (treated arm, subgroup)."""
+
+    def rounding(self, scenario: Scenario) -> float:
+        """The most that arithmetic can have moved a standardised true effect."""
+        return 1e-12
+
+    @abstractmethod
+    def standard_error(self, effects: Floats, per_cell: float) -> float:
+        """Roughly, of a standardised estimate near these effects, with so much data in a cell."""
+
+    def expected(self, scenario: Scenario | None, accrual: Accrual, month: float) -> Floats:
+        """The outcomes, or for a timed outcome the events, by then. By (arm, subgroup)."""
+        kept = 1 - dropout(self.design, scenario) * self.keys.loses_dropouts
+        return kept * accrual.by(month - self.design.recruitment.delay)
+
+    def information(self, scenario: Scenario, accrual: Accrual, month: float, at: Floats) -> Floats:
+        """How much each treated cell is expected to count by then, in a population's sample.
+
+        For a ratio, that depends on the logarithm `at` which the population's likelihood is taken.
+        """
+        scale = self.scale()
+        n = self.expected(scenario, accrual, month)
+        sizes = effective_size(scale.treated(n), scale.controls(n)) if self.design.control else n
+        return np.broadcast_to(sizes, at.shape)
+
+    def null_settings(self) -> dict[str, Any]:
+        """What besides the effects a null scenario should vary, by a name. "" is as planned."""
+        return {"": None}
+
+    @abstractmethod
+    def scenario_for(self, effects: Floats, setting: Any) -> dict[str, Any]:
+        """The keys of a scenario with these effects, or the nearest that are possible."""
+
+    @abstractmethod
+    def patients(self, scenario: Scenario, key: Key) -> Patients: ...
+
+    @abstractmethod
+    def evidence(self, options: Any) -> Evidence:
+        """For an analyser with these options."""
+
+    @abstractmethod
+    def pooling(self) -> Pooling: ...
+
+    @abstractmethod
+    def test_data(self, n: Ints, rng: np.random.Generator) -> Any:
+        """Made-up evidence to try a plug-in on, with `n` by (row, treated arm, subgroup)."""
+
+    @abstractmethod
+    def typical_cells(self, effects: Floats, n: Floats) -> Cells:
+        """Data as planned, which show just these effects, by (row, treated arm, subgroup).
+
+        `n` is by (arm, subgroup): outcomes, or for a timed outcome, events with no effect.
+        """

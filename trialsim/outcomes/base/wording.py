@@ -1,0 +1,62 @@
+"""How an outcome is put into words."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from trialsim.keys.scenario import Scenario
+from trialsim.outcomes.base.keys import Outcome
+from trialsim.outcomes.base.model import OutcomeModel
+from trialsim.support.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from trialsim.spec.design import Design
+
+
+@dataclass(frozen=True)
+class Wording(ABC):
+    design: Design
+    keys: Outcome
+    model: OutcomeModel
+
+    @abstractmethod
+    def observed_text(self, table: pd.DataFrame) -> dict[str, list[str]]:
+        """The columns of `Reader.observed` as a reader should see them, by heading."""
+
+    @abstractmethod
+    def describe(self) -> list[str]:
+        """What a cell's effect is, and what the priors are about."""
+
+    @abstractmethod
+    def effect_name(self) -> str:
+        """For an axis."""
+
+    @abstractmethod
+    def digits(self) -> int:
+        """The decimals to show of an effect."""
+
+    @abstractmethod
+    def assumptions(self) -> str:
+        """For a report's limitations."""
+
+    @abstractmethod
+    def true_values(self, scenario: Scenario) -> tuple[str, dict[str, Floats]]:
+        """A caption, and rows by subgroup that say what a scenario supposes."""
+
+    @abstractmethod
+    def gap(self, theta: float) -> tuple[float, str]:
+        """A difference on the priors' scale as one between effects, with any words to add."""
+
+    @abstractmethod
+    def prior_units(self) -> str: ...
+
+    def likelihood_words(self, options: Any) -> str:
+        """Any prior that an analyser's options put on the likelihood itself."""
+        return ""
+
+    def concerns(self) -> list[str]:
+        return []

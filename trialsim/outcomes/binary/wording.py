@@ -1,0 +1,102 @@
+"""A binary outcome in words."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trialsim.keys.formatting import fixed, per_cell, percent
+from trialsim.keys.scenario import Scenario
+from trialsim.outcomes.base.by_cell import (
+    cell_values,
+)
+from trialsim.outcomes.base.wording import Wording
+from trialsim.outcomes.binary.keys import Binary
+from trialsim.outcomes.binary.model import BinaryModel, with_odds
+from trialsim.support.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class BinaryWording(Wording):
+    keys: Binary
+    model: BinaryModel
+
+    def prior_units(self) -> str:
+        return "log odds"
+
+    def observed_text(self, table: pd.DataFrame) -> dict[str, list[str]]:
+        def side(events: Any, sizes: Any) -> list[str]:
+            pairs = zip(events, sizes, strict=True)
+            return [f"{y}/{n}" + (f" ({y / n:.0%})" if n else "") for y, n in pairs]
+
+        shown = {"events/n": side(table.events, table.n)}
+        if self.design.control:
+            shown["control"] = side(table.events_control, table.n_control)
+            heading = f"raw {self.keys.effect.replace('_', ' ')}"
+            shown[heading] = [fixed(x, self.digits()) for x in table.observed_effect]
+        return shown
+
+    def _effect(self) -> str:
+        if not self.design.control:
+            return "its rate of the event"
+        against = f"{self.design.control} in the same subgroup"
+        if self.keys.effect == "odds_ratio":
+            return f"its odds ratio to {against}"
+        return f"its rate less that of {against}"
+
+    def _priors(self) -> str:
+        design = self.design
+        title = "control_rate" if design.control else "reference"
+        rates = per_cell(self.keys.anchor_as_typed(design), design.treated, design.subgroups, title)
+        if not design.control:
+            return f"Priors are on the shift in log odds from the reference rate, which is {rates}."
+        return (
+            "Priors are on the log odds ratio. The control's log odds has a normal prior with "
+            f"SD {self.keys.control_sd:g}, about a rate that is {rates}."
+        )
+
+    def describe(self) -> list[str]:
+        lines = [
+            "The outcome is binary. A cell is one arm in one subgroup. "
+            f"Its effect is {self._effect()}; {self.keys.better} is better.",
+            f"{self._priors()} A positive shift is a better one.",
+        ]
+        if self.keys.missing == "failure":
+            lines.append("A missing outcome counts as the worse one, in the data and in the truth.")
+        return lines
+
+    def effect_name(self) -> str:
+        if not self.design.control:
+            return "Rate"
+        if self.keys.effect == "odds_ratio":
+            return "Odds ratio"
+        return "Difference in rate from control"
+
+    def digits(self) -> int:
+        return 3
+
+    def assumptions(self) -> str:
+        return (
+            "Patients in a cell share one rate. Counts are discrete, so error rates move in steps "
+            "as thresholds and sizes change."
+        )
+
+    def true_values(self, scenario: Scenario) -> tuple[str, dict[str, Floats]]:
+        rates = cell_values(self.design, scenario.means)
+        return "True rates", dict(zip(self.design.arms, rates, strict=True))
+
+    def gap(self, theta: float) -> tuple[float, str]:
+        factor = math.exp(min(theta, 700))
+        if self.keys.effect == "odds_ratio":
+            return factor, " (the prior pools odds ratios within that factor of each other)"
+        rates = self.model.anchor().ravel()
+        moved = with_odds(rates, factor**self.keys.sign)
+        widest = np.abs(moved - rates).argmax()
+        ends = " and ".join(map(percent, sorted((rates[widest], moved[widest]))))
+        return abs(moved - rates)[widest], f" (the prior pools rates closer than {ends})"

@@ -1,0 +1,91 @@
+"""The model of a continuous outcome."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trialsim.keys.scenario import Scenario
+from trialsim.keys.values import by_cell
+from trialsim.outcomes.base.by_cell import (
+    cell_values,
+    control_position,
+    with_control,
+)
+from trialsim.outcomes.base.model import Evidence, OutcomeModel, Pooling
+from trialsim.outcomes.base.patients import Patients
+from trialsim.outcomes.continuous.cells import Cells, effects, pooled, test_cells
+from trialsim.outcomes.continuous.keys import SEPARATE_DEFAULTS, Continuous
+from trialsim.outcomes.scale import Scale
+from trialsim.support.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from trialsim.numeric.philox import Key
+
+
+@dataclass(frozen=True)
+class ContinuousModel(OutcomeModel):
+    keys: Continuous
+
+    def scale(self) -> Scale:
+        reference = np.array(
+            by_cell(self.keys.reference, self.design.treated, self.design.subgroups)
+        )
+        return Scale(self.keys.sd, reference, self.keys.sign, control_position(self.design))
+
+    def truth(self, scenario: Scenario) -> Floats:
+        return self.scale().contrast(cell_values(self.design, scenario.means))
+
+    def rounding(self, scenario: Scenario) -> float:
+        means = cell_values(self.design, scenario.means)
+        reference = self.scale().reference
+        return 1e-12 * (1 + (np.abs(means).max() + np.abs(reference).max()) / self.keys.sd)
+
+    def standard_error(self, effects: Floats, per_cell: float) -> float:
+        return math.sqrt((2 if self.design.control else 1) / per_cell)
+
+    def scenario_for(self, effects: Floats, setting: Any) -> dict[str, Any]:
+        treated = dict(zip(self.design.treated, effects.tolist(), strict=True))
+        return {"means": dict.fromkeys(self.design.arms, 0.0) | treated}
+
+    def patients(self, scenario: Scenario, key: Key) -> Patients:
+        from trialsim.outcomes.continuous.patients import measured
+
+        return measured(self.design, scenario, key, self.keys.sd)
+
+    def evidence(self, options: Any) -> Evidence:
+        if self.keys.variance == "common":
+            return partial(effects, self.scale(), seed=self.design.seed)
+        from trialsim.outcomes.continuous.separate import curves
+
+        shape = getattr(options, "a_cell", SEPARATE_DEFAULTS["a_cell"])
+        rate = getattr(options, "b_cell", SEPARATE_DEFAULTS["b_cell"])
+        return partial(curves, self.scale(), (shape, rate), self.design.seed)
+
+    def pooling(self) -> Pooling:
+        """The average effect is measured from the mean of the cells' references."""
+        scale = self.scale()
+        scale = replace(scale, reference=float(np.mean(scale.reference)))
+        if self.keys.variance == "common":
+            return Pooling(scale, partial(pooled, scale))
+        from trialsim.outcomes.continuous import separate
+
+        gamma = SEPARATE_DEFAULTS["a_cell"], SEPARATE_DEFAULTS["b_cell"]
+        return Pooling(scale, partial(separate.pooled, scale, gamma))
+
+    def test_data(self, n: Ints, rng: np.random.Generator) -> Any:
+        if self.keys.variance == "common":
+            return effects(Scale(1.0, 0.0, 1.0, None), test_cells(n, rng))
+        cells = test_cells(with_control(self.design, n), rng)
+        scaled = cells._replace(mean=cells.mean * self.keys.sd, ss=cells.ss * self.keys.sd**2)
+        return self.evidence(None)(scaled)
+
+    def typical_cells(self, effects: Floats, n: Floats) -> Cells:
+        mean = self.scale().beside(effects, 0.0)
+        sizes = np.broadcast_to(n.round().astype(np.int64), mean.shape)
+        unknown = mean * np.nan
+        return Cells(sizes, mean, np.maximum(sizes - 1, 0) * self.keys.sd**2, unknown, unknown)
