@@ -12,8 +12,8 @@ from plain_rules import OPEN, PlainRules
 from scipy.special import ndtr
 
 from trialsim.engine.builders import builders
+from trialsim.engine.decisions import DECISIONS
 from trialsim.engine.judge import make_judge
-from trialsim.engine.rules import DECISIONS
 from trialsim.keys.values import by_cell
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.continuous.cells import Cells

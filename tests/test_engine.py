@@ -10,9 +10,11 @@ from plain_trial import largest_z, plain_numbers
 from scipy import stats
 
 import trialsim
+from trialsim.engine.decisions import DECISIONS
 from trialsim.engine.judge import make_judge
 from trialsim.engine.plan import make_plan
-from trialsim.engine.rules import DECISIONS, Signals, decide
+from trialsim.engine.rules import Signals, decide
+from trialsim.engine.standing import Cause, State
 
 
 def realistic(adaptive="thompson", prevalence=(0.65, 0.35), **changes):
@@ -184,7 +186,15 @@ def test_rules(p_efficacy, p_futility, n, final, expected):
     own = Signals(*(np.resize(x, (1, 1, 2)) for x in (n, p_efficacy, p_futility)), unread, unread)
     none = Signals(*np.empty((5, 1, 1, 0)))
     ruling = decide(judge.policy, judge.looks[-final], judge.start(1), own, lambda cells: none)
-    assert [DECISIONS[d] for d in ruling.after.cells.ravel()] == expected
+    assert [DECISIONS[d] for d in ruling.after.cells.decisions().ravel()] == expected
+
+
+def test_recruiting_and_claiming_are_apart():
+    first, second = np.array([True, False]), np.array([False, True])
+    state = State.start((2,)).claim(first, Cause.OWN_SUCCESS).close(second, Cause.ARM_ENDED)
+    assert state.recruiting.tolist() == [True, False] and state.live.tolist() == [False, True]
+    late = state.claim(second, Cause.OWN_SUCCESS).drop(first | second, Cause.OWN_FUTILITY)
+    assert [DECISIONS[d] for d in late.decisions()] == ["efficacy", "efficacy"]
 
 
 def test_every_cell_closing_at_once_is_a_stop_for_futility():

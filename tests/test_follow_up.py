@@ -7,9 +7,9 @@ from random_designs import random_design
 
 import trialsim
 from trialsim.engine.builders import builders
+from trialsim.engine.decisions import EFFICACY
 from trialsim.engine.plan import make_plan
-from trialsim.engine.rules import EFFICACY
-from trialsim.engine.trial import enrolment, run_trials
+from trialsim.engine.trial import data_of, run_trials
 
 
 def events(ended):
@@ -117,10 +117,11 @@ def test_a_predictive_rule_expects_the_events_that_are_then_seen(changes, stops)
     trial = example("follow-up/early_success", **changes | rules)
     plan, expected = make_plan(trial, trial.scenarios[0], "IND"), []
 
-    def watch(look, state, _):
-        if not look.final:
-            data = state.cells, enrolment(plan, state), state.standing.cells
-            expected.append(plan.judge.horizon.information(0, *data)[1 if stops else 2].ravel())
+    def watch(moment):
+        if not moment.look.final:
+            data = data_of(plan, moment.trials)
+            found = plan.judge.horizon.information(0, *data, moment.trials.standing.cells)
+            expected.append((found.as_randomised if stops else found.at_end).ravel())
 
     ended = run_trials(plan, builders(trial)["IND"].build(), np.arange(1, 201), False, watch)
     assert events(ended).mean() == pytest.approx(np.mean(expected), rel=0.02)

@@ -9,8 +9,8 @@ from helpers import INPUTS, design, example, row, trials, within_error
 from scipy import special, stats
 
 import trialsim
+from trialsim.engine.decisions import EFFICACY, FUTILITY
 from trialsim.engine.plan import make_plan
-from trialsim.engine.rules import EFFICACY
 from trialsim.search import null_scenarios
 
 KINDS = ["common", "separate", "difference", "odds_ratio", "survival"]
@@ -72,7 +72,9 @@ def uneven_trial(seed, kind, control, weights):
 
 def coverage(trial, count):
     ended, plan = trials(trial, count), make_plan(trial, trial.scenarios[0], "IND")
-    truth = plan.truth.of_populations(plan.judge.policy.membership(ended.decision))[0]
+    truth = plan.truth.of_populations(
+        plan.judge.policy.membership(ended.decision == FUTILITY)
+    ).effect
     lower, upper = (ended.populations.estimates[:, i] for i in (2, 6))
     return ((lower <= truth) & (truth <= upper)).mean()
 

@@ -11,6 +11,7 @@ from helpers import REFERENCE, ROOT, trials
 
 import trialsim
 from trialsim.engine.builders import builders
+from trialsim.engine.decisions import FUTILITY
 from trialsim.engine.plan import make_plan
 
 RECORD = REFERENCE / "revisions.json"
@@ -50,7 +51,9 @@ def numbers(name):
         parts = [ended.analysed, ended.duration, ended.decision, ended.estimates[:, 4]]
         if ended.populations:
             plan = make_plan(trial, trial.scenarios[0], label)
-            truth = plan.truth.of_populations(plan.judge.policy.membership(ended.decision))[0]
+            truth = plan.truth.of_populations(
+                plan.judge.policy.membership(ended.decision == FUTILITY)
+            ).effect
             parts += [ended.populations.decision, ended.populations.estimates[:, 4], truth]
         values = np.nan_to_num(np.concatenate([part.ravel() for part in parts]))
         method = builders(trial)[label].method(trial)

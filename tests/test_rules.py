@@ -12,7 +12,7 @@ from random_designs import random_design
 from scipy import integrate, stats
 
 import trialsim
-from trialsim.engine.rules import EFFICACY, FUTILITY, is_open
+from trialsim.engine.decisions import EFFICACY, FUTILITY, is_open
 
 # With this prior the SD is known, and a posterior probability is a z test.
 KNOWN_SD = {"IND": {"a_cell": 1e6, "b_cell": 1e6, "prior_variance": 1e4}}

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import trialsim
+from trialsim.engine.decisions import EFFICACY
 from trialsim.engine.judge import make_judge
-from trialsim.engine.rules import EFFICACY
 from trialsim.outcomes.survival.risk import summarise
 
 EXAMPLE = ROOT / "configs/survival_enrichment.yaml"

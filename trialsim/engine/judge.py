@@ -3,24 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trialsim.analysers.hierarchical import Ind
 from trialsim.analysers.protocol import Posterior, Query
-from trialsim.engine.predict import Enrolment, Horizon, predictive
+from trialsim.engine.predict import Enrolment, Horizon, Information, predictive
 from trialsim.engine.predict_events import EventHorizon
-from trialsim.engine.rules import (
-    Decisions,
-    Look,
-    Policy,
-    Ruling,
-    Signals,
-    Standing,
-    Thresholds,
-    decide,
-)
+from trialsim.engine.rules import Look, Policy, Ruling, Signals, Thresholds, decide
+from trialsim.engine.standing import Standing, State
 from trialsim.keys.options import IndOptions
 from trialsim.outcomes.base.model import Evidence, Pooling
 from trialsim.outcomes.base.patients import Cells
@@ -30,10 +23,17 @@ from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.recruitment import prevalence
 from trialsim.spec.sections import Criteria, Rules
-from trialsim.support.arrays import Bools, Floats, dense
+from trialsim.support.arrays import Bools, Floats, Ints, dense
 
 ESTIMATES = ("mean", "sd", "lower", "q25", "median", "q75", "upper")
-_ABSENT = {"P_E": math.inf, "P_F": math.inf, "PP_E": math.inf, "PP_F": -math.inf}
+Refit = Callable[[Floats], Posterior]  # of the same data, at other boundaries
+
+
+class Data(NamedTuple):
+    """What a look is judged on."""
+
+    cells: Cells
+    enrolment: Enrolment
 
 
 def probabilities(thresholds: Thresholds, posterior: Posterior) -> tuple[Floats, Floats]:
@@ -50,6 +50,31 @@ def estimates(scale: Scale, posterior: Posterior) -> Floats:
     quantiles = scale.restore(posterior.quantiles)[:, :: int(scale.sign)]
     moments = np.stack([scale.restore(posterior.mean), scale.sd * posterior.sd], 1)
     return np.concatenate([moments, quantiles], axis=1)
+
+
+def _signals(now: Thresholds, n: Ints, posterior: Posterior) -> Signals:
+    absent = np.full(posterior.mean.shape, np.nan)
+    return Signals(n, *probabilities(now, posterior), absent, absent)
+
+
+def _predicted(
+    signals: Signals,
+    now: Thresholds,
+    final: Thresholds,
+    posterior: Posterior,
+    refit: Refit,
+    information: Information,
+) -> Signals:
+    """With the predictive probabilities that this look's rules read."""
+    if (now.points[0] != final.points[0]).any():
+        posterior = refit(final.points)
+    p, _ = probabilities(final, posterior)
+    as_randomised = predictive(p, final.efficacy, information.now, information.as_randomised)
+    at_end = predictive(p, final.efficacy, information.now, information.at_end)
+    return signals._replace(
+        as_randomised=np.where(np.isfinite(now.assured), as_randomised, np.nan),
+        at_end=np.where(np.isfinite(now.hopeless), at_end, np.nan),
+    )
 
 
 @dataclass(frozen=True)
@@ -69,111 +94,90 @@ class Judge:
         return self.looks[-1].cells.points
 
     def start(self, count: int) -> Standing:
-        shapes = self.points.shape[1:], self.looks[-1].populations.efficacy.shape
-        return Standing(*(np.zeros((count, *shape), np.int8) for shape in shapes))
+        final = self.looks[-1]
+        return Standing(
+            State.start((count, *final.cells.efficacy.shape)),
+            State.start((count, *final.populations.efficacy.shape)),
+        )
 
     def pool(self, cells: Cells, members: Bools, points: Floats, full: bool) -> Posterior:
         """Each population's average effect, as if it were one more subgroup."""
         assert self.pooling is not None
         fitter = Ind(IndOptions.model_validate({}))
-        (rows, arms, count, _) = members.shape
-        fits = [
-            fitter.fit(
-                self.pooling.data(cells, arm, members[:, arm, i], self.prevalence[i]),
-                Query(dense(points[:, [arm]][..., [i]]), full),
-            )
-            for arm, i in np.ndindex(arms, count)
-        ]
+        _, arms, count, _ = members.shape
+        fits = []
+        for arm, i in np.ndindex(arms, count):
+            data = self.pooling.data(cells, arm, members[:, arm, i], self.prevalence[i])
+            fits.append(fitter.fit(data, Query(dense(points[:, [arm]][..., [i]]), full)))
+        empty: Any = ~members.any(axis=-1)
 
-        def together(name: str) -> Any:
+        def together(name: str) -> Floats:
             values = np.concatenate([getattr(fit, name) for fit in fits], axis=-1)
             values = values.reshape(*values.shape[:-2], arms, count)
-            empty = ~members.any(axis=-1).reshape(rows, *[1] * (values.ndim - 3), arms, count)
-            return np.where(empty, np.nan, values)
+            return np.where(empty if values.ndim == 3 else empty[:, None], np.nan, values)
 
-        return Posterior(*map(together, ("below", "mean", "sd", "quantiles")[: 3 + full]))
+        quantiles = together("quantiles") if full else None
+        return Posterior(together("below"), together("mean"), together("sd"), quantiles)
 
-    def _signals(
-        self,
-        thresholds: tuple[Thresholds, Thresholds],
-        n: Any,
-        posterior: Posterior,
-        refit: Callable[[Floats], Posterior],
-        information: Callable[[], Sequence[Floats]],
-    ) -> Signals:
-        """`thresholds` are this look's and the final look's."""
-        (now, final) = thresholds
-        absent = np.full(posterior.mean.shape, np.nan)
-        signals = Signals(n, *probabilities(now, posterior), absent, absent)
-        if not (np.isfinite(now.assured) | np.isfinite(now.hopeless)).any():
+    def _information(self, look: Look, data: Data, state: State) -> Information:
+        assert self.horizon is not None
+        return self.horizon.information(look.index, data.cells, data.enrolment, state)
+
+    def _pooled_signals(self, look: Look, data: Data, state: State) -> Signals:
+        """The populations', when the cells are in this state."""
+        members = self.policy.membership(state.dropped)
+
+        def summed(by_cell: Any) -> Any:
+            return (members * by_cell[:, :, None]).sum(axis=-1)
+
+        def fit(points: Floats) -> Posterior:
+            return self.pool(data.cells, members, points, False)
+
+        n = summed(self.scale.treated(data.cells.n))
+        if self.pooling is None:
+            return Signals(n, *np.empty((4, *n.shape)))
+        now = look.populations
+        posterior = fit(now.points)
+        signals = _signals(now, n, posterior)
+        if not now.predicts:
             return signals
-        if (now.points[0] != final.points[0]).any():
-            posterior = refit(final.points)
-        p = probabilities(final, posterior)[0]
-        (held, *later) = information()
-        found = [predictive(p, final.efficacy, held, amount) for amount in later]
-        return signals._replace(
-            as_randomised=np.where(np.isfinite(now.assured), found[0], np.nan),
-            at_end=np.where(np.isfinite(now.hopeless), found[1], np.nan),
-        )
+        information = Information(*map(summed, self._information(look, data, state)))
+        return _predicted(signals, now, self.looks[-1].populations, posterior, fit, information)
 
     def rule(
-        self,
-        look: Look,
-        before: Standing,
-        data: tuple[Cells, Enrolment],
-        posterior: Posterior,
-        refit: Callable[[Floats], Posterior],
-    ) -> tuple[Signals, Ruling]:
+        self, look: Look, before: Standing, data: Data, posterior: Posterior, refit: Refit
+    ) -> Ruling:
         """`posterior` is at this look's boundaries, and `refit` gives it at others."""
-        (cells, enrolment) = data
-        final = self.looks[-1]
-        n = self.scale.treated(cells.n)
-
-        def information(decisions: Decisions) -> list[Floats]:
-            assert self.horizon is not None
-            return self.horizon.information(look.index, cells, enrolment, decisions)
-
-        def populations(decisions: Decisions) -> Signals:
-            members = self.policy.membership(decisions)
-
-            def summed(values: Any) -> Any:
-                return (members * values[:, :, None]).sum(axis=-1)
-
-            def fit(points: Floats) -> Posterior:
-                return self.pool(cells, members, points, False)
-
-            if self.pooling is None:
-                return Signals(summed(n), *np.empty((4, *members.shape[:3])))
-            thresholds = (look.populations, final.populations)
-
-            def amounts() -> list[Floats]:
-                return [*map(summed, information(decisions))]
-
-            return self._signals(thresholds, summed(n), fit(look.populations.points), fit, amounts)
-
-        own = self._signals(
-            (look.cells, final.cells), n, posterior, refit, lambda: information(before.cells)
-        )
-        return own, decide(self.policy, look, before, own, populations)
+        own = _signals(look.cells, self.scale.treated(data.cells.n), posterior)
+        if look.cells.predicts:
+            information = self._information(look, data, before.cells)
+            own = _predicted(own, look.cells, self.looks[-1].cells, posterior, refit, information)
+        return decide(self.policy, look, before, own, partial(self._pooled_signals, look, data))
 
 
 def _thresholds(
     design: Design, columns: Sequence[Criteria], scale: Scale, width: int
 ) -> list[Thresholds]:
     """By look. The values of each of `columns` stand side by side, and take `width` places."""
-    shape = looks_of(design).count, len(design.treated), width
+    looks = looks_of(design).count
+    arms = len(design.treated)
 
-    def values(key: str) -> Floats:
-        found = [design.rule_values(criteria, key) for criteria in columns]
-        parts = [np.full(shape, _ABSENT.get(key, np.nan)) if x is None else x for x in found]
-        return np.concatenate([np.empty((*shape[:2], 0)), *parts], axis=2)
+    def values(key: str, absent: float) -> Floats:
+        table = np.full((looks, arms, len(columns), width), absent)
+        for column, criteria in enumerate(columns):
+            if (given := design.rule_values(criteria, key)) is not None:
+                table[:, :, column] = given
+        return table.reshape(looks, arms, -1)
 
-    points = np.nan_to_num(np.stack([scale.standardise(values(key)) for key in ("x_E", "x_F")], 1))
-    levels = [values(key) for key in _ABSENT]
-    levels[2][-1] = _ABSENT["PP_E"]
-    levels[3][-1] = _ABSENT["PP_F"]
-    return [Thresholds(*parts) for parts in zip(points, *levels, strict=True)]
+    boundaries = [scale.standardise(values(key, np.nan)) for key in ("x_E", "x_F")]
+    points = np.nan_to_num(np.stack(boundaries, axis=1))
+    assured = values("PP_E", math.inf)
+    hopeless = values("PP_F", -math.inf)
+    assured[-1] = math.inf  # the final look has nothing to predict
+    hopeless[-1] = -math.inf
+    efficacy = values("P_E", math.inf)
+    futility = values("P_F", math.inf)
+    return list(map(Thresholds, points, efficacy, futility, assured, hopeless))
 
 
 def _horizon(design: Design, policy: Policy) -> Horizon | EventHorizon:
@@ -187,14 +191,12 @@ def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
     populations = list(design.populations_for(label).values())
     scale = scale_of(design)
     pooling = model_of(design).pooling() if populations else None
-    pairs = zip(
-        _thresholds(design, [rules], scale, len(names)),
-        _thresholds(
-            design, populations, pooling.scale if pooling else replace(scale, reference=0.0), 1
-        ),
-        strict=True,
-    )
-    chosen = list(pairs)[-1 if fixed_size else 0 :]
+    pooled_scale = pooling.scale if pooling else replace(scale, reference=0.0)
+    for_cells = _thresholds(design, [rules], scale, len(names))
+    for_populations = _thresholds(design, populations, pooled_scale, 1)
+    pairs = list(zip(for_cells, for_populations, strict=True))
+    chosen = pairs[-1:] if fixed_size else pairs
+    predicts = any(criteria.predicts for criteria in (rules, *populations))
     policy = Policy(
         members=np.array([x.members(names) for x in populations], bool).reshape(-1, len(names)),
         selected=np.array([x.subgroups == "open" for x in populations], bool),
@@ -215,8 +217,6 @@ def make_judge(design: Design, label: str, fixed_size: bool = False) -> Judge:
         prevalence=tuple(
             prevalence(design, None) if x.weights == "prevalence" else None for x in populations
         ),
-        horizon=_horizon(design, policy)
-        if any(x.predicts for x in (rules, *populations))
-        else None,
+        horizon=_horizon(design, policy) if predicts else None,
         has_rules=design.decides(label),
     )

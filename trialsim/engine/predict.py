@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from trialsim.engine.rules import CONTINUE, Decisions
+from trialsim.engine.standing import State
 from trialsim.outcomes.base.by_cell import dropout
 from trialsim.outcomes.base.patients import Cells
 from trialsim.outcomes.kinds import scale_of
@@ -33,6 +33,14 @@ class Enrolment(NamedTuple):
     randomised: Ints
     pending: Ints  # those of them whose outcomes are still to come
     at_risk: AtRisk | None = None  # in place of `pending`, for a timed outcome
+
+
+class Information(NamedTuple):
+    """By treated cell."""
+
+    now: Floats
+    as_randomised: Floats  # once the patients so far have their outcomes
+    at_end: Floats  # if recruitment runs to its end
 
 
 def predictive(p: Floats, threshold: Floats, now: Floats, final: Floats) -> Floats:
@@ -113,9 +121,13 @@ class Horizon:
         return n if scale.control is None else effective_size(scale.treated(n), scale.controls(n))
 
     def information(
-        self, look: int, cells: Cells, enrolment: Enrolment, decisions: Decisions
-    ) -> list[Floats]:
-        """By treated cell: now, with the patients already randomised, and at the end."""
-        future = self.room.future(self.arrivals[look], enrolment.randomised, decisions == CONTINUE)
-        more = 0.0, enrolment.pending, enrolment.pending + future
-        return [self._of_effect(cells.n + self.kept * patients) for patients in more]
+        self, look: int, cells: Cells, enrolment: Enrolment, state: State
+    ) -> Information:
+        future = self.room.future(self.arrivals[look], enrolment.randomised, state.recruiting)
+
+        def with_more(patients: Floats | Ints | float) -> Floats:
+            return self._of_effect(cells.n + self.kept * patients)
+
+        return Information(
+            with_more(0.0), with_more(enrolment.pending), with_more(enrolment.pending + future)
+        )

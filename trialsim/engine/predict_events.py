@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.engine.predict import AtRisk, Enrolment, Room
-from trialsim.engine.rules import CONTINUE, Decisions, Policy
+from trialsim.engine.predict import AtRisk, Enrolment, Information, Room
+from trialsim.engine.rules import Policy
+from trialsim.engine.standing import State
 from trialsim.outcomes.base.by_cell import loss_hazard
 from trialsim.outcomes.base.patients import Cells, TimedCells, as_timed
 from trialsim.spec import recruitment
@@ -67,11 +68,9 @@ class EventHorizon:
         chances = _chance(own, self.loss.ravel()[at_risk.cell], months)
         return sum_by_cell(np.nan_to_num(chances) * at_risk.patients, at_risk.cell, hazard.shape)
 
-    def _recruits(
-        self, now: Floats, enrolment: Enrolment, decisions: Decisions
-    ) -> tuple[Floats, Floats]:
+    def _recruits(self, now: Floats, enrolment: Enrolment, state: State) -> tuple[Floats, Floats]:
         """The patients to come, by cell; and in how many months the _ENTRIES, and the last, do."""
-        recruiting = decisions == CONTINUE
+        recruiting = state.recruiting
         shares = np.append(_ENTRIES, 1.0)
         if not self.rate:
             future = self.room.future(math.inf, enrolment.randomised, recruiting)
@@ -84,12 +83,12 @@ class EventHorizon:
         return future, (recruitment.month_of(self.rate, arrivals) - now[:, None]).clip(0)
 
     def _with_recruits(
-        self, hazard: Floats, enrolment: Enrolment, decisions: Decisions, last_entry: Floats
+        self, hazard: Floats, enrolment: Enrolment, state: State, last_entry: Floats
     ) -> Floats:
         """The further events if recruitment runs to its end."""
         assert enrolment.at_risk is not None
         now = enrolment.at_risk.now
-        future, entries = self._recruits(now, enrolment, decisions)
+        future, entries = self._recruits(now, enrolment, state)
         last_entry = np.where(future.any(axis=(1, 2)), entries[:, -1], last_entry)
         months_left = self._months_left(now, last_entry)
         months = np.minimum(months_left[:, None] - entries[:, :-1], self.longest)
@@ -97,16 +96,16 @@ class EventHorizon:
         earlier = self._among_those_at_risk(hazard, enrolment.at_risk, months_left)
         return earlier + future * chances.mean(axis=-1)
 
-    def _up_to_target(self, cells: TimedCells, more: Floats, decisions: Decisions) -> Floats:
-        counted = self.room.scale.with_controls(self.policy.counted(decisions))
+    def _up_to_target(self, cells: TimedCells, more: Floats, state: State) -> Floats:
+        counted = self.room.scale.with_controls(self.policy.counted(state))
         wanted = self.target - (cells.events * counted).sum(axis=(1, 2), keepdims=True)
         expected = (more * counted).sum(axis=(1, 2), keepdims=True)
         return more * np.minimum(wanted.clip(0), expected) / np.maximum(expected, 1e-300)
 
     def information(
-        self, look: int, data: Cells, enrolment: Enrolment, decisions: Decisions
-    ) -> list[Floats]:
-        """A cell's events, with its control's: now, if nobody else enters, and at the end."""
+        self, look: int, data: Cells, enrolment: Enrolment, state: State
+    ) -> Information:
+        """A cell's events, with its control's."""
         at_risk = enrolment.at_risk
         scale = self.room.scale
         assert at_risk is not None
@@ -115,9 +114,13 @@ class EventHorizon:
         # The newest patient at risk stands for the last to enter.
         last_entry = -np.fmin.reduce(at_risk.months, axis=1, initial=1e9)
         months_left = self._months_left(at_risk.now, last_entry)
-        further = (
-            self._among_those_at_risk(hazard, at_risk, months_left),
-            self._with_recruits(hazard, enrolment, decisions, last_entry),
+        of_those_at_risk = self._among_those_at_risk(hazard, at_risk, months_left)
+        with_recruits = self._with_recruits(hazard, enrolment, state, last_entry)
+
+        def with_more(events: Floats) -> Floats:
+            total = cells.events + self._up_to_target(cells, events, state)
+            return scale.treated(total) + scale.controls(total)
+
+        return Information(
+            with_more(np.zeros(hazard.shape)), with_more(of_those_at_risk), with_more(with_recruits)
         )
-        later = [cells.events + self._up_to_target(cells, more, decisions) for more in further]
-        return [scale.treated(x) + scale.controls(x) for x in (cells.events * 1.0, *later)]

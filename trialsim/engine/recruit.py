@@ -5,7 +5,6 @@ import numpy as np
 from trialsim.engine import admission
 from trialsim.engine.plan import Plan
 from trialsim.engine.recruiter import Recruiter
-from trialsim.engine.rules import CONTINUE
 from trialsim.engine.state import Intake, Trials
 from trialsim.support.arrays import Bools, Ints
 
@@ -40,7 +39,7 @@ def recruit(plan: Plan, trials: Trials, look: int) -> None:
     trials.intake = intake = recruiter.intake
 
     # After a success that stopped all recruitment, only follow-up remains.
-    stopped = ~(trials.standing.cells == CONTINUE).any(axis=(1, 2))
+    stopped = ~trials.standing.cells.recruiting.any(axis=(1, 2))
     finished = recruiter.all_finished()
     if not plan.timed:
         timing = timing._replace(month=np.where(stopped, finished, timing.month))

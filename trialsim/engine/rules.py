@@ -8,13 +8,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from trialsim.engine.standing import CLAIMED, COVERED, INCONCLUSIVE, Cause, Standing, State
 from trialsim.support.arrays import Bools, Floats, Ints
-
-DECISIONS = ("continue", "efficacy", "futility", "inconclusive", "covered", "follow-up")
-CONTINUE, EFFICACY, FUTILITY, INCONCLUSIVE, COVERED, FOLLOW_UP = range(6)
-Decisions = NDArray[np.int8]
 
 
 @dataclass(frozen=True)
@@ -26,6 +22,10 @@ class Thresholds:
     futility: Floats  # P_F
     assured: Floats  # PP_E
     hopeless: Floats  # PP_F
+
+    @property
+    def predicts(self) -> bool:
+        return bool(np.isfinite(self.assured).any() or np.isfinite(self.hopeless).any())
 
 
 @dataclass(frozen=True)
@@ -48,16 +48,16 @@ class Policy:
     follow_up: bool = False
     events_in: int | None = None  # the population whose events set the looks
 
-    def membership(self, cells: Decisions) -> Bools:
-        """By (row, arm, population, subgroup)."""
-        return self.members & ~(self.selected[:, None] & (cells == FUTILITY)[..., None, :])
+    def membership(self, dropped: Bools) -> Bools:
+        """By (row, arm, population, subgroup), once these cells have been dropped."""
+        return self.members & ~(self.selected[:, None] & dropped[..., None, :])
 
-    def counted(self, cells: Decisions) -> Bools:
-        """The open cells whose events set the looks: a population's, for as long as it has any."""
+    def counted(self, cells: State) -> Bools:
+        """The live cells whose events set the looks: a population's, for as long as it has any."""
         if self.events_in is None:
-            return is_open(cells)
-        inside = is_open(cells) & self.members[self.events_in]
-        return np.where(inside.any(axis=(1, 2), keepdims=True), inside, is_open(cells))
+            return cells.live
+        inside = cells.live & self.members[self.events_in]
+        return np.where(inside.any(axis=(1, 2), keepdims=True), inside, cells.live)
 
 
 class Signals(NamedTuple):
@@ -70,27 +70,12 @@ class Signals(NamedTuple):
     at_end: Floats  # and PP_F
 
 
-class Standing(NamedTuple):
-    cells: Decisions
-    populations: Decisions
-
-
 class Ruling(NamedTuple):
-    """A look's decisions, and the steps that led to them."""
+    """A look's decisions, with their causes and the signals that they rest on."""
 
     after: Standing
+    cells: Signals
     populations: Signals
-    succeeds: tuple[Bools, Bools]  # the cells, then the populations, whose success was acted on
-    own_futility: Bools  # the cells closed by the first step
-    in_order: Bools  # and by the first two
-
-
-def is_open(decisions: Decisions) -> Bools:
-    return (decisions == CONTINUE) | (decisions == FOLLOW_UP)
-
-
-def _decidable(policy: Policy, look: Look, decisions: Decisions, signals: Signals) -> Bools:
-    return is_open(decisions) & (look.final | (signals.n >= policy.min_patients))
 
 
 def fails(thresholds: Thresholds, signals: Signals) -> Bools:
@@ -101,89 +86,147 @@ def meets(thresholds: Thresholds, signals: Signals) -> Bools:
     return (signals.efficacy > thresholds.efficacy) | (signals.as_randomised > thresholds.assured)
 
 
-def _set(decisions: Decisions, where: Bools, decision: int) -> Decisions:
-    return np.where(where & is_open(decisions), np.int8(decision), decisions)
+def _decidable(policy: Policy, look: Look, state: State, signals: Signals) -> Bools:
+    return state.live & (look.final | (signals.n >= policy.min_patients))
 
 
-def _cells_of(policy: Policy, cells: Decisions, populations: Bools) -> Bools:
-    return np.any(policy.membership(cells) & populations[..., None], axis=2)
+def _cells_of(policy: Policy, cells: State, populations: Bools) -> Bools:
+    return np.any(policy.membership(cells.dropped) & populations[..., None], axis=2)
 
 
-def _follow_order(policy: Policy, cells: Decisions) -> Decisions:
+def _afresh(look: Look, state: State) -> State:
+    """With the causes that hold unless this look does something."""
+    state = state.because(state.live, Cause.NO_RULE_MET).because(~state.live, Cause.CLOSED_EARLIER)
+    return state if look.final else state.because(state.in_follow_up, Cause.STOPPED_EARLIER)
+
+
+def _follow_order(policy: Policy, cells: State) -> State:
     if policy.order is None:
         return cells
-    later = np.empty(cells.shape, bool)
-    later[..., policy.order] = np.logical_or.accumulate(cells[..., policy.order] == FUTILITY, -1)
-    return _set(cells, later, FUTILITY)
+    later = np.empty(cells.status.shape, bool)
+    later[..., policy.order] = np.logical_or.accumulate(cells.dropped[..., policy.order], axis=-1)
+    return cells.drop(later, Cause.FUTILE_IN_ORDER)
 
 
-def _lose_subgroups(policy: Policy, cells: Decisions, populations: Decisions) -> Decisions:
+def _lost_a_subgroup(policy: Policy, cells: State) -> Bools:
+    """The populations of fixed subgroups that did."""
+    return ~policy.selected & np.any(cells.dropped[..., None, :] & policy.members, axis=-1)
+
+
+def _lose_subgroups(policy: Policy, cells: State, populations: State) -> State:
     """A selected population is futile with no subgroup left; any other, when it loses one."""
-    futile = (cells == FUTILITY)[..., None, :] & policy.members
-    return _set(populations, np.where(policy.selected, futile.all(-1), futile.any(-1)), FUTILITY)
+    emptied = policy.selected & np.all(cells.dropped, axis=-1, keepdims=True)
+    populations = populations.drop(emptied, Cause.LOST_EVERY_SUBGROUP)
+    return populations.drop(_lost_a_subgroup(policy, cells), Cause.LOST_A_SUBGROUP)
 
 
-def _success(
-    policy: Policy, look: Look, now: Standing, own: Bools, claimed: Bools
-) -> tuple[Standing, tuple[Bools, Bools]]:
-    """`own` are the cells that meet efficacy, and `claimed` the populations."""
-    cells, populations = now
-    if not look.final:
-        own = own & (cells == CONTINUE)
-        claimed = claimed & (populations == CONTINUE)
-    closing = own | _cells_of(policy, cells, claimed)
-    if policy.stop == "arm" and not look.final:
-        whole = (closing | (cells != CONTINUE)).all(axis=-1, keepdims=True)
-        own = own & whole
-        claimed = claimed & whole
-        closing = closing & whole
-    rest = look.final | (np.any(closing, axis=-1)[..., None] & (policy.stop == "any"))
-    if policy.follow_up and not look.final:
-        after = Standing(
-            _set(cells, closing | rest, FOLLOW_UP), _set(populations, claimed, FOLLOW_UP)
-        )
-    else:
-        cells = _set(_set(_set(cells, own, EFFICACY), closing, COVERED), rest, INCONCLUSIVE)
-        after = Standing(cells, _set(populations, claimed, EFFICACY))
-    return after, (own, claimed)
+def _rest_of_arm(policy: Policy, succeeded: Bools) -> Bools:
+    """The cells that these cells' success ends too."""
+    return np.any(succeeded, axis=-1, keepdims=True) & (policy.stop == "any")
 
 
-def settle(policy: Policy, now: Standing) -> Standing:
+def _claim(policy: Policy, now: Standing, own: Bools, pooled: Bools) -> Standing:
+    """`own` are the cells that succeed, and `pooled` the populations."""
+    cells = now.cells.claim(own, Cause.OWN_SUCCESS).close(own, Cause.OWN_SUCCESS)
+    cells = cells.end(_cells_of(policy, cells, pooled), COVERED, Cause.POPULATION_CLAIMED)
+    populations = now.populations.claim(pooled, Cause.OWN_SUCCESS).close(pooled, Cause.OWN_SUCCESS)
+    return Standing(cells, populations)
+
+
+def _final_success(policy: Policy, now: Standing, own: Bools, pooled: Bools) -> Standing:
+    """Every success counts, and what is left is inconclusive."""
+    cells, populations = _claim(policy, now, own, pooled)
+    return Standing(
+        cells.end(cells.live, INCONCLUSIVE, Cause.NO_RULE_MET),
+        populations.end(populations.live, INCONCLUSIVE, Cause.NO_RULE_MET),
+    )
+
+
+def _interim_success(policy: Policy, now: Standing, own: Bools, pooled: Bools) -> Standing:
+    """It acts as `stop` says. Under `follow_up` it only stops recruitment."""
+    own = own & now.cells.recruiting
+    pooled = pooled & now.populations.recruiting
+    closing = own | _cells_of(policy, now.cells, pooled)
+    if policy.stop == "arm":
+        whole_arm = np.all(closing | ~now.cells.recruiting, axis=-1, keepdims=True)
+        own = own & whole_arm
+        pooled = pooled & whole_arm
+        closing = closing & whole_arm
+    rest = _rest_of_arm(policy, closing)
+    if policy.follow_up:
+        cells = now.cells.close(own, Cause.OWN_SUCCESS)
+        cells = cells.close(closing | rest, Cause.STOPPED_FOR_ANOTHER)
+        return Standing(cells, now.populations.close(pooled, Cause.OWN_SUCCESS))
+    cells, populations = _claim(policy, now, own, pooled)
+    return Standing(cells.end(rest, INCONCLUSIVE, Cause.ARM_ENDED), populations)
+
+
+def _settle(policy: Policy, now: Standing) -> Standing:
     """A population is decided when its cells all are."""
-    populations = _lose_subgroups(policy, *now)
-    ended = ~np.any(is_open(now.cells)[..., None, :] & policy.members, axis=-1)
-    return Standing(now.cells, _set(populations, ended, INCONCLUSIVE))
+    populations = _lose_subgroups(policy, now.cells, now.populations)
+    ended = ~np.any(now.cells.live[..., None, :] & policy.members, axis=-1)
+    return Standing(now.cells, populations.end(ended, INCONCLUSIVE, Cause.CELLS_ENDED))
+
+
+def _withheld(policy: Policy, state: State, thresholds: Thresholds, signals: Signals) -> State:
+    """With the cause for any that meets a rule, and yet goes on."""
+    held = state.recruiting & (meets(thresholds, signals) | fails(thresholds, signals))
+    too_few = held & (signals.n < policy.min_patients)
+    return state.because(held, Cause.WAITS_FOR_ARM).because(too_few, Cause.TOO_FEW_PATIENTS)
 
 
 def decide(
-    policy: Policy, look: Look, before: Standing, own: Signals, pool: Callable[[Decisions], Signals]
+    policy: Policy, look: Look, before: Standing, own: Signals, pool: Callable[[State], Signals]
 ) -> Ruling:
     """`pool` gives the populations' signals, which depend on the cells that are still in."""
-    futile = _decidable(policy, look, before.cells, own) & fails(look.cells, own)
-    cells = ordered = _follow_order(policy, _set(before.cells, futile, FUTILITY))
+    cells = _afresh(look, before.cells)
+    futile = _decidable(policy, look, cells, own) & fails(look.cells, own)
+    cells = _follow_order(policy, cells.drop(futile, Cause.OWN_FUTILITY))
 
-    populations = _lose_subgroups(policy, cells, before.populations)
+    populations = _lose_subgroups(policy, cells, _afresh(look, before.populations))
     pooled = pool(cells)
-    failing = _decidable(policy, look, populations, pooled) & fails(look.populations, pooled)
-    if failing.any():
-        cells = _follow_order(policy, _set(cells, _cells_of(policy, cells, failing), FUTILITY))
-        populations = _lose_subgroups(policy, cells, _set(populations, failing, FUTILITY))
+    futile = _decidable(policy, look, populations, pooled) & fails(look.populations, pooled)
+    if futile.any():
+        cells = cells.drop(_cells_of(policy, cells, futile), Cause.POPULATION_FUTILE)
+        cells = _follow_order(policy, cells)
+        populations = _lose_subgroups(policy, cells, populations.drop(futile, Cause.OWN_FUTILITY))
         pooled = pool(cells)
-
-    after, succeeds = _success(
-        policy,
-        look,
-        Standing(cells, populations),
-        _decidable(policy, look, cells, own) & meets(look.cells, own),
-        _decidable(policy, look, populations, pooled) & meets(look.populations, pooled),
+    # If a population both lost a subgroup and fails by itself, the second says more.
+    just_dropped = before.populations.live & populations.dropped
+    populations = populations.because(
+        just_dropped & fails(look.populations, pooled), Cause.OWN_FUTILITY
     )
-    return Ruling(settle(policy, after), pooled, succeeds, futile, ordered == FUTILITY)
+
+    own_success = _decidable(policy, look, cells, own) & meets(look.cells, own)
+    pooled_success = _decidable(policy, look, populations, pooled) & meets(look.populations, pooled)
+    succeed = _final_success if look.final else _interim_success
+    now = succeed(policy, Standing(cells, populations), own_success, pooled_success)
+
+    cells, populations = _settle(policy, now)
+    cells = _withheld(policy, cells, look.cells, own)
+    populations = _withheld(policy, populations, look.populations, pooled)
+    return Ruling(Standing(cells, populations), own, pooled)
 
 
-def overall(decisions: Decisions) -> Decisions:
-    """One decision for the cells on the last axis: the first of these that any of them has."""
-    precedence = (CONTINUE, FOLLOW_UP, EFFICACY, COVERED, INCONCLUSIVE)
-    present = [(decisions == decision).any(axis=-1) for decision in precedence]
-    return np.select(
-        present, (CONTINUE, FOLLOW_UP, EFFICACY, EFFICACY, INCONCLUSIVE), FUTILITY
-    ).astype(np.int8)
+def with_their_cells(policy: Policy, given: Standing) -> Standing:
+    """A real trial's earlier decisions, with what its populations' did to the recruiting cells."""
+    cells, populations = given
+
+    def inside(chosen: Bools) -> Bools:
+        return _cells_of(policy, cells, chosen) & cells.recruiting
+
+    # A population that lost a subgroup is futile for that alone, and closed no others.
+    failed = populations.dropped & ~_lost_a_subgroup(policy, cells)
+    cells = cells.drop(inside(failed), Cause.CLOSED_EARLIER)
+    cells = cells.end(inside(populations.status == CLAIMED), COVERED, Cause.CLOSED_EARLIER)
+    cells = cells.close(inside(populations.in_follow_up), Cause.STOPPED_EARLIER)
+    return Standing(cells, populations)
+
+
+def with_their_arms(policy: Policy, given: Standing) -> Standing:
+    """Likewise, with what its successes did to the rest of their arms, and so to populations."""
+    cells = given.cells
+    ended = _rest_of_arm(policy, np.isin(cells.status, (CLAIMED, COVERED)))
+    cells = cells.end(ended & cells.recruiting, INCONCLUSIVE, Cause.CLOSED_EARLIER)
+    cells = cells.close(_rest_of_arm(policy, cells.in_follow_up), Cause.STOPPED_EARLIER)
+    return _settle(policy, Standing(cells, given.populations))

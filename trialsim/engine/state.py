@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from trialsim.engine.decisions import Decisions
 from trialsim.engine.plan import Plan
-from trialsim.engine.rules import Decisions, Standing
+from trialsim.engine.standing import CLAIMED, Cause, Standing, State
 from trialsim.outcomes.base.patients import Cells
 from trialsim.support.arrays import Bools, Floats, Ints
 
@@ -49,6 +50,14 @@ class Intake(NamedTuple):
         """By (trial, patient): the columns that are filled."""
         return np.arange(self.entry.shape[1]) < self.size[:, None]
 
+    def now(self) -> Floats:
+        """The month of the latest look, for a timed outcome."""
+        return self.look_time.max(axis=1)
+
+    def ended(self) -> Bools:
+        """By (trial, patient): those whose follow-up is over, for a timed outcome."""
+        return self.present() & (self.entry + np.abs(self.wait) <= self.now()[:, None])
+
     def with_room(self, patients: int) -> "Intake":
         """With columns for so many patients."""
         more = patients - self.entry.shape[1]
@@ -62,6 +71,25 @@ class Intake(NamedTuple):
         )
 
 
+class Course(NamedTuple):
+    """What the looks so far did to the cells, or to the populations."""
+
+    closed_at: Ints  # the look, from 1, that decided it or stopped its recruitment; or 0
+    promised: Bools  # whether it succeeded at an interim look, subject to follow-up
+
+    @staticmethod
+    def start(state: State) -> "Course":
+        return Course(np.zeros(state.status.shape, np.int64), np.zeros(state.status.shape, bool))
+
+    def note(self, look: int, before: State, after: State) -> None:
+        self.closed_at[before.recruiting & ~after.recruiting] = look + 1
+        self.promised[after.live & (after.cause == Cause.OWN_SUCCESS)] = True
+
+    def broke_a_promise(self, state: State) -> Bools:
+        """By trial."""
+        return np.any(self.promised & (state.status != CLAIMED), axis=(1, 2))
+
+
 @dataclass
 class Trials:
     """Arrays by (trial, ...)."""
@@ -71,8 +99,8 @@ class Trials:
     followed: Ints  # by cell: patients whose follow-up has ended, seen or not
     cells: Cells
     standing: Standing
-    closed_at: Standing  # the look, from 1, that decided it or stopped its recruitment; or 0
-    promised: Standing  # whether it succeeded at an interim look, subject to follow-up
+    cell_course: Course
+    population_course: Course
     leeway: Floats  # (look, 2): how far P_E could fall or rise, as a z value, and change nothing
     rhat: Floats  # the worst of any look; NaN unless the analyser samples
     ess: Floats
@@ -81,7 +109,7 @@ class Trials:
     def start(plan: Plan, replicates: Ints) -> "Trials":
         count = len(replicates)
         looks = len(plan.judge.looks)
-        shape = count, plan.ratio.size, plan.truth.effects.shape[1]
+        shape = count, *plan.treated.shape
         patients = plan.entries_kept
         intake = Intake(
             subgroups=shape[2],
@@ -101,14 +129,15 @@ class Trials:
             last_entry=np.zeros(count),
             places=np.zeros(shape),
         )
+        standing = plan.judge.start(count)
         return Trials(
             replicate=replicates,
             intake=intake,
             followed=np.zeros(shape, np.int64),
             cells=plan.patients.empty(shape),
-            standing=plan.judge.start(count),
-            closed_at=plan.judge.start(count),
-            promised=plan.judge.start(count),
+            standing=standing,
+            cell_course=Course.start(standing.cells),
+            population_course=Course.start(standing.populations),
             leeway=np.full((count, looks, 2), np.inf),
             rhat=np.full(count, np.nan),
             ess=np.full(count, np.nan),

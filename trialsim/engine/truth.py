@@ -1,6 +1,7 @@
 """Which claims are true in a scenario, and which are owed."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from trialsim.spec import recruitment
 from trialsim.spec.averages import Averages, averages
 from trialsim.spec.design import Design
 from trialsim.support.arrays import Bools, Floats
+
+
+class PopulationTruth(NamedTuple):
+    """By (..., arm, population)."""
+
+    effect: Floats  # as reported; NaN for a population with no members
+    true: Bools  # whether a claim would be
+    owed: Bools
 
 
 @dataclass(frozen=True)
@@ -72,11 +81,7 @@ class Truth:
             standardise(self.effects) >= standardise(self.relevant) - self.rounding
         )
 
-    def of_populations(self, members: Bools) -> tuple[Floats, Bools, Bools]:
-        """Their effects as reported; whether a claim would be true; and whether it is owed.
-
-        By (..., arm, population). The effect of a population with no members is NaN.
-        """
+    def of_populations(self, members: Bools) -> PopulationTruth:
         assert self.judge.pooling is not None and self.averages is not None
         scale = self.judge.pooling.scale
         weights = self.averages.weights(members)
@@ -86,30 +91,29 @@ class Truth:
 
         mean = average(self.effects)
         true = mean - self.judge.looks[-1].populations.points[0] > self.rounding
-        if self.relevant is None:
-            return scale.restore(mean), true, true
-        return scale.restore(mean), true, true & (mean >= average(self.relevant) - self.rounding)
+        owed = true
+        if self.relevant is not None:
+            owed = true & (mean >= average(self.relevant) - self.rounding)
+        return PopulationTruth(scale.restore(mean), true, owed)
 
-    def _possible(self) -> tuple[Bools, Bools]:
-        """By (arm, population): whether a false claim can be made, and whether one can be owed."""
+    def _conceivable(self) -> PopulationTruth:
+        """By (subgroup, arm, population). A selected population can come down to any one."""
         policy = self.judge.policy
-        arms = len(self.effects)
-        if self.judge.pooling is None:
-            return np.zeros((arms, 0), bool), np.zeros((arms, 0), bool)
-        # A selected population can come down to any one subgroup.
         alone = np.eye(self.prevalence.size, dtype=bool)[:, None, None]
-        _, true, owed = self.of_populations(
-            np.where(policy.selected[:, None], alone, policy.members)
-        )
-        return (~true).any(axis=0) & self.claims_populations, owed.any(
-            axis=0
-        ) & self.claims_populations
+        return self.of_populations(np.where(policy.selected[:, None], alone, policy.members))
 
     @property
     def nulls(self) -> int:
         """How many cells and populations could be claimed falsely."""
-        return int((~self.effective).sum() * self.claims_cells + self._possible()[0].sum())
+        count = (~self.effective).sum() if self.claims_cells else 0
+        if self.judge.pooling:
+            count += (self.claims_populations & ~self._conceivable().true.all(axis=0)).sum()
+        return int(count)
 
     @property
     def any_owed(self) -> bool:
-        return bool((self.claims_cells and self.owed.any()) or self._possible()[1].any())
+        if self.claims_cells and self.owed.any():
+            return True
+        return bool(
+            self.judge.pooling and (self.claims_populations & self._conceivable().owed).any()
+        )

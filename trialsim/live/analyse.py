@@ -1,6 +1,7 @@
 """Posteriors and decisions for a trial's own data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,13 @@ from trialsim.analysers.protocol import Posterior, unmixed
 from trialsim.data.options import Columns, Names, ReadOptions, Where, several
 from trialsim.data.read import read_records
 from trialsim.engine.builders import builders
-from trialsim.engine.judge import make_judge
+from trialsim.engine.decisions import DECISIONS, EFFICACY, FOLLOW_UP, FUTILITY, overall
+from trialsim.engine.judge import Data, make_judge
 from trialsim.engine.predict import Enrolment
-from trialsim.engine.rules import DECISIONS, EFFICACY, FOLLOW_UP, FUTILITY, overall
 from trialsim.errors import AnalysisError, InputError, listing, recording, warn
 from trialsim.keys.options import BartOptions
 from trialsim.live import earlier, follow_up
-from trialsim.live.cells import Verdict, judge_look
+from trialsim.live.cells import OneLook, Verdict
 from trialsim.live.earlier import Cell
 from trialsim.live.follow_up import Pending
 from trialsim.live.progress import Progress
@@ -73,7 +74,6 @@ def analyse(
     closed = {FUTILITY: futile, EFFICACY: effective, FOLLOW_UP: stopped}
     before = {label: earlier.standing(design, judge, closed) for label, judge in judges.items()}
     models = builders(design, plugins)
-    outcome = design.outcome
     settings = {"event_values": several(event_values), "time_unit": time_unit}
     options = ReadOptions.of(
         reader_of(design).layouts(),
@@ -98,22 +98,19 @@ def analyse(
         warn_of_wrong_look(progress, look)
         for concern in unweighted(design):
             warn(concern)
-        if pending is not None and outcome.timed:
+        if pending is not None and design.outcome.timed:
             warn("--pending was not used. Say who is still at risk with a column 'pending'.")
         for label, judge in judges.items():
-            enrolment = Enrolment(cells.n, 0 * cells.n)
-            if judge.horizon and look < last and outcome.timed:
-                enrolment = follow_up.at_risk(design, records, cells.n, look, month)
-            elif judge.horizon and look < last:
+            enrolment = Enrolment(cells.n, np.zeros_like(cells.n))
+            if judge.horizon and look < last:
                 enrolment = follow_up.enrolment(
-                    design, judge, records, cells.n, pending, before[label]
+                    replace(progress, before=before[label]), look, pending
                 )
-            fitter = (judge, models[label].build())
-            rules = judge.looks[look - 1]
+            case = OneLook(
+                design, label, judge, judge.looks[look - 1], before[label], Data(cells, enrolment)
+            )
             try:
-                verdicts[label] = judge_look(
-                    design, label, fitter, rules, before[label], (cells, enrolment)
-                )
+                verdicts[label] = case.verdict(models[label].build())
             except AnalysisError as error:
                 raise AnalysisError(f"the analyser '{label}' failed: {error}") from error
             diagnostics += _diagnose(label, verdicts[label].posterior)
@@ -138,13 +135,11 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _arms(design: Design, label: str, verdict: Verdict) -> pd.DataFrame:
     chosen = np.full(len(design.treated), np.nan)
-    q = verdict.posterior.q
-    if design.analysers[label].model == "blast" and q is not None:
-        chosen = q[0].argmax(axis=1) + 1.0
-    words = [
-        DECISIONS[x] if design.decides(label) else None for x in overall(verdict.after.cells)[0]
-    ]
-    return pd.DataFrame({"arm": design.treated, "decision": words, "chosen_q": chosen})
+    if design.analysers[label].model == "blast" and verdict.posterior.q is not None:
+        chosen = verdict.posterior.q[0].argmax(axis=1) + 1.0
+    codes = overall(verdict.after.cells.decisions())[0]
+    decisions = [DECISIONS[code] if design.decides(label) else None for code in codes]
+    return pd.DataFrame({"arm": design.treated, "decision": decisions, "chosen_q": chosen})
 
 
 def _warn_about_cells(design: Design, evidence: Any) -> None:

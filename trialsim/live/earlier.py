@@ -6,17 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from trialsim.engine.decisions import FOLLOW_UP
 from trialsim.engine.judge import Judge
-from trialsim.engine.rules import (
-    CONTINUE,
-    COVERED,
-    EFFICACY,
-    FOLLOW_UP,
-    FUTILITY,
-    INCONCLUSIVE,
-    Standing,
-    settle,
-)
+from trialsim.engine.rules import with_their_arms, with_their_cells
+from trialsim.engine.standing import Cause, Standing, State
 from trialsim.errors import InputError, suggest
 from trialsim.spec.design import Design
 
@@ -24,6 +17,7 @@ Cell = str | tuple[str, str]  # "arm", "arm:subgroup" or (arm, subgroup); or a p
 
 
 def places_of(arms: Sequence[str], names: Sequence[str]) -> dict[Cell, Any]:
+    """The index of each, in the arrays of a batch of one."""
     places: dict[Cell, Any] = {}
     for (a, arm), (k, name) in product(enumerate(arms), enumerate(names)):
         places |= {(arm, name): (0, a, k), f"{arm}:{name}": (0, a, k)}
@@ -35,41 +29,42 @@ def unknown(entry: Any, known: Sequence[Any], what: str) -> InputError:
     return InputError(f"'{entry}' is not {what}; {hint}")
 
 
-def standing(design: Design, judge: Judge, lists: Mapping[int, Sequence[Cell]]) -> Standing:
-    """From each decision's entries. An arm stands for its cells that are not otherwise settled."""
-    arms: dict[Cell, Any] = {arm: (0, a) for a, arm in enumerate(design.treated)}
-    places = (
-        places_of(design.treated, design.subgroups),
-        places_of(design.treated, [*design.populations]),
-    )
+def _by_entry(lists: Mapping[int, Sequence[Cell]], known: Sequence[Cell]) -> dict[Cell, int]:
     given: dict[Cell, int] = {}
     for decision, entries in lists.items():
         for entry in [entries] if isinstance(entries, str) else entries:
-            if entry not in arms | places[0] | places[1]:
-                raise unknown(
-                    entry, [*arms, *places[0], *places[1]], "a treated arm or an ARM:SUBGROUP cell"
-                )
+            if entry not in known:
+                raise unknown(entry, known, "a treated arm or an ARM:SUBGROUP cell")
             if given.setdefault(entry, decision) != decision:
                 raise InputError(f"'{entry}' cannot have closed in two ways")
+    return given
+
+
+def _entered(state: State, given: dict[Cell, int], places: dict[Cell, Any]) -> State:
+    """With the decisions that name these places, for any of them that are still recruiting."""
+    for entry in (entry for entry in given if entry in places):
+        named = np.zeros(state.status.shape, bool)
+        named[places[entry]] = state.recruiting[places[entry]]
+        if given[entry] == FOLLOW_UP:
+            state = state.close(named, Cause.STOPPED_EARLIER)
+        else:
+            state = state.end(named, given[entry], Cause.CLOSED_EARLIER)
+    return state
+
+
+def standing(design: Design, judge: Judge, lists: Mapping[int, Sequence[Cell]]) -> Standing:
+    """From each decision's entries. An arm stands for its cells that are not otherwise settled."""
+    arms: dict[Cell, Any] = {arm: (0, a) for a, arm in enumerate(design.treated)}
+    cells = places_of(design.treated, design.subgroups)
+    populations = places_of(design.treated, [*design.populations])
+    given = _by_entry(lists, [*arms, *cells, *populations])
     if FOLLOW_UP in given.values() and not judge.policy.follow_up:
         raise InputError("--stopped applies only with 'follow_up: true'")
-    cells, populations = found = judge.start(1)
-    for decisions, known in zip(found, places, strict=True):
-        for entry in given.keys() & known.keys():
-            decisions[known[entry]] = given[entry]
-    for decision, becomes in ((FUTILITY, FUTILITY), (EFFICACY, COVERED), (FOLLOW_UP, FOLLOW_UP)):
-        # A fixed population that lost a subgroup is futile for that alone, and closes no others.
-        lost = ((cells == FUTILITY)[..., None, :] & judge.policy.members).any(
-            axis=-1
-        ) & ~judge.policy.selected
-        acting = (populations == decision) & ~(lost & (decision == FUTILITY))
-        cells[
-            (judge.policy.membership(cells) & acting[..., None]).any(axis=2) & (cells == CONTINUE)
-        ] = becomes
-    for entry in given.keys() & arms.keys():
-        row = cells[arms[entry]]
-        row[row == CONTINUE] = given[entry]
-    if judge.policy.stop == "any":
-        for won, rest in (((EFFICACY, COVERED), INCONCLUSIVE), ((FOLLOW_UP,), FOLLOW_UP)):
-            cells[np.isin(cells, won).any(axis=-1, keepdims=True) & (cells == CONTINUE)] = rest
-    return settle(judge.policy, found)
+
+    start = judge.start(1)
+    now = Standing(
+        _entered(start.cells, given, cells), _entered(start.populations, given, populations)
+    )
+    now = with_their_cells(judge.policy, now)
+    now = now._replace(cells=_entered(now.cells, given, arms))
+    return with_their_arms(judge.policy, now)

@@ -8,13 +8,11 @@ import numpy as np
 
 from trialsim.data import numbers
 from trialsim.data.records import Records
-from trialsim.engine.judge import Judge
 from trialsim.engine.predict import AtRisk, Enrolment
-from trialsim.engine.rules import CONTINUE, Standing
 from trialsim.errors import InputError, warn
 from trialsim.live.earlier import Cell, places_of, unknown
+from trialsim.live.progress import Progress
 from trialsim.outcomes.base.reader import Unfinished
-from trialsim.outcomes.kinds import reader_of
 from trialsim.spec import recruitment
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
@@ -59,17 +57,18 @@ def _given(design: Design, pending: int | Mapping[Cell, int], n: Ints, recruitin
     return found
 
 
-def enrolment(
-    design: Design, judge: Judge, records: Records, n: Ints, pending: Pending, before: Standing
-) -> Enrolment:
-    """For the predictive rules. Rows with no outcome are in follow-up, unless told who is."""
+def _awaiting_outcomes(progress: Progress, pending: Pending) -> Enrolment:
+    """Rows with no outcome are in follow-up, unless we are told who is."""
+    design = progress.design
+    records = progress.records
+    n = progress.cells.n
     blank = records.blank.reshape(n.shape)
     if pending is not None:
         if records.pending is not None:
             raise InputError(
                 f"{records.name}: the data say who is in follow-up, so leave out --pending"
             )
-        waiting = _given(design, pending, n, judge.scale.with_controls(before.cells == CONTINUE))
+        waiting = _given(design, pending, n, progress.recruiting)
         return Enrolment(n + np.maximum(blank, waiting), waiting)
     if records.pending is not None:
         waiting = records.pending.reshape(n.shape)
@@ -103,10 +102,11 @@ def _guessed_month(design: Design, look: int, unfinished: Unfinished, patients: 
     return month
 
 
-def at_risk(design: Design, records: Records, n: Ints, look: int, month: float | None) -> Enrolment:
-    """For the predictive rules on a time to an event."""
-    unfinished = reader_of(design).unfinished(records)
-    assert unfinished is not None
+def _at_risk(progress: Progress, unfinished: Unfinished, look: int) -> Enrolment:
+    design = progress.design
+    records = progress.records
+    n = progress.cells.n
+    month = progress.month
     if records.waiting is None and design.recruitment.dropout and unfinished.at_risk.any():
         warn(
             f"The {unfinished.at_risk.sum():,.0f} censored patients were taken to be in follow-up, "
@@ -116,4 +116,11 @@ def at_risk(design: Design, records: Records, n: Ints, look: int, month: float |
         month = _guessed_month(design, look, unfinished, int(n.sum()))
     months = np.where(unfinished.at_risk > 0, unfinished.months, np.nan)
     found = AtRisk(months[None], records.cells[None], np.array([month]), unfinished.at_risk[None])
-    return Enrolment(n + records.blank.reshape(n.shape), 0 * n, found)
+    return Enrolment(n + records.blank.reshape(n.shape), np.zeros_like(n), found)
+
+
+def enrolment(progress: Progress, look: int, pending: Pending) -> Enrolment:
+    """`look` is from 1."""
+    if (unfinished := progress.unfinished) is not None:
+        return _at_risk(progress, unfinished, look)
+    return _awaiting_outcomes(progress, pending)

@@ -7,7 +7,7 @@ import numpy as np
 
 from trialsim.data.records import Records
 from trialsim.engine.judge import Judge
-from trialsim.engine.rules import CONTINUE, Standing
+from trialsim.engine.standing import Standing
 from trialsim.outcomes.base.by_cell import dropout, loss_hazard
 from trialsim.outcomes.base.patients import Cells, as_timed
 from trialsim.outcomes.base.reader import Unfinished
@@ -34,7 +34,7 @@ class Progress:
     @property
     def recruiting(self) -> Bools:
         """By (arm, subgroup)."""
-        return self.judge.scale.with_controls(self.before.cells == CONTINUE)[0]
+        return self.judge.scale.with_controls(self.before.cells.recruiting)[0]
 
     @property
     def kept(self) -> Floats:

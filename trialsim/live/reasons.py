@@ -1,123 +1,93 @@
-"""Why each decision was made or withheld, in words."""
+"""The cause of each decision, in words."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.engine import rules
-from trialsim.engine.rules import Look, Policy, Ruling, Signals, Standing, Thresholds
+from trialsim.engine.rules import Policy, Signals, Thresholds
+from trialsim.engine.standing import Cause, State
 from trialsim.support.arrays import take
 
-
-def _compared(name: str, p: float, threshold: float, under: bool = False) -> str:
-    """With as many digits as it takes to tell a probability from its threshold."""
-    digits = next((d for d in range(3, 9) if round(p, d) != threshold), 9)
-    value = f"{p:.{digits}f}" if 0 < round(p, digits) < 1 else f"≈ {p:.0f}"
-    sign = ("<" if p < threshold else "≥") if under else ">" if p > threshold else "≤"
-    return f"{name} {value} {sign} {threshold:.10g}"
-
-
-def _tests(
-    thresholds: Thresholds, signals: Signals, at: Any
-) -> tuple[list[str], list[str], list[str]]:
-    """The tests of efficacy that are met, those of futility that are, and all that are not."""
-    found: tuple[list[str], list[str], list[str]] = [], [], []
-    for name, values, levels, side, under in (
-        ("P(efficacy)", signals.efficacy, thresholds.efficacy, 0, False),
-        ("PP(as randomised)", signals.as_randomised, thresholds.assured, 0, False),
-        ("P(futility)", signals.futility, thresholds.futility, 1, False),
-        ("PP(at the end)", signals.at_end, thresholds.hopeless, 1, True),
-    ):
-        p = float(values[at])
-        threshold = float(levels[at])
-        if math.isinf(threshold) or math.isnan(p):
-            continue
-        if threshold == (not under):
-            rule = name if name.startswith("PP") else name[2:-1]
-            found[2].append(f"{rule} is off at this look")
-        else:
-            met = p < threshold if under else p > threshold
-            found[side if met else 2].append(_compared(name, p, threshold, under))
-    return found
+_SENTENCES = {
+    Cause.CLOSED_EARLIER: "closed at an earlier look",
+    Cause.STOPPED_EARLIER: "recruitment stopped earlier",
+    Cause.FUTILE_IN_ORDER: "a subgroup before it in the order is futile",
+    Cause.POPULATION_FUTILE: "its population is futile",
+    Cause.LOST_A_SUBGROUP: "one of its subgroups is futile",
+    Cause.LOST_EVERY_SUBGROUP: "its subgroups closed for futility",
+    Cause.POPULATION_CLAIMED: "a population that holds it was claimed",
+    Cause.STOPPED_FOR_ANOTHER: "recruitment stopped for another success",
+    Cause.ARM_ENDED: "another success closed the arm",
+    Cause.CELLS_ENDED: "its cells have all closed",
+}
 
 
-def _reason(
-    policy: Policy, decision: int, tests: tuple[list[str], ...], n: int, acted: bool
-) -> str | None:
-    """What cells and populations have in common. None if the cause lies with another."""
-    good, poor, unmet = ("; ".join(texts) for texts in tests)
-    if decision == rules.FUTILITY:
-        return poor + ", which overrides efficacy" * bool(good) if acted else None
-    if acted:
-        return good + "; recruitment stops, and follow-up will decide" * (
-            decision == rules.FOLLOW_UP
-        )
-    if decision in (rules.COVERED, rules.FOLLOW_UP):
-        return None
-    if not (good or poor):
-        return unmet
-    if n < policy.min_patients:
-        return (
-            f"{poor or good}, but {n} outcomes are fewer than min_patients ({policy.min_patients})"
-        )
-    return f"{good}, but it waits for the arm's other open cells"
+class _Test(NamedTuple):
+    """One probability beside its threshold."""
+
+    rule: str  # as in "efficacy is off at this look"
+    name: str
+    p: float
+    threshold: float
+    of_futility: bool = False
+    under: bool = False  # whether it is met below the threshold
+
+    @property
+    def is_met(self) -> bool:
+        return self.p < self.threshold if self.under else self.p > self.threshold
+
+    def __str__(self) -> str:
+        """With as many digits as it takes to tell the probability from its threshold."""
+        if self.threshold == (0 if self.under else 1):
+            return f"{self.rule} is off at this look"
+        digits = next((d for d in range(3, 9) if round(self.p, d) != self.threshold), 9)
+        value = f"{self.p:.{digits}f}" if 0 < round(self.p, digits) < 1 else f"≈ {self.p:.0f}"
+        met, unmet = "<≥" if self.under else ">≤"
+        return f"{self.name} {value} {met if self.is_met else unmet} {self.threshold:.10g}"
 
 
-def for_cells(
-    policy: Policy, look: Look, before: Standing, signals: Signals, ruling: Ruling
-) -> list[str]:
-    """For a batch of one trial."""
+def _tests(thresholds: Thresholds, signals: Signals) -> list[_Test]:
+    """Those that the rules read, of one cell or population."""
+    assured = "PP(as randomised)"
+    hopeless = "PP(at the end)"
+    tests = [
+        _Test("efficacy", "P(efficacy)", float(signals.efficacy), float(thresholds.efficacy)),
+        _Test(assured, assured, float(signals.as_randomised), float(thresholds.assured)),
+        _Test("futility", "P(futility)", float(signals.futility), float(thresholds.futility), True),
+        _Test(hopeless, hopeless, float(signals.at_end), float(thresholds.hopeless), True, True),
+    ]
+    return [test for test in tests if math.isfinite(test.threshold) and not math.isnan(test.p)]
+
+
+def _reason(policy: Policy, cause: Cause, is_live: bool, tests: list[_Test], n: int) -> str:
+    good = "; ".join(str(test) for test in tests if test.is_met and not test.of_futility)
+    poor = "; ".join(str(test) for test in tests if test.is_met and test.of_futility)
+    match cause:
+        case Cause.OWN_FUTILITY if not poor:  # a population with no subgroup left has no numbers
+            return _SENTENCES[Cause.LOST_EVERY_SUBGROUP]
+        case Cause.OWN_FUTILITY:
+            return f"{poor}, which overrides efficacy" if good else poor
+        case Cause.OWN_SUCCESS:
+            return f"{good}; recruitment stops, and follow-up will decide" if is_live else good
+        case Cause.TOO_FEW_PATIENTS:
+            too_few = f"{n} outcomes are fewer than min_patients ({policy.min_patients})"
+            return f"{poor or good}, but {too_few}"
+        case Cause.WAITS_FOR_ARM:
+            return f"{good}, but it waits for the arm's other open cells"
+        case Cause.NO_RULE_MET:
+            return "; ".join(map(str, tests)) or "it has no rule of its own"
+    return _SENTENCES[cause]
+
+
+def reasons(policy: Policy, thresholds: Thresholds, signals: Signals, after: State) -> list[str]:
+    """For the cells, or the populations, of a batch of one trial."""
     found = []
-    signals = take(signals, 0)
-    for at in np.ndindex(signals.n.shape):
-        row = (0, *at)
-        tests = _tests(look.cells, signals, at)
-        was = before.cells[row]
-        decision = int(ruling.after.cells[row])
-        acted = ruling.own_futility[row] if decision == rules.FUTILITY else ruling.succeeds[0][row]
-        reason = _reason(policy, decision, tests, int(signals.n[at]), bool(acted))
-        if not rules.is_open(np.array(was)):
-            reason = "closed at an earlier look"
-        elif decision == rules.INCONCLUSIVE and not look.final:
-            reason = "another success closed the arm"
-        elif reason is None and decision == rules.FUTILITY:
-            ordered = ruling.in_order[row] or not policy.members[:, at[1]].any()
-            reason = (
-                "a subgroup before it in the order is futile"
-                if ordered
-                else "its population is futile"
-            )
-        elif reason is None and decision == rules.COVERED:
-            reason = "a population that holds it was claimed"
-        elif reason is None:
-            reason = "recruitment stopped " + (
-                "earlier" if was == rules.FOLLOW_UP else "for another success"
-            )
-        found.append(reason or "it has no rule of its own")
-    return found
-
-
-def for_populations(policy: Policy, look: Look, before: Standing, ruling: Ruling) -> list[str]:
-    found = []
-    signals = take(ruling.populations, 0)
-    for at in np.ndindex(signals.n.shape):
-        row = (0, *at)
-        tests = _tests(look.populations, signals, at)
-        decision = int(ruling.after.populations[row])
-        acted = bool(tests[1]) if decision == rules.FUTILITY else bool(ruling.succeeds[1][row])
-        reason = _reason(policy, decision, tests, int(signals.n[at]), acted)
-        if not rules.is_open(np.array(before.populations[row])):
-            reason = "closed at an earlier look"
-        elif reason is None and decision == rules.FUTILITY:
-            reason = (
-                "its subgroups closed for futility"
-                if policy.selected[at[1]]
-                else "one of its subgroups is futile"
-            )
-        elif reason is None:
-            reason = "recruitment stopped earlier"
-        elif decision == rules.INCONCLUSIVE and not look.final:
-            reason = "its cells have all closed"
-        found.append(reason or "it has no rule of its own")
+    for arm, column in np.ndindex(after.status.shape[1:]):
+        at = 0, arm, column
+        own = take(signals, at)
+        tests = _tests(take(thresholds, (..., arm, column)), own)
+        found.append(
+            _reason(policy, Cause(after.cause[at]), bool(after.live[at]), tests, int(own.n))
+        )
     return found

@@ -11,9 +11,9 @@ import pandas as pd
 from trialsim.engine.builders import builders
 from trialsim.engine.plan import Plan, make_plan
 from trialsim.engine.state import Trials
-from trialsim.engine.trial import enrolment, history
+from trialsim.engine.trial import data_of, history
 from trialsim.errors import InputError, listing, suggest
-from trialsim.live.cells import judge_look
+from trialsim.live.cells import OneLook
 from trialsim.runner.simulate import prepare
 from trialsim.spec.design import MOST_REPLICATES, Design, with_analysers
 from trialsim.spec.load import DesignLike
@@ -84,29 +84,26 @@ def trace(
     cells = []
     populations = []
     data = {}
-    for look, state, month in moments:
-        number = look.index + 1
-        intake = state.intake
+    for moment in moments:
+        number = moment.look.index + 1
+        trial = moment.trials
+        intake = trial.intake
+        month = float(moment.month[0])
         looks.append(
-            (number, month, intake.screened[0], intake.randomised.sum(), state.cells.n.sum())
+            (number, month, intake.screened[0], intake.randomised.sum(), trial.cells.n.sum())
         )
-        verdict = judge_look(
-            design,
-            label,
-            (plan.judge, model),
-            look,
-            state.standing,
-            (state.cells, enrolment(plan, state)),
-        )
+        case = OneLook(design, label, plan.judge, moment.look, trial.standing, data_of(plan, trial))
+        verdict = case.verdict(model)
         table = verdict.cells.drop(columns="closed_earlier")
         table.insert(0, "look", number)
         table.insert(3, "randomised", plan.judge.scale.treated(intake.randomised).ravel())
         table.insert(list(table).index("empty") + 1, "truth", plan.truth.effects.ravel())
         cells.append(table)
         if plan.judge.pooling:
-            truth = plan.truth.of_populations(plan.judge.policy.membership(verdict.after.cells))[0]
+            members = plan.judge.policy.membership(verdict.after.cells.dropped)
+            truth = plan.truth.of_populations(members).effect
             populations.append(verdict.populations.assign(look=number, truth=truth.ravel()))
-        data[number] = _patients(design, plan, state, month)
+        data[number] = _patients(design, plan, trial, month)
     return Trace(
         design,
         name,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.analysers.protocol import unmixed
+from trialsim.engine.decisions import COVERED, DECISIONS, EFFICACY, FUTILITY, INCONCLUSIVE, overall
 from trialsim.engine.judge import ESTIMATES
 from trialsim.engine.plan import Plan
-from trialsim.engine.rules import COVERED, DECISIONS, EFFICACY, FUTILITY, INCONCLUSIVE, overall
 from trialsim.engine.state import Replicates
 from trialsim.spec.design import Design
 
@@ -34,7 +34,9 @@ def _claims(plan: Plan, trials: Replicates) -> dict[str, np.ndarray]:
     false = (declared & ~truth.effective).any(axis=(1, 2))
     found = (declared & owed).any(axis=(1, 2))
     if trials.populations:
-        _, true, due = truth.of_populations(plan.judge.policy.membership(trials.decision))
+        _, true, due = truth.of_populations(
+            plan.judge.policy.membership(trials.decision == FUTILITY)
+        )
         claimed = trials.populations.decision == EFFICACY
         false = false | (claimed & ~true).any(axis=(1, 2))
         found = found | (claimed & due).any(axis=(1, 2))
@@ -100,7 +102,9 @@ def _populations(design: Design, plan: Plan, trials: Replicates) -> Iterator[Mea
     """Over the trials in which a population has any subgroup left."""
     assert trials.populations and trials.populations.estimates is not None
     estimate = dict(zip(ESTIMATES, trials.populations.estimates.swapaxes(0, 1), strict=True))
-    truth = plan.truth.of_populations(plan.judge.policy.membership(trials.decision))[0]
+    truth = plan.truth.of_populations(
+        plan.judge.policy.membership(trials.decision == FUTILITY)
+    ).effect
     linear = plan.judge.scale.linear
     error = linear(estimate["median"]) - linear(truth)
     left = ~np.isnan(truth)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from trialsim.engine.decisions import FUTILITY
 from trialsim.engine.plan import Plan
-from trialsim.engine.rules import FUTILITY
 from trialsim.engine.state import Replicates
 from trialsim.metrics.means import Z95, Mean
 from trialsim.spec.design import Design

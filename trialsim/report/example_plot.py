@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from trialsim.engine.rules import DECISIONS, is_open
+from trialsim.engine.decisions import DECISIONS, is_open
 from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.report import figures
 from trialsim.report.examples import Example

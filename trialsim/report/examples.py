@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.engine.builders import Builder
+from trialsim.engine.decisions import DECISIONS
 from trialsim.engine.judge import estimates
 from trialsim.engine.plan import make_plan
-from trialsim.engine.rules import DECISIONS
 from trialsim.engine.trial import fit, history, run_trials
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.kinds import model_of, scale_of
@@ -43,21 +43,21 @@ def _replay(results: Results, label: str, scenario: Scenario, replicate: int) ->
     end = run_trials(plan, model, np.array([replicate]), False)
     stored = results.replicates(scenario.name, label, first=replicate)
     stored = stored[(stored.replicate == replicate) & stored.subgroup.notna()]
-    words = stored.decision.dropna().tolist()
-    if stored.analysed.tolist() != end.analysed.ravel().tolist() or (
-        words and words != [DECISIONS[x] for x in end.decision.ravel()]
-    ):
+    same_patients = stored.analysed.tolist() == end.analysed.ravel().tolist()
+    decisions_now = [DECISIONS[code] for code in end.decision.ravel()]
+    same_decisions = stored.decision.dropna().tolist() in ([], decisions_now)
+    if not (same_patients and same_decisions):
         return None
-    fits = [fit(plan, model, state, look.cells.points, True) for look, state, _ in moments]
+    fits = [fit(plan, model, x.trials, x.look.cells.points, True) for x in moments]
+    # What one look decided is how the trial stands at the next.
+    decisions = [moment.trials.standing.cells.decisions() for moment in moments[1:]]
     return Example(
-        scenario.name,
-        replicate,
-        [look.index + 1 for look, _, _ in moments],
-        np.concatenate([estimates(plan.judge.scale, posterior) for posterior in fits]),
-        np.concatenate(
-            [*(state.standing.cells for _, state, _ in moments[1:]), end.decision]
-        ).astype(int),
-        plan.truth.effects,
+        scenario=scenario.name,
+        replicate=replicate,
+        looks=[moment.look.index + 1 for moment in moments],
+        estimates=np.concatenate([estimates(plan.judge.scale, posterior) for posterior in fits]),
+        decisions=np.concatenate([*decisions, end.decision]).astype(int),
+        truth=plan.truth.effects,
     )
 
 

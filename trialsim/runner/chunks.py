@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from trialsim.engine.decisions import DECISIONS
 from trialsim.engine.judge import ESTIMATES
-from trialsim.engine.rules import DECISIONS
 from trialsim.engine.state import Claims, Replicates
 from trialsim.runner.tasks import Task
 from trialsim.spec.design import Design

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trialsim.engine.decisions import COVERED, EFFICACY
 from trialsim.engine.plan import make_plan
-from trialsim.engine.rules import COVERED, EFFICACY
 from trialsim.engine.truth import Truth
 from trialsim.errors import InputError
 from trialsim.keys.scenario import Scenario

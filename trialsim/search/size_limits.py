@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trialsim.engine.rules import COVERED, EFFICACY, FUTILITY
+from trialsim.engine.decisions import COVERED, EFFICACY, FUTILITY
 from trialsim.keys.scenario import Scenario
 from trialsim.runner.pool import Pool
 from trialsim.runner.tasks import Task
