@@ -17,7 +17,7 @@ from trialsim.metrics.means import Mean, in_blocks
 from trialsim.metrics.measures import headline
 from trialsim.metrics.summary import NUMBERS
 from trialsim.outcomes.kinds import scale_of
-from trialsim.runner.chunks import from_table
+from trialsim.runner.replicate_tables import from_table
 from trialsim.runner.store import Shelf
 from trialsim.spec import planned
 from trialsim.spec.design import Design, fault

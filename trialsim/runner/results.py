@@ -12,7 +12,7 @@ import pyarrow as pa
 from trialsim.errors import InputError, suggest
 from trialsim.metrics.summary import KEYS, NUMBERS, summarise
 from trialsim.runner import manifest as manifests
-from trialsim.runner.chunks import from_table
+from trialsim.runner.replicate_tables import from_table
 from trialsim.runner.store import SUMMARY, Shelf, digest
 from trialsim.spec.design import Design
 from trialsim.spec.load import load_design
