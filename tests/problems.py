@@ -6,7 +6,7 @@ from trialsim.engine.builders import Builder
 from trialsim.outcomes.continuous import cells as continuous
 from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.scale import Scale
-from trialsim.spec.sections import AnalyserSpec
+from trialsim.spec.analyser_entries import AnalyserSpec
 
 
 def effects(n, means, sd=1.0):

@@ -1,1 +1,6 @@
-"""Analysers turn standardised cell statistics into posteriors."""
+"""Analysers turn standardised cell statistics into posteriors. They know no rules and no units.
+
+`protocol` says what an analyser is, `data` what it is given, and `contract` checks what it returns.
+The built-in models are in `hierarchical`, `mixtures`, `beta` and `bart`, and `plugins` loads
+others. Each hands its numerical work to `normal`, `curve` or `sampling`, which share `sums`.
+"""

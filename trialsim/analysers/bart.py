@@ -30,17 +30,17 @@ class Bart:
         return join([self._fit_row(data, row, query) for row in range(len(data.n))])
 
     def _fit_row(self, data: Effects, row: int, query: Query) -> Posterior:
-        o = self.options
+        options = self.options
         rng = data.rng(row)
         arms, size = data.n.shape[1:]
-        draws = np.empty((arms, o.draws, size))
+        draws = np.empty((arms, options.draws, size))
         moves = np.zeros((2, 2), np.int64)
         for arm in range(arms):
             problem, centre = self.problem(data, row, arm)
-            trees.sample(rng, problem, o.trees, o.warmup, draws[arm], moves)
+            trees.sample(rng, problem, options.trees, options.warmup, draws[arm], moves)
             draws[arm] += centre
         by_draw = draws.swapaxes(0, 1)
-        rhat, ess = diagnose(by_draw.reshape(1, o.draws, -1))
+        rhat, ess = diagnose(by_draw.reshape(1, options.draws, -1))
         acceptance = moves[:, 1] / np.where(moves[:, 0] > 0, moves[:, 0], np.nan)
         return replace(summarise(by_draw, query), rhat=rhat, ess=ess, acceptance=acceptance[None])
 
@@ -49,7 +49,7 @@ class Bart:
 
         Where the data give no SD or no range, the planning SD and four times it stand in.
         """
-        o = self.options
+        options = self.options
         at = (row, arm)
         n = data.n[at]
         estimate = data.estimate[at]
@@ -67,10 +67,10 @@ class Bart:
             n=dense(n),
             mean=estimate - centre,
             patients=dense(patients, np.int64),
-            min_leaf=o.min_leaf,
-            leaf_variance=float(spread / (2 * o.k)) ** 2 / o.trees,
-            split_chance=o.base / (1.0 + np.arange(n.size + 1)) ** o.power,
-            shape=float(o.sigma_df + df + seen.sum()) / 2,
-            rate=float(variance * chdtri(o.sigma_df, o.sigma_quantile) + ss) / 2,
+            min_leaf=options.min_leaf,
+            leaf_variance=float(spread / (2 * options.k)) ** 2 / options.trees,
+            split_chance=options.base / (1.0 + np.arange(n.size + 1)) ** options.power,
+            shape=float(options.sigma_df + df + seen.sum()) / 2,
+            rate=float(variance * chdtri(options.sigma_df, options.sigma_quantile) + ss) / 2,
         )
         return problem, centre

@@ -16,25 +16,29 @@ from trialsim.analysers.protocol import Posterior, Query
 from trialsim.keys.options import BhmOptions, ExnexOptions, IndOptions, SharedMeanOptions
 
 
-def _closed_form(prior: model.Model, data: Effects, query: Query, o: Any) -> Posterior:
+def _closed_form(prior: model.Model, data: Effects, query: Query, options: Any) -> Posterior:
     """The normal engine's priors are centred at 0, so move the data and move the answer back."""
-    if not (shift := o.prior_mean):
-        return integrate(prior, data, query, o.a_cell, o.b_cell).posterior
+    if not (shift := options.prior_mean):
+        return integrate(prior, data, query, options.a_cell, options.b_cell).posterior
     data = replace(data, estimate=np.where(data.n > 0, data.estimate - shift, 0.0))
     query = replace(query, points=query.points - shift)
-    found = integrate(prior, data, query, o.a_cell, o.b_cell).posterior
+    found = integrate(prior, data, query, options.a_cell, options.b_cell).posterior
     quantiles = None if found.quantiles is None else found.quantiles + shift
     return replace(found, mean=found.mean + shift, quantiles=quantiles)
 
 
-def _about_a_mean(o: SharedMeanOptions, size: int) -> Prior:
-    spread = Spread(0.0, o.a_between, o.b_between) if o.has_gamma() else Spread(o.between_sd)
-    return Prior(o.prior_mean, o.prior_variance, spread, Spread(), np.ones(size))
+def _about_a_mean(options: SharedMeanOptions, size: int) -> Prior:
+    spread = (
+        Spread(0.0, options.a_between, options.b_between)
+        if options.has_gamma()
+        else Spread(options.between_sd)
+    )
+    return Prior(options.prior_mean, options.prior_variance, spread, Spread(), np.ones(size))
 
 
-def _by_quadrature(prior: Prior, data: Data, query: Query, o: SharedMeanOptions) -> Posterior:
+def _by_quadrature(prior: Prior, data: Data, query: Query, options: SharedMeanOptions) -> Posterior:
     if isinstance(data, Effects):
-        return shared_variance.fit(prior, data, query, (o.a_cell, o.b_cell))
+        return shared_variance.fit(prior, data, query, (options.a_cell, options.b_cell))
     return on_curves.fit(prior, data, query)
 
 
@@ -43,13 +47,13 @@ class Ind:
     options: IndOptions
 
     def fit(self, data: Data, query: Query) -> Posterior:
-        o = self.options
+        options = self.options
         if isinstance(data, Effects):
-            normal = model.Model(model.INDEPENDENT, prior_variance=o.prior_variance)
-            return _closed_form(normal, data, query, o)
-        if o.beta is not None:
-            return beta.fit(o.beta, data, query)
-        prior = Prior(o.prior_mean, o.prior_variance, Spread(), Spread(), np.ones(1))
+            normal = model.Model(model.INDEPENDENT, prior_variance=options.prior_variance)
+            return _closed_form(normal, data, query, options)
+        if options.beta is not None:
+            return beta.fit(options.beta, data, query)
+        prior = Prior(options.prior_mean, options.prior_variance, Spread(), Spread(), np.ones(1))
         return replace(on_curves.fit(prior, data, query), exchangeable=None)
 
 
@@ -58,21 +62,25 @@ class Bhm:
     options: BhmOptions
 
     def fit(self, data: Data, query: Query) -> Posterior:
-        o = self.options
-        if isinstance(data, Effects) and (o.centre == "zero" or not o.has_gamma()):
-            kind = model.CENTRED_AT_ZERO if o.centre == "zero" else model.CENTRE_ESTIMATED
+        options = self.options
+        if isinstance(data, Effects) and (options.centre == "zero" or not options.has_gamma()):
+            kind = model.CENTRED_AT_ZERO if options.centre == "zero" else model.CENTRE_ESTIMATED
             normal = model.Model(
                 kind,
-                o.a_between,
-                o.b_between,
-                prior_variance=o.prior_variance,
-                between_sd=o.between_sd,
+                options.a_between,
+                options.b_between,
+                prior_variance=options.prior_variance,
+                between_sd=options.between_sd,
             )
-            return _closed_form(normal, data, query, o)
-        prior = _about_a_mean(o, data.n.shape[2])
-        if o.centre == "zero":  # a mean this sure changes no variance by more than a millionth
-            prior = prior._replace(variance=1e-6 * o.b_between / (o.a_between + data.n.shape[2]))
-        return replace(_by_quadrature(prior, data, query, o), exchangeable=None)
+            return _closed_form(normal, data, query, options)
+        prior = _about_a_mean(options, data.n.shape[2])
+        if (
+            options.centre == "zero"
+        ):  # a mean this sure changes no variance by more than a millionth
+            prior = prior._replace(
+                variance=1e-6 * options.b_between / (options.a_between + data.n.shape[2])
+            )
+        return replace(_by_quadrature(prior, data, query, options), exchangeable=None)
 
 
 @dataclass(frozen=True)
@@ -81,11 +89,11 @@ class Exnex:
     weights: list[float]  # by subgroup
 
     def fit(self, data: Data, query: Query) -> Posterior:
-        o = self.options
+        options = self.options
         size = data.n.shape[2]
-        prior = _about_a_mean(o, size)._replace(
+        prior = _about_a_mean(options, size)._replace(
             weight=np.resize(np.array(self.weights, float), size),  # the kernel trusts its length
-            own_mean=o.own_mean,
-            own_variance=o.own_variance,
+            own_mean=options.own_mean,
+            own_variance=options.own_variance,
         )
-        return _by_quadrature(prior, data, query, o)
+        return _by_quadrature(prior, data, query, options)

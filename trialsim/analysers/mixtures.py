@@ -21,9 +21,9 @@ from trialsim.support.arrays import Floats, Ints
 Weights = tuple[float, ...]  # for q = 1..K
 
 
-def _curve_prior(o: MixtureOptions, size: int) -> Prior:
-    within = Spread(0.0, o.a_within, o.b_within)
-    between = Spread(0.0, o.a_between, o.b_between)
+def _curve_prior(options: MixtureOptions, size: int) -> Prior:
+    within = Spread(0.0, options.a_within, options.b_within)
+    between = Spread(0.0, options.a_between, options.b_between)
     return Prior(0.0, 1.0, within, between, np.ones(size))
 
 
@@ -36,13 +36,13 @@ def _with_q(posterior: Posterior, priors: list[Weights], choice: Ints) -> Poster
 
 
 def _fit(
-    o: MixtureOptions, priors: list[Weights], choice: Ints, data: Data, query: Query
+    options: MixtureOptions, priors: list[Weights], choice: Ints, data: Data, query: Query
 ) -> Posterior:
     """Fit with the prior `priors[choice[row, arm]]` on q."""
     if isinstance(data, Effects):
-        return _fit_normal(o, priors, choice, data, query)[0]
+        return _fit_normal(options, priors, choice, data, query)[0]
     log_prior = np.array([partition_prior(prior)[0] for prior in priors])[choice]
-    found = on_curves.fit(_curve_prior(o, data.n.shape[2]), data, query, log_prior)
+    found = on_curves.fit(_curve_prior(options, data.n.shape[2]), data, query, log_prior)
     return _with_q(found, priors, choice)
 
 
@@ -90,7 +90,7 @@ class Blast:
         counts = sorted({min(q, size) for q in self.options.components})
         priors = [tuple(float(j == q) for j in range(1, size + 1)) for q in counts]
         choice = np.zeros((rows, arms), np.int64)
-        if priors[1:]:
+        if len(priors) > 1:
             scores = np.array([self.scores(data, prior) for prior in priors])
             # Ties, as when there is one subgroup with data, go to the fewest components.
             choice = (scores <= scores.min(axis=0) + 1e-3).argmax(axis=0)

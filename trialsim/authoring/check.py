@@ -21,7 +21,7 @@ from trialsim.spec.load import DesignLike, load_design
 
 def _populations(design: Design, scenario: Scenario) -> list[str]:
     """Their true effects while no subgroup has closed, and the weights behind each."""
-    if not (design.populations and design.subgroups[1:]):
+    if not (design.populations and len(design.subgroups) > 1):
         return []
     found = averages(design, scenario, design.populations)
     scale = scale_of(design)
@@ -33,7 +33,7 @@ def _populations(design: Design, scenario: Scenario) -> list[str]:
         if np.ptp(effects) < 1e-12:
             continue  # any weights give the subgroups' own effect
         mean = weights[a, i] @ found.effects[a]
-        where = f" under '{arm}'" if design.treated[1:] else ""
+        where = f" under '{arm}'" if len(design.treated) > 1 else ""
         names = np.array(design.subgroups)[members[i]].tolist()
         heading = f"{scenario.name}: weight in {title}{where}"
         said = shares(weights[a, i, members[i]].tolist(), names, "subgroup", heading)
@@ -49,9 +49,8 @@ def _scenarios(design: Design) -> list[str]:
         rounded = {arm: [round(x, 9) + 0.0 for x in row] for arm, row in effects}
         said = per_cell(rounded, design.treated, design.subgroups, scenario.name)
         settings = scenario_settings(design, scenario)
-        lines.append(
-            f"{scenario.name}: true effects {said}." + f" With {settings}." * bool(settings)
-        )
+        line = f"{scenario.name}: true effects {said}."
+        lines.append(f"{line} With {settings}." if settings else line)
         lines += _populations(design, scenario)
     if not lines:
         return ["None, so this design can analyse data but not be run."]

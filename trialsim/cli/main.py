@@ -56,35 +56,36 @@ def _options(
     pass
 
 
+_RESUMES = "Finished work is kept: repeat the command to resume."
+
+
+def _explained(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return f"error: {error.filename or 'a file'}: {error.strerror or error}."
+    if isinstance(error, MemoryError):
+        return "error: out of memory; try fewer --jobs."
+    return "Interrupted." if isinstance(error, KeyboardInterrupt) else f"error: {error}"
+
+
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    resumes = " Finished work is kept: repeat the command to resume." * (
-        command in (simulating.run, simulating.paper) or command.__module__ == searching.__name__
-    )
+    is_search = command.__module__ == searching.__name__
+    can_resume = is_search or command in (simulating.run, simulating.paper)
 
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
             with console.plain_messages():
-                return command(**arguments)
+                command(**arguments)
         except InputError as error:
-            message = f"error: {error}"
-            status = 2
-        except TrialsimError as error:
-            message = f"error: {error}" + f"\n{resumes.strip()}" * bool(resumes)
-            status = 1
+            console.note(_explained(error))
+            raise typer.Exit(2) from None
         except BrokenPipeError:
             raise
-        except OSError as error:
-            message = f"error: {error.filename or 'a file'}: {error.strerror or error}.{resumes}"
-            status = 1
-        except MemoryError:
-            message = f"error: out of memory; try fewer --jobs.{resumes}"
-            status = 1
-        except KeyboardInterrupt:
-            message = f"Interrupted.{resumes}"
-            status = 1
-        console.note(message)
-        raise typer.Exit(status)
+        except (TrialsimError, OSError, MemoryError, KeyboardInterrupt) as error:
+            message = _explained(error)
+            separator = "\n" if isinstance(error, TrialsimError) else " "
+            console.note(message + separator + _RESUMES if can_resume else message)
+            raise typer.Exit(1) from None
 
     return guarded
 

@@ -18,36 +18,45 @@ from trialsim.spec.describe_rules import claims_in_words
 from trialsim.spec.looks.kinds import looks_of
 
 _INTERVALS = "Brackets hold 95% Monte Carlo intervals."
+_SIDE_BY_SIDE = 3  # analysers
 _MAIN = (*tables.RATES, "sample_size", "duration", "p_short")
+
+
+def _by_analyser(
+    design: "trialsim.Design", overall: pd.DataFrame, rows: pd.DataFrame
+) -> pd.DataFrame:
+    """One scenario's rows of the summary, as a row for each analyser."""
+    wide = tables.headline(overall, ["analyser"], tables.shown_metrics(design)).set_index(
+        "analyser"
+    )
+    if len(design.arms) > 1:
+        by_arm = rows[(rows.metric == "sample_size") & (rows.arm != "") & (rows.subgroup == "")]
+        for arm, own in by_arm.groupby("arm", sort=False):
+            wide[f"Mean patients in {arm}"] = list(map(tables.with_interval, own.itertuples()))
+    claims = rows[rows.metric == "p_claim"]
+    for (arm, title), own in claims.groupby(["arm", "level"], sort=False):
+        claim = f"{title} in {arm}" if len(design.treated) > 1 else title
+        wide[f"Claimed: {claim}"] = own.set_index("analyser").value.map("{:.3f}".format)
+
+    def mean_of_cells(metric: str, digits: int) -> list[str]:
+        cells = rows[(rows.subgroup != "") & (rows.metric == metric)]
+        return [fixed(x, digits) for x in cells.groupby("analyser", sort=False).value.mean()]
+
+    rmse = "RMSE of the log ratio" if scale_of(design).ratio else "RMSE"
+    wide[f"{rmse}, mean of cells"] = mean_of_cells("rmse", wording_of(design).digits())
+    wide["Coverage, mean of cells"] = mean_of_cells("coverage", 3)
+    return wide
 
 
 def results(run: "trialsim.Results") -> None:
     design = run.design
     print(f"{design.name}: {design.replicates:,} trials of each scenario. {_INTERVALS}\n")
-    digits = wording_of(design).digits()
     overall = overall_rows(design, run.summary, manifest.revision(run.manifest))
     for name, rows in run.summary.groupby("scenario", sort=False):
-        wide = tables.headline(
-            overall[overall.scenario == name], ["analyser"], tables.shown_metrics(design)
-        ).set_index("analyser")
-        by_arm = rows[(rows.metric == "sample_size") & (rows.arm != "") & (rows.subgroup == "")]
-        for arm, own in by_arm.groupby("arm", sort=False) if design.arms[1:] else ():
-            wide[f"Mean patients in {arm}"] = [
-                tables.with_interval(row) for row in own.itertuples()
-            ]
-        claims = rows[rows.metric == "p_claim"]
-        for (arm, title), own in claims.groupby(["arm", "level"], sort=False):
-            heading = f"Claimed: {title}" + f" in {arm}" * bool(design.treated[1:])
-            wide[heading] = own.set_index("analyser").value.map("{:.3f}".format)
-        cells = rows[rows.subgroup != ""]
-        for metric, title, places in (("rmse", "RMSE", digits), ("coverage", "Coverage", 3)):
-            means = cells[cells.metric == metric].groupby("analyser", sort=False).value.mean()
-            title += " of the log ratio" * (metric == "rmse" and scale_of(design).ratio)
-            wide[f"{title}, mean of cells"] = [fixed(value, places) for value in means]
-        for start in range(0, len(wide), 3):
-            table(
-                wide[start : start + 3].T.reset_index(names=""), f"Scenario: {name}" * (start == 0)
-            )
+        wide = _by_analyser(design, overall[overall.scenario == name], rows)
+        for start in range(0, len(wide), _SIDE_BY_SIDE):
+            some = wide[start : start + _SIDE_BY_SIDE]
+            table(some.T.reset_index(names=""), "" if start else f"Scenario: {name}")
     if run.comparison is not None:
         level = run.manifest["comparison"]["level"]
         title = f"Beside a fixed design: all comers, one analysis, one-sided level {level:g}"
@@ -88,6 +97,22 @@ def nulls(design: "trialsim.Design", found: "trialsim.Nulls") -> None:
     _worst_nulls(design, found.scenarios)
 
 
+def _cost_of_holding_worst(
+    design: "trialsim.Design", usual: pd.DataFrame, worst: pd.DataFrame
+) -> None:
+    both = usual.merge(worst, on=["scenario", "futility", "metric"], suffixes=("", "_after"))
+    powers = tables.shown_metrics(design, tables.POWERS)
+    shown = (
+        both.held & both.value.notna() & both.metric.isin([*powers]) & (both.futility == "followed")
+    )
+    for row in both[shown].itertuples():
+        print(
+            f"Holding the worst null takes '{powers[row.metric].lower()}' in '{row.scenario}' from "
+            f"{row.value:.3f} to {row.value_after:.3f}."
+        )
+    print()
+
+
 def calibration(found: "trialsim.Calibration") -> None:
     for label, own in found.table.groupby("analyser", sort=False):
         with tabulating() as tabulated:
@@ -104,23 +129,8 @@ def calibration(found: "trialsim.Calibration") -> None:
                 f"{verb} on the {first.calibrated_on} (final P_E {first.final_P_E:.5f}); "
                 f"{first.replicates:,} fresh trials",
             )
-        if stages[1:]:
-            both = (
-                stages[0]
-                .merge(stages[1], on=["scenario", "futility", "metric"])
-                .dropna(subset="value_x")
-            )
-            for row in both[
-                both.held_x
-                & both.metric.isin([*tables.shown_metrics(found.design, tables.RATES[1:])])
-                & (both.futility == "followed")
-            ].itertuples():
-                title = tables.titles(found.design)[row.metric].lower()
-                print(
-                    f"Holding the worst null takes '{title}' in '{row.scenario}' from "
-                    f"{row.value_x:.3f} to {row.value_y:.3f}."
-                )
-            print()
+        if len(stages) > 1:
+            _cost_of_holding_worst(found.design, *stages)
     _worst_nulls(found.design, found.nulls)
 
 

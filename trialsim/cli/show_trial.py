@@ -43,9 +43,19 @@ def _estimates(design: "trialsim.Design", rows: pd.DataFrame) -> dict[str, Any]:
     return {
         "posterior\nmedian": [fixed(value, digits) for value in rows["median"]],
         "95% interval": [
-            f"{fixed(low, digits)} to {fixed(high, digits)}" * pd.notna(low) for low, high in ends
+            f"{fixed(low, digits)} to {fixed(high, digits)}" if pd.notna(low) else ""
+            for low, high in ends
         ],
     }
+
+
+def _decision(row: dict[Any, Any]) -> str:
+    text = row["decision"]
+    if row.get("closed_earlier"):
+        text += " (earlier)"
+    if row.get("empty"):
+        text += " (no data)"
+    return text
 
 
 def _decisions(rows: pd.DataFrame, kind: str) -> None:
@@ -53,11 +63,7 @@ def _decisions(rows: pd.DataFrame, kind: str) -> None:
     for key, title in _PROBABILITIES.items():
         if key in rows and rows[key].notna().any():
             shown[title] = ["" if pd.isna(value) else probability(value) for value in rows[key]]
-    earlier, empty = (rows.get(key, [False] * len(rows)) for key in ("closed_earlier", "empty"))
-    flags = zip(rows.decision, earlier, empty, strict=True)
-    shown["decision"] = [
-        word + " (earlier)" * closed + " (no data)" * none for word, closed, none in flags
-    ]
+    shown["decision"] = list(map(_decision, rows.to_dict("records")))
     reasons = [textwrap.fill(reason, 56) for reason in rows.reason]
     table(pd.DataFrame(shown | {"reason": reasons}), labels=2, prose=2)
 
@@ -97,6 +103,43 @@ def _braces(partition: Sequence[Sequence[str]]) -> str:
     return textwrap.fill(text, 80, break_long_words=False, break_on_hyphens=False)
 
 
+def _arms(arms: pd.DataFrame) -> None:
+    chosen = arms.chosen_q.map("{:.0f}".format, na_action="ignore")
+    shown = pd.DataFrame({"arm": arms.arm, "decision": arms.decision, "q chosen": chosen})
+    shown = shown.dropna(axis=1)
+    if shown.shape[1] > 1:
+        table(shown, labels=2)
+
+
+def _partitions(ranked: pd.DataFrame) -> None:
+    shown = {
+        "arm": ranked.arm,
+        "most probable partitions": ranked.partition.map(_braces),
+        "probability": ranked.probability.map("{:.3f}".format),
+    }
+    table(pd.DataFrame(shown), labels=2)
+
+
+def _clusters(answers: pd.DataFrame) -> None:
+    for row in answers.itertuples():
+        print(
+            f"{row.arm}: {_braces([row.subgroups])} is a cluster with probability "
+            f"{row.exactly:.3f}, and lies within one with probability {row.together:.3f}.\n"
+        )
+
+
+def _diagnostics(diagnostics: pd.DataFrame) -> None:
+    for row in diagnostics.itertuples():
+        text = f"Largest R-hat {row.rhat:.3f}; smallest ESS {row.ess:.0f}"
+        if pd.notna(row.accept_up):
+            text += f"; moves accepted: {row.accept_up:.1%} up, {row.accept_down:.1%} down"
+        print(f"{text}.\n")
+
+
+def _under(label: str, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows.analyser == label]
+
+
 def analysis(
     found: "trialsim.Analysis", partitions: pd.DataFrame, questions: Sequence[pd.DataFrame]
 ) -> None:
@@ -105,32 +148,14 @@ def analysis(
     print(wording_of(design).describe()[0], end="\n\n")
     _reading(found.reading)
     for label in design.analysers:
-        cells, populations = (x[x.analyser == label] for x in (found.cells, found.populations))
-        _look(design, label, found.look, cells, populations, label)
-        arms = found.arms[found.arms.analyser == label]
-        shown = arms.assign(q=arms.chosen_q.map("{:.0f}".format, "ignore"))[
-            ["arm", "decision", "q"]
-        ].dropna(axis=1)
-        if shown.shape[1] > 1:
-            table(shown.rename(columns={"q": "q chosen"}), labels=2)
-        own = partitions[partitions.analyser == label]
-        if len(own) and design.subgroups[1:]:
-            columns = {"arm": own.arm, "most probable partitions": own.partition.map(_braces)}
-            table(
-                pd.DataFrame(columns | {"probability": own.probability.map("{:.3f}".format)}),
-                labels=2,
-            )
+        cells = _under(label, found.cells)
+        _look(design, label, found.look, cells, _under(label, found.populations), label)
+        _arms(_under(label, found.arms))
+        if len(ranked := _under(label, partitions)) and len(design.subgroups) > 1:
+            _partitions(ranked)
         for answers in questions:
-            for row in answers[answers.analyser == label].itertuples():
-                print(
-                    f"{row.arm}: {_braces([row.subgroups])} is a cluster with probability "
-                    f"{row.exactly:.3f}, and lies within one with probability {row.together:.3f}.\n"
-                )
-        for row in found.diagnostics[found.diagnostics.analyser == label].itertuples():
-            rates = f"; moves accepted: {row.accept_up:.1%} up, {row.accept_down:.1%} down" * bool(
-                pd.notna(row.accept_up)
-            )
-            print(f"Largest R-hat {row.rhat:.3f}; smallest ESS {row.ess:.0f}{rates}.\n")
+            _clusters(_under(label, answers))
+        _diagnostics(_under(label, found.diagnostics))
     if found.warnings:
         print(f"Read the {plural(len(found.warnings), 'warning')} before relying on this analysis.")
 

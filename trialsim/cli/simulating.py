@@ -65,7 +65,9 @@ def run(
 
     page = None if no_report else trialsim.write_report(results)
     show.results(results)
-    console.note(f"Results: {results.folder / 'summary.csv'}" + f"\nReport: {page}" * bool(page))
+    console.note(f"Results: {results.folder / 'summary.csv'}")
+    if page:
+        console.note(f"Report: {page}")
 
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="The results of a run.")]) -> None:

@@ -42,9 +42,25 @@ def _subgroups(design: "trialsim.Design", text: str) -> list[str]:
 def _pending(entries: list[str]) -> Any:
     parts = [entry.rpartition("=") for entry in entries]
     counts = {cell.strip(): int(count) for cell, _, count in parts if count.strip().isdecimal()}
-    if len(counts) < len(entries) or ("" in counts and entries[1:]):
+    if len(counts) < len(entries) or ("" in counts and len(entries) > 1):
         raise InputError("--pending takes one number in all, or ARM:SUBGROUP=N once for each cell")
     return counts.get("", counts or None)
+
+
+def _write_analysis(found: "trialsim.Analysis", folder: Path) -> None:
+    from trialsim.report.figures import save
+
+    written = [
+        files.write_csv(folder / "analysis.csv", found.cells),
+        save(found.plot_forest(), folder / "forest.png"),
+    ]
+    if len(found.populations):
+        written.append(files.write_csv(folder / "populations.csv", found.populations))
+    if found.survival is not None:
+        written.append(save(found.plot_survival(), folder / "survival.png"))
+    if len(found.coclustering()):
+        written.append(save(found.plot_coclustering(), folder / "coclustering.png"))
+    console.note(f"Wrote {', '.join(map(str, written))}")
 
 
 def _column_flags() -> dict[str, Any]:
@@ -152,25 +168,30 @@ def analyse(
         ranked = found.partitions(partitions)
         answers = [found.cluster_probability(names) for names in clusters]
     if folder:
-        from trialsim.report.figures import save
-
-        written = [
-            files.write_csv(folder / "analysis.csv", found.cells),
-            save(found.plot_forest(), folder / "forest.png"),
-        ]
-        if len(found.populations):
-            written.append(files.write_csv(folder / "populations.csv", found.populations))
-        if found.survival is not None:
-            written.append(save(found.plot_survival(), folder / "survival.png"))
-        if len(found.coclustering()):
-            written.append(save(found.plot_coclustering(), folder / "coclustering.png"))
-        console.note(f"Wrote {', '.join(map(str, written))}")
+        _write_analysis(found, folder)
     if format == Format.json:
         print(json.dumps(document, indent=1, allow_nan=False))
     else:
         from trialsim.cli import show_trial
 
         show_trial.analysis(found, ranked, answers)
+
+
+def _write_trace(found: "trialsim.Trace", folder: Path) -> None:
+    from trialsim.report.figures import save
+
+    written = [
+        save(found.plot(), folder / "trace.png"),
+        files.write_csv(folder / "trace.csv", found.cells),
+        files.write_csv(folder / "trace_patients.csv", found.patients),
+    ]
+    if len(found.populations):
+        written.append(files.write_csv(folder / "trace_populations.csv", found.populations))
+    if found.design.outcome.timed or found.design.recruitment.delay:
+        written += [
+            files.write_csv(folder / f"trace_look{k}.csv", found.data(k)) for k in found.looks.look
+        ]
+    console.note(f"Wrote {', '.join(map(str, written))}")
 
 
 def trace(
@@ -191,9 +212,9 @@ def trace(
     """Replay one simulated trial, look by look."""
     from trialsim.cli import show_trial
 
-    (loaded, names) = o.with_scenarios(design, [scenario] if scenario else [])
+    loaded, names = o.with_scenarios(design, [scenario] if scenario else [])
     folder = out and files.output_folder(out)
-    if not scenario and loaded.scenarios[1:]:
+    if not scenario and len(loaded.scenarios) > 1:
         first, *others = (entry.name for entry in loaded.scenarios)
         console.note(
             f"Tracing the first scenario, '{first}'. --scenario chooses {listing(others)}."
@@ -203,19 +224,5 @@ def trace(
         loaded, replicate, scenario=scenario, analyser=analyser, seed=seed, plugins=plugin or ()
     )
     if folder:
-        from trialsim.report.figures import save
-
-        written = [
-            save(found.plot(), folder / "trace.png"),
-            files.write_csv(folder / "trace.csv", found.cells),
-            files.write_csv(folder / "trace_patients.csv", found.patients),
-        ]
-        if len(found.populations):
-            written.append(files.write_csv(folder / "trace_populations.csv", found.populations))
-        if found.design.outcome.timed or found.design.recruitment.delay:
-            written += [
-                files.write_csv(folder / f"trace_look{k}.csv", found.data(k))
-                for k in found.looks.look
-            ]
-        console.note(f"Wrote {', '.join(map(str, written))}")
+        _write_trace(found, folder)
     show_trial.trace(found)

@@ -62,16 +62,20 @@ class _Text:
         first = [fields for number, fields in top if number > header_row and any(fields)]
         whole = max((len(fields) for number, fields in top if number == header_row), default=0)
         named = whole == len(titles) and _has_row_names(first, whole, self.separator)
-        titles = [""] * named + titles
+        notes: tuple[str, ...] = ()
+        if named:
+            titles = ["", *titles]
+            notes = ("The first field of each row has no title, and was taken as its name.",)
 
         def read(positions: list[int]) -> Body:
             width = len(titles)
             # Between spaces a blank field leaves no trace. The last may go if all are read.
-            least = width - (len(positions) == width) if self.separator == " " else 0
+            least = 0
+            if self.separator == " ":
+                least = width - 1 if len(positions) == width else width
             return gather(self.name, titles, self.below(header_row, width, least), positions)
 
         kind = f"text separated by {_SEPARATORS[self.separator]}"
-        notes = ("The first field of each row has no title, and was taken as its name.",) * named
         return Table(self.name, kind, titles, read, header_row, self.separator, notes)
 
 

@@ -53,10 +53,10 @@ def _present(column: Column) -> list[Any]:
     return [field for field in column.fields if field is not None]
 
 
-def _in_words(column: Column, timed: bool) -> dict[Any, float]:
+def _in_words(column: Column, has_times: bool) -> dict[Any, float]:
     """The fields whose labels, or own texts, say whether they are events."""
-    events = f"{_EVENT}|{_ENDED}" if timed else _EVENT
-    others = f"{_NO_EVENT}|{_GOING_ON}" if timed else _NO_EVENT
+    events = f"{_EVENT}|{_ENDED}" if has_times else _EVENT
+    others = f"{_NO_EVENT}|{_GOING_ON}" if has_times else _NO_EVENT
     fields = _present(column)
     said = {field: 1.0 for field in fields if _matches(events, column, field)}
     said |= {field: 0.0 for field in fields if _matches(others, column, field)}
@@ -140,7 +140,7 @@ def _unaided(records: Records, role: str) -> Floats:
             f"{records.name}: in CDISC's {column.title}, 0 is the event and 1 is not. To read it "
             f"so, add --event-value 0.{other_way}"
         )
-    said = _in_words(column, timed=role != "outcome")
+    said = _in_words(column, has_times=role != "outcome")
     if len(said) == len(_present(column)):
         return _read(records, role, said.__getitem__)
     by_code = _by_code(records, role)

@@ -68,7 +68,8 @@ def _spooled(path: Path, opener: Any, name: str, stack: ExitStack) -> Path:
     copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trialsim-"))) / "data"
     with opener(path, "rb") as source, copy.open("wb") as target:
         while block := source.read(2**20):
-            if target.write(block) and target.tell() > delimited.MOST_BYTES:
+            target.write(block)
+            if target.tell() > delimited.MOST_BYTES:
                 limit = delimited.MOST_BYTES // 10**6
                 raise InputError(f"{name}: it holds more than the limit of {limit} MB")
     return copy
@@ -103,9 +104,11 @@ def _open(path: Path, name: str, wanted: Wanted, stack: ExitStack) -> Table:
 
         return open_r(path, name, wanted)
     if found := _matching(head, _ARROW):
-        return columnar.open_arrow(path, name, found[0], found[1])
+        kind, format = found
+        return columnar.open_arrow(path, name, kind, format)
     if found := _matching(head, _READSTAT):
-        return columnar.open_readstat(path, name, found[0], found[1], wanted)
+        kind, format = found
+        return columnar.open_readstat(path, name, kind, format, wanted)
     if found := _matching(head, _REFUSED):
         raise InputError(f"{name}: this is {found}")
     return delimited.open_text(path, name, wanted)

@@ -84,7 +84,7 @@ class ReadOptions:
             if role not in roles:
                 cause = f"'{role}' is not a column that trialsim reads for this design"
                 raise InputError(f"{cause}; {suggest(role, roles)}")
-            if titles[1:] and role not in ("id", "arm", "subgroup"):
+            if len(titles) > 1 and role not in ("id", "arm", "subgroup"):
                 raise InputError(f"name one column for '{role}', not {len(titles)}")
         if decimal not in (None, ".", ","):
             raise InputError(f"the decimal mark must be '.' or ',', not '{decimal}'")

@@ -151,7 +151,7 @@ def _table(name: str, frame: Any) -> Table:
 
 
 def _parse(content: bytes) -> Any:
-    start = 5 * content.startswith(b"RD")
+    start = 5 if content.startswith(b"RD") else 0  # a workspace has a header of its own
     if content[start : start + 2] != b"X\n":
         return parser.parse_data(content, extension=".rda" if start else ".rds").object
     lean = _LeanParser(

@@ -95,5 +95,7 @@ class Records:
     def places(self, chosen: Bools, most: int = 8) -> str:
         """Some rows, in words."""
         rows = np.unique(self.rows[chosen])
-        more = f" and {rows.size - most:,} more" * (rows.size > most)
-        return f"row{'s' * (rows.size > 1)} {', '.join(map(str, rows[:most]))}{more}"
+        listed = ", ".join(map(str, rows[:most]))
+        if rows.size > most:
+            listed += f" and {rows.size - most:,} more"
+        return f"rows {listed}" if rows.size > 1 else f"row {listed}"

@@ -1,6 +1,7 @@
 """Noticing that a file has more than one row for a patient, as with a row for each visit."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def likely_occasions(titles: Sequence[str]) -> list[int]:
 
 
 def _advice(occasions: Sequence[Column]) -> str:
-    varied = [column for column in occasions if column.fields[1:]]
+    varied = [column for column in occasions if len(column.fields) > 1]
     held = "".join(f" {column.title} holds {column.listed(8)}." for column in varied[:3])
     return f"Keep one row for each patient with --where COLUMN=VALUE.{held}"
 
@@ -46,8 +47,13 @@ def _trimmed(column: Column) -> Column:
     return Column(column.title, codes[column.codes], list(seen))
 
 
-def _first_repeat(ids: Sequence[Column], rows: Ints) -> tuple[str, int] | None:
-    """In words, and the number of distinct ids. Blank ids are not repeats of one another."""
+class _Repeat(NamedTuple):
+    text: str
+    distinct_ids: int
+
+
+def _first_repeat(ids: Sequence[Column], rows: Ints) -> _Repeat | None:
+    """Blank ids are not repeats of one another."""
     tidy = list(map(_trimmed, ids))
     known = np.flatnonzero(np.all([c.test(lambda x: x is not None) for c in tidy], axis=0))
     _, firsts, key = np.unique(combine(tidy)[known], return_index=True, return_inverse=True)
@@ -57,7 +63,7 @@ def _first_repeat(ids: Sequence[Column], rows: Ints) -> tuple[str, int] | None:
     one = known[firsts[key[again]]]
     other = known[again]
     who = ", ".join(f"{c.title} '{c.fields[c.codes[one]][:60]}'" for c in tidy)
-    return f"{who} is in rows {rows[one]} and {rows[other]}", firsts.size
+    return _Repeat(f"{who} is in rows {rows[one]} and {rows[other]}", firsts.size)
 
 
 def refuse_repeats(name: str, rows: Ints, ids: list[Column], occasions: list[Column]) -> None:
@@ -66,7 +72,7 @@ def refuse_repeats(name: str, rows: Ints, ids: list[Column], occasions: list[Col
             raise InputError(f"{name}, row {rows[blank.argmax()]}: {column.title} is blank")
     if repeat := _first_repeat(ids, rows):
         raise InputError(
-            f"{name}: {repeat[0]}, so a patient would count twice. {_advice(occasions)} If ids "
+            f"{name}: {repeat.text}, so a patient would count twice. {_advice(occasions)} If ids "
             "restart at each site, give the site as a second --id-column."
         )
 
@@ -76,8 +82,8 @@ def warn_of_repeats(name: str, rows: Ints, ids: list[Column], occasions: list[Co
     filled = [column for column in ids if any(map(as_text, column.fields))]
     if filled and (repeat := _first_repeat(filled, rows)):
         warn(
-            f"{name}: {repeat[0]}. There are {repeat[1]:,} ids in {rows.size:,} rows, and each row "
-            f"was counted as a patient. {_advice(occasions)} --id-column checks this."
+            f"{name}: {repeat.text}. There are {repeat.distinct_ids:,} ids in {rows.size:,} rows, "
+            f"and each row was counted as a patient. {_advice(occasions)} --id-column checks this."
         )
     if not filled and any(1 < len(column.fields) <= rows.size / 2 for column in occasions):
         warn(f"{name}: each row was counted as a patient, but may be a visit. {_advice(occasions)}")

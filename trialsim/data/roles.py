@@ -30,14 +30,8 @@ def position(table: Table, title: str, advice: str) -> int:
         raise InputError(f"{table.header_place}: more than one column is called '{title}'")
     if fold(title) not in header:
         known = listing(filter(None, table.titles), 40)
-        raise InputError(
-            " ".join(
-                [
-                    f"{table.header_place}: there is no column '{title}' among {known}. {advice}",
-                    *table.notes,
-                ]
-            )
-        )
+        cause = f"{table.header_place}: there is no column '{title}' among {known}. {advice}"
+        raise InputError(" ".join([cause, *table.notes]))
     return header.index(fold(title))
 
 
@@ -60,7 +54,7 @@ def _layout(table: Table, options: ReadOptions) -> Layout:
     ]
     whole = [layout for layout in named if options.named.keys() <= {*LABELS, *layout.roles}]
     fitting = [layout for layout in whole if layout in present] or whole or named or present
-    if fitting[1:]:
+    if len(fitting) > 1:
         flags = " or ".join(f"--{layout.required[:2][-1]}-column" for layout in fitting)
         raise InputError(
             f"{table.header_place}: these columns could be read in more than one way; choose "
@@ -90,7 +84,7 @@ def _by_factor(design: Names, titles: Sequence[str]) -> list[str]:
 def _subgroup_titles(design: Names, table: Table, options: ReadOptions) -> list[str]:
     if given := options.named.get("subgroup"):
         mirrored = {"/".join(reversed(name.split("/"))) for name in design.subgroups}
-        if given[1:] and not design.factors and mirrored == set(design.subgroups):
+        if len(given) > 1 and not design.factors and mirrored == set(design.subgroups):
             warn(
                 f"Subgroups were read as {'/'.join(given)}, in that order. The other order would "
                 "fit too; write the design's subgroups as factors to match columns by name."
@@ -156,26 +150,19 @@ def assign(design: Names, table: Table, options: ReadOptions) -> tuple[Layout, R
     titles = {"id": [], "arm": ["arm"], "pending": pending, "count": []} | options.named
     for role in set(layout.required) - options.named.keys():
         titles[role] = _titles_for(table, layout, role) or [role]
-        if titles[role][1:]:
+        if len(titles[role]) > 1:
             cause = f"{listing(titles[role])} could each be the {role}; choose with --{role}-column"
             raise InputError(f"{table.header_place}: {cause}")
     titles["subgroup"] = _subgroup_titles(design, table, options)
     # A trial with one arm, or one subgroup, needs no column to say which.
     for role, names in (("arm", design.arms), ("subgroup", design.subgroups)):
-        if not (names[1:] or role in options.named or role in table.header):
+        if not (len(names) > 1 or role in options.named or role in table.header):
             titles[role] = []
     order = [*LABELS, *layout.required, *(r for r in layout.optional if r in options.named)]
     shapes = " or ".join(", ".join(entry.required) for entry in options.layouts)
-    roles = {
-        role: [
-            position(
-                table,
-                title,
-                f"Give arm, subgroup and either {shapes}; or name yours with --{role}-column.",
-            )
-            for title in titles.get(role, [role])
-        ]
-        for role in order
-    }
+    roles = {}
+    for role in order:
+        advice = f"Give arm, subgroup and either {shapes}; or name yours with --{role}-column."
+        roles[role] = [position(table, title, advice) for title in titles.get(role, [role])]
     _check_uses(table, layout, roles)
     return layout, {role: found for role, found in roles.items() if found}

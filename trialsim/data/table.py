@@ -118,9 +118,8 @@ class Table:
     header_row: int = 0  # 0 if the header is not one of the rows
     separator: str = ""  # empty unless the table is delimited text
     notes: tuple[str, ...] = ()  # choices that were made in reading it
-    statuses: Mapping[int, int] = field(
-        default_factory=dict
-    )  # of each Surv, by its times' position
+    # The position of each Surv's statuses, by that of its times.
+    statuses: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def header(self) -> list[str]:
@@ -194,10 +193,11 @@ def choose(
     if chosen is None:
         scores = {title: wanted.score(tables[title].titles) for title in shown}
         if not scores:
-            raise InputError(f"{name}: there is no {'visible ' * bool(hidden)}{kind} in this file")
+            which = f"visible {kind}" if hidden else kind
+            raise InputError(f"{name}: there is no {which} in this file")
         chosen = max(shown, key=lambda title: (scores[title], bool(tables[title].titles)))
         tied = [title for title in shown if scores[title] == scores[chosen] > 0]
-        if tied[1:]:
+        if len(tied) > 1:
             raise InputError(
                 f"{name}: the {kind}s {listing(tied)} all hold data; choose with --sheet"
             )
@@ -208,7 +208,7 @@ def choose(
             )
     elif chosen not in tables:
         raise InputError(f"{name}: there is no {kind} '{chosen}'; {suggest(chosen, tables)}")
-    notes = [f"The {kind} '{chosen}' is hidden."] * (chosen in hidden)
+    notes = [f"The {kind} '{chosen}' is hidden."] if chosen in hidden else []
     for titles, which in ((shown, "Other"), (hidden, "Hidden")):
         if others := [title for title in titles if title != chosen]:
             notes.append(f"{which} {kind}s, not read: {listing(others)}.")

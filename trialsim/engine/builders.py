@@ -14,9 +14,9 @@ from trialsim.errors import AnalysisError, listing, suggest
 from trialsim.keys.options import MODELS, BartOptions, BlastOptions, ExnexOptions, MixtureOptions
 from trialsim.keys.values import by_name
 from trialsim.outcomes.kinds import model_of
+from trialsim.spec.analyser_entries import AnalyserSpec
 from trialsim.spec.design import Design, fault
 from trialsim.spec.provenance import Method, engine_revision
-from trialsim.spec.sections import AnalyserSpec
 
 _BUILT_IN: dict[str, plugins.Factory] = {
     "bharp": Bharp,
@@ -65,19 +65,33 @@ class Builder:
 
     def seconds_per_arm(self, subgroups: int) -> float:
         """A rough cost of one fit, which serves only to size chunks of work."""
-        o = self.spec.options
-        if isinstance(o, BartOptions):
-            return 6e-8 * o.trees * (o.draws + o.warmup)
-        if not isinstance(o, MixtureOptions):
-            return (
-                5e-3
-                if self.is_plugin
-                else (2e-5 if isinstance(o, ExnexOptions) else 2e-6) * subgroups
-            )
-        fits = 1 + len(o.components) if isinstance(o, BlastOptions) else 1
-        if o.is_exact(subgroups):
+        options = self.spec.options
+        if isinstance(options, BartOptions):
+            return 6e-8 * options.trees * (options.draws + options.warmup)
+        if self.is_plugin:
+            return 5e-3
+        if not isinstance(options, MixtureOptions):
+            return (2e-5 if isinstance(options, ExnexOptions) else 2e-6) * subgroups
+        fits = 1 + len(options.components) if isinstance(options, BlastOptions) else 1
+        if options.is_exact(subgroups):
             return fits * (7e-7 * 2**subgroups + 5e-9 * 3**subgroups)
-        return fits * 3e-7 * subgroups * o.chains * (o.warmup + o.draws * o.thin)
+        return (
+            fits
+            * 3e-7
+            * subgroups
+            * options.chains
+            * (options.warmup + options.draws * options.thin)
+        )
+
+
+def _try_plugin(design: Design, builder: Builder) -> None:
+    declared = plugins.outcomes_of(builder.factory())
+    if (family := design.outcome.family) not in declared:
+        raise AnalysisError(
+            f"'{builder.spec.model}' is for the outcomes {listing(declared)}, and does not declare "
+            f"'{family}'"
+        )
+    try_out(builder.build(), model_of(design).test_data, len(design.treated), len(design.subgroups))
 
 
 def builders(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Builder]:
@@ -85,7 +99,7 @@ def builders(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Buil
     providers = plugins.read_plugins(files)
     found = {}
     for label, spec in design.analysers.items():
-        builder = found[label] = Builder(spec, providers.get(spec.model), design.subgroups)
+        found[label] = builder = Builder(spec, providers.get(spec.model), design.subgroups)
         if not builder.is_plugin:
             continue
         if not builder.file and spec.model not in plugins.installed():
@@ -96,22 +110,9 @@ def builders(design: Design, files: Sequence[str | Path] = ()) -> dict[str, Buil
             )
             raise fault(design, ("analysers", label), cause)
         try:
-            if (family := design.outcome.family) not in (
-                own := plugins.outcomes_of(builder.factory())
-            ):
-                raise AnalysisError(
-                    f"'{spec.model}' is for the outcomes {listing(own)}, and does not declare "
-                    f"'{family}'"
-                )
-            try_out(
-                builder.build(),
-                model_of(design).test_data,
-                len(design.treated),
-                len(design.subgroups),
-            )
+            _try_plugin(design, builder)
         except Exception as error:
             cause = str(error) if isinstance(error, AnalysisError) else plugins.explain(error)
-            raise fault(
-                design, ("analysers", label), f"the plug-in cannot be used: {cause}"
-            ) from error
+            cause = f"the plug-in cannot be used: {cause}"
+            raise fault(design, ("analysers", label), cause) from error
     return found

@@ -1,5 +1,6 @@
 """Values in words, each beside the name of what it belongs to."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
@@ -14,11 +15,11 @@ def series(items: Iterable[str]) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def fixed(value: float, digits: int) -> str:
-    return "" if value != value else f"{value:z.{digits}f}"
+    return "" if math.isnan(value) else f"{value:z.{digits}f}"
 
 
 def percent(share: float) -> str:
@@ -67,10 +68,10 @@ def per_look(texts: Sequence[str], title: str) -> str:
     parts = []
     for text, run in groupby(enumerate(texts, start=1), key=lambda pair: pair[1]):
         first, *more = (number for number, _ in run)
-        looks = (
-            f"looks {first} {'to' if more[1:] else 'and'} {more[-1]}" if more else f"look {first}"
-        )
-        parts.append(f"{text} at {looks}")
+        if not more:
+            parts.append(f"{text} at look {first}")
+        else:
+            parts.append(f"{text} at looks {first} {'to' if len(more) > 1 else 'and'} {more[-1]}")
     if len(parts) <= MOST_IN_A_SENTENCE:
         return series(parts)
     numbers = [str(number) for number in range(1, len(texts) + 1)]

@@ -7,10 +7,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
-from trialsim.keys.values import Invalid, entries, name, number
+from trialsim.keys.formatting import plural
+from trialsim.keys.values import Invalid, Location, entries, name, number
 from trialsim.support.arrays import Floats
 
 _AXES = ("look", "arm", "subgroup")
+_AXIS_WORDS = ("by_look", "by_subgroup")
 _MOST_DEPTH = 6
 
 
@@ -48,50 +50,51 @@ Threshold = Annotated[
 Floor = Annotated[Any, PlainValidator(lambda v: _nested(partial(_probability, True), v)), _SCHEMA]
 
 
+def _axis(value: Any, axes: Axes, free: set[str], key: str, at: Location) -> str:
+    """That which a bare list or mapping runs along."""
+    if not isinstance(value, list):
+        return "arm" if "arm" in free else "subgroup"
+    if isinstance(at[-1], int) and at[-2] not in _AXIS_WORDS:
+        raise Invalid("a list of lists could be read two ways; use by_look or by_subgroup", *at)
+    usual, other = ("subgroup", "look") if key.startswith("x_") else ("look", "subgroup")
+    return usual if usual in free or axes.subgroups is None else other
+
+
+def _axis_word(value: Any, axes: Axes) -> str | None:
+    """The key of {by_look: ...} or {by_subgroup: ...}, unless an arm has that name."""
+    if isinstance(value, list) or len(value) != 1:
+        return None
+    (word,) = value
+    return word if word in _AXIS_WORDS and word not in axes.arms else None
+
+
 def _split(
-    value: Any, axes: Axes, free: set[str], key: str, at: tuple[Any, ...]
-) -> tuple[str, list[tuple[Any, tuple[Any, ...]]]]:
+    value: Any, axes: Axes, free: set[str], key: str, at: Location
+) -> tuple[str, list[tuple[Any, Location]]]:
     """The axis that a list or mapping runs along, and its items with their locations."""
-    bare = "subgroup" if key.startswith("x_") else "look"
-    if isinstance(value, list):
-        if isinstance(at[-1], int) and at[-2] not in ("by_look", "by_subgroup"):
-            raise Invalid("a list of lists could be read two ways; use by_look or by_subgroup", *at)
-        axis = (
-            bare
-            if bare in free or axes.subgroups is None
-            else ({"look", "subgroup"} - {bare}).pop()
-        )
-    elif (
-        len(value) == 1
-        and (word := next(iter(value))) in ("by_look", "by_subgroup")
-        and word not in axes.arms
-    ):
+    if word := _axis_word(value, axes):
         axis = word.removeprefix("by_")
         value = value[word]
         at = (*at, word)
     else:
-        axis = "arm" if "arm" in free else "subgroup"
+        axis = _axis(value, axes, free, key, at)
     if axis not in free:
         if axes.subgroups is None and axis == "subgroup":
             raise Invalid("a population has one value; to vary it, write {by_look: [...]}", *at)
         raise Invalid(f"this is already by {axis}, so give one number here", *at)
+
     names = {"arm": axes.arms, "subgroup": axes.subgroups}.get(axis)
     if isinstance(value, Mapping) and names:
-        return axis, [
-            (x, (*at, k)) for x, k in zip(entries(value, names, axis, at), names, strict=True)
-        ]
+        items = zip(entries(value, names, axis, at), names, strict=True)
+        return axis, [(item, (*at, entry)) for item, entry in items]
     count = len(names) if names else axes.looks
-    if (
-        isinstance(value, list)
-        and axis == "look"
-        and key.startswith("PP_")
-        and len(value) == count - 1 > 0
-    ):
+    is_predictive = axis == "look" and key.startswith("PP_")
+    if is_predictive and isinstance(value, list) and len(value) == count - 1 > 0:
         value = [*value, value[-1]]  # the final look has no predictive rule
     if not isinstance(value, list) or len(value) != count:
         found = len(value) if isinstance(value, list) else "no list of"
         what = "values" if key.startswith("x_") else "thresholds"
-        cause = f"{found} {what} for {count} {axis}{'s' * (count != 1)}"
+        cause = f"{found} {what} for {plural(count, axis)}"
         raise Invalid(f"{cause}; give one number, or one per {axis}", *at)
     return axis, [(item, (*at, i)) for i, item in enumerate(value)]
 
@@ -110,7 +113,7 @@ def spread(value: Any, key: str, axes: Axes) -> Floats:
         return np.concatenate(parts, axis=_AXES.index(axis))
 
     free = set(_AXES) - ({"subgroup"} if axes.subgroups is None else set())
-    shape = axes.looks, len(axes.arms), len(axes.subgroups or " ")
+    shape = axes.looks, len(axes.arms), len(axes.subgroups) if axes.subgroups else 1
     return np.broadcast_to(fill(value, free, (key,)), shape)
 
 

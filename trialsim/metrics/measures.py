@@ -29,22 +29,24 @@ class Measure(NamedTuple):
 def _claims(plan: Plan, trials: Replicates) -> dict[str, np.ndarray]:
     truth = plan.truth
     declared = trials.decision == EFFICACY
-    undefined = np.full(len(declared), np.nan)
-    owed = truth.owed
-    false = (declared & ~truth.effective).any(axis=(1, 2))
-    found = (declared & owed).any(axis=(1, 2))
+    found = declared & truth.owed
+    any_false = (declared & ~truth.effective).any(axis=(1, 2))
+    any_found = found.any(axis=(1, 2))
     if trials.populations:
-        _, true, due = truth.of_populations(
-            plan.judge.policy.membership(trials.decision == FUTILITY)
-        )
+        pooled = truth.of_populations(plan.judge.policy.membership(trials.decision == FUTILITY))
         claimed = trials.populations.decision == EFFICACY
-        false = false | (claimed & ~true).any(axis=(1, 2))
-        found = found | (claimed & due).any(axis=(1, 2))
-    metrics = {"false_positive_rate": false}
-    for metric, within in (("power_arm", -1), ("power_subgroup", -2)) if truth.claims_cells else ():
-        met = (declared & owed).any(axis=within) | ~owed.any(axis=within)
-        metrics[metric] = met.all(axis=1) if owed.any() else undefined
-    return metrics | {"power_any": found if truth.any_owed else undefined}
+        any_false |= (claimed & ~pooled.true).any(axis=(1, 2))
+        any_found |= (claimed & pooled.owed).any(axis=(1, 2))
+
+    undefined = np.full(len(declared), np.nan)
+    metrics = {"false_positive_rate": any_false}
+    if truth.claims_cells:
+        # An arm is found through any of its subgroups, and a subgroup through any of its arms.
+        for metric, across in (("power_arm", -1), ("power_subgroup", -2)):
+            met = found.any(axis=across) | ~truth.owed.any(axis=across)
+            metrics[metric] = met.all(axis=1) if truth.owed.any() else undefined
+    metrics["power_any"] = any_found if truth.any_owed else undefined
+    return metrics
 
 
 def headline(plan: Plan, trials: Replicates) -> dict[str, np.ndarray]:
@@ -84,7 +86,7 @@ def _decisions(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measu
     for decision in (EFFICACY, FUTILITY, INCONCLUSIVE):
         made = trials.decision == decision
         yield Measure(f"p_{DECISIONS[decision]}", made, design.treated, design.subgroups)
-    if looks[1:]:
+    if len(looks) > 1:
         closed = trials.closed_at[..., None] == np.arange(1, len(looks) + 1)
         yield Measure("p_closed", closed, design.treated, design.subgroups, looks)
     if trials.populations:

@@ -55,25 +55,21 @@ class Tallies:
             errors = ((upper - lower) / (2 * Z95), lower, upper) if p < 1 else (np.nan,) * 3
             yield metric, "", "", level, value, *errors
 
+    def _selections(self, tally: Counter[bytes]) -> Iterator[tuple[str, int]]:
+        """The commonest sets of subgroups that were kept, by name, with their counts."""
+        names = np.array(self.design.subgroups)
+        ranked = sorted(tally, key=lambda bits: (tally[bits], bits), reverse=True)
+        for bits in ranked[:MOST_SETS]:
+            kept = np.unpackbits(np.frombuffer(bits, np.uint8))[: names.size] > 0
+            yield " + ".join(names[kept]) or "none", tally[bits]
+        if rest := ranked[MOST_SETS:]:
+            yield "other", sum(tally[bits] for bits in rest)
+
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """Metric, arm, subgroup, level, value, mc_se, lower and upper."""
-        names = np.array(self.design.subgroups)
         for arm, tally in zip(self.design.treated, self.sets, strict=False):
-            ranked = sorted(tally.items(), key=lambda item: (item[1], item[0]), reverse=True)
-            shown = [
-                (
-                    " + ".join(
-                        names[np.unpackbits(np.frombuffer(bits, np.uint8))[: names.size] > 0]
-                    ),
-                    count,
-                )
-                for bits, count in ranked[:MOST_SETS]
-            ]
-            shown += [("other", sum(count for _, count in ranked[MOST_SETS:]))] * (
-                len(ranked) > MOST_SETS
-            )
-            for level, count in shown:
+            for level, count in self._selections(tally):
                 numbers = (float(x[0]) for x in Mean.of_count(count, self.count).result())
-                yield "p_selected", arm, "", level or "none", *numbers
+                yield "p_selected", arm, "", level, *numbers
         yield from self._quantiles("sample_size_quantile", self.sizes)
         yield from self._quantiles("duration_quantile", self.durations)

@@ -27,7 +27,7 @@ def _is_heap(values: Floats, code: float) -> bool:
     sides = [((gap > 0) & (gap <= reach)).sum() for gap in (others - code, code - others)]
     near = others[np.abs(others - code) <= reach]
     commonest = np.unique(near, return_counts=True)[1].max(initial=0)  # as on a coarse scale
-    expected = max(2 * (max(sides) + 1) * step / reach, commonest * (commonest > 3))
+    expected = max(2 * (max(sides) + 1) * step / reach, commonest if commonest > 3 else 0)
     return bool(special.pdtrc(count - 1, expected) < 1e-4)
 
 
@@ -41,7 +41,7 @@ def _usual(
         if rest.size < 3:
             continue
         # Against all the other values, so that it shows even where it fills a cell.
-        spread = max(rest.std(), planning_sd * (rest.size < 20))
+        spread = max(rest.std(), planning_sd) if rest.size < 20 else rest.std()
         edge = rest.max() if code > rest.mean() else rest.min()
         # In a long tail the values lie further apart.
         gap = max(0.5 * spread, 0.3 * abs(edge - rest.mean()))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from trialsim.paper import printed
 from trialsim.runner.results import Results
-from trialsim.spec.describe import delta
+from trialsim.spec.describe_analysers import delta
 
 AGREEMENT = 3.0  # standard errors, after allowing for the paper's rounding
 

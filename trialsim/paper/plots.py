@@ -101,7 +101,11 @@ def trial_accuracy(run: Results) -> Figure:
         entries = _by_subgroup(
             axes, _select(run, metric=metric, arm=arm), list(design.analysers), truth[arm]
         )
-        axes.set(title=f"Arm: {arm}" * (metric == "rmse"), xlabel="Subgroup", ylabel=_NAMES[metric])
+        axes.set(
+            title=f"Arm: {arm}" if metric == "rmse" else "",
+            xlabel="Subgroup",
+            ylabel=_NAMES[metric],
+        )
         axes.set_xticklabels(design.subgroups, rotation=40, ha="right")
         axes.label_outer()
     figure.suptitle("Estimation in the Partner Step trial (darker bands: larger true effects)")

@@ -35,11 +35,11 @@ class Table(NamedTuple):
 def _percent(share: float, tone: str = "blue") -> Entry:
     if math.isnan(share):
         return Entry("")
-    return Entry(
-        "<1" if 0 < share < 0.005 else ">99" if 0.995 < share < 1 else f"{100 * share:.0f}",
-        share,
-        tone,
-    )
+    if 0 < share < 0.005:
+        return Entry("<1", share, tone)
+    if 0.995 < share < 1:
+        return Entry(">99", share, tone)
+    return Entry(f"{100 * share:.0f}", share, tone)
 
 
 def entries_of(*texts: str) -> list[Entry]:
@@ -79,9 +79,7 @@ class Details:
         """A row for each treated cell, with at most four analysers side by side."""
         design = self.design
         labels = list(self.design.analysers)
-        effects = [
-            effect for row in model_of(design).truth(self.scenario).tolist() for effect in row
-        ]
+        effects = model_of(design).truth(self.scenario).ravel().tolist()
         cells = list(zip(product(design.treated, design.subgroups), effects, strict=True))
         for start in range(0, len(labels), 4):
             some = labels[start : start + 4]
@@ -92,7 +90,7 @@ class Details:
             ]
             groups = [("", 3), *((label, len(columns)) for label in some)]
             yield Table(
-                caption + " (continued)" * bool(start),
+                f"{caption} (continued)" if start else caption,
                 groups,
                 ["Arm", "Subgroup", "True effect", *list(columns) * len(some)],
                 rows,
@@ -101,8 +99,8 @@ class Details:
 
     def decided(self, label: str, cell: tuple[str, str]) -> dict[str, float]:
         """The share of trials with each decision. They add up to 1."""
-        words = ("efficacy", "covered", "inconclusive", "futility")
-        shares = {word: self.get(label, f"p_{word}", *cell) for word in words}
+        endings = ("efficacy", "covered", "inconclusive", "futility")
+        shares = {word: self.get(label, f"p_{word}", *cell) for word in endings}
         shares["covered"] -= shares["efficacy"]  # p_covered counts the cell's own claims too
         return shares
 
@@ -196,7 +194,7 @@ class Details:
 
     def stopping(self) -> Iterator[Table]:
         design = self.design
-        if self.scenario.cell_sizes is not None or not design.looks[1:]:
+        if self.scenario.cell_sizes is not None or len(design.looks) < 2:
             return
         rows = []
         looks = range(1, len(design.looks) + 1)
@@ -235,22 +233,17 @@ class Details:
 
     def coclustering(self) -> Iterator[Table]:
         names = self.design.subgroups
+        if not 1 < len(names) <= MOST_MATRIX_SUBGROUPS:
+            return
         numbers = [str(number) for number in range(1, len(names) + 1)]
         for label, arm in product(self.design.analysers, self.design.treated):
-            if 1 < len(names) <= MOST_MATRIX_SUBGROUPS and not math.isnan(
-                self.get(label, "coclustering", arm, names[0], names[0])
-            ):
-                rows = [
-                    [
-                        Entry(f"{number}. {name}"),
-                        *(
-                            _percent(self.get(label, "coclustering", arm, name, other))
-                            for other in names
-                        ),
-                    ]
-                    for number, name in zip(numbers, names, strict=True)
-                ]
-                yield Table(f"{label}: {arm}", [], ["", *numbers], rows, 1)
+            if math.isnan(self.get(label, "coclustering", arm, names[0], names[0])):
+                continue
+            rows = []
+            for number, name in zip(numbers, names, strict=True):
+                shares = [self.get(label, "coclustering", arm, name, other) for other in names]
+                rows.append([Entry(f"{number}. {name}"), *map(_percent, shares)])
+            yield Table(f"{label}: {arm}", [], ["", *numbers], rows, 1)
 
 
 def plain(rows: list[list[str]]) -> Table:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from trialsim.engine.decisions import DECISIONS, is_open
+from trialsim.engine.judge import ESTIMATES
 from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.report import figures
 from trialsim.report.examples import Example
@@ -18,6 +19,7 @@ from trialsim.spec.design import Design
 _MOST_ARMS = 3
 _MOST_TOGETHER = 6
 _MOST_ROWS = 10
+_LOWER, _MEDIAN, _UPPER = map(ESTIMATES.index, ("lower", "median", "upper"))
 
 
 class _Row(NamedTuple):
@@ -30,7 +32,7 @@ def _rows(design: Design) -> list[_Row]:
     """One for each of the first arms; or with many subgroups, for each of the first cells."""
     size = len(design.subgroups)
     arms = design.treated
-    names = [short(arm, 24) if arms[1:] else "" for arm in arms]
+    names = [short(arm, 24) if len(arms) > 1 else "" for arm in arms]
     if size <= _MOST_TOGETHER:
         return [_Row(name, arm, range(size)) for arm, name in enumerate(names[:_MOST_ARMS])]
     return [
@@ -52,7 +54,7 @@ def _draw(axes: Axes, design: Design, example: Example, row: _Row) -> dict[str, 
         decisions = example.decisions[:, row.arm, k]
         count = min(int(is_open(decisions.astype(np.int8)).sum()) + 1, len(decisions))
         x = np.array(example.looks[:count]) + 0.6 * ((position + 0.5) / len(row.subgroups) - 0.5)
-        lower, median, upper = example.estimates[:count, [2, 4, 6], row.arm, k].T
+        lower, median, upper = example.estimates[:count, [_LOWER, _MEDIAN, _UPPER], row.arm, k].T
         colour = figures.series(position)["color"]
         axes.vlines(x, lower, upper, colour, linewidth=0.8, alpha=0.6)
         entries[design.subgroups[k]] = axes.plot(x, median, ".-", color=colour, linewidth=1)[0]
@@ -63,9 +65,9 @@ def _draw(axes: Axes, design: Design, example: Example, row: _Row) -> dict[str, 
 
 def _endings(trials: Sequence[Example], rows: list[_Row]) -> dict[str, Any]:
     codes = {x.decisions[-1, row.arm, k] for x in trials for row in rows for k in row.subgroups}
-    words = [DECISIONS[code] for code in sorted(codes)]
+    endings = [DECISIONS[code] for code in sorted(codes)]
     style: dict[str, Any] = {"linestyle": "", "color": "#555555"}
-    return {f"ends: {x}": Line2D([], [], marker=DECISION_STYLES[x][1], **style) for x in words}
+    return {f"ends: {x}": Line2D([], [], marker=DECISION_STYLES[x][1], **style) for x in endings}
 
 
 @styled
@@ -93,7 +95,11 @@ def examples(design: Design, trials: Sequence[Example]) -> Figure:
             axes.set_ylabel(rows[place].name, rotation=0, ha="right", va="center")
     figure.supylabel(wording_of(design).effect_name(), size=9)
     if scale_of(design).ratio:
-        ends = [x.estimates[:, [2, 6], row.arm][..., row.subgroups] for x in trials for row in rows]
+        ends = [
+            x.estimates[:, [_LOWER, _UPPER], row.arm][..., row.subgroups]
+            for x in trials
+            for row in rows
+        ]
         low = min(x.min() for x in ends)
         high = max(x.max() for x in ends)
         figures.ratio_axis(grid[0], low, high, "y")

@@ -98,7 +98,11 @@ def ratio_axis(axes: Axes, low: float, high: float, which: str = "x") -> None:
     """Logarithmic, with plain numbers. It takes in 1, and stops short of absurd ratios."""
     low = min(max(low, 1e-4), 1.0) / 1.3
     high = max(min(high, 1e4), 1.0) * 1.3
-    steps = (1, 1.5, 2, 3, 5, 7) if high / low < 8 else (1, 2, 5) if high / low < 150 else (1,)
+    steps: tuple[float, ...] = (1,)
+    if high / low < 8:
+        steps = (1, 1.5, 2, 3, 5, 7)
+    elif high / low < 150:
+        steps = (1, 2, 5)
     ticks = [
         x for power in range(-4, 5) for step in steps if low <= (x := step * 10.0**power) <= high
     ]
@@ -139,9 +143,8 @@ def render(figure: Figure, kind: str) -> bytes:
     }
     dpi = min(200, 8000 / max(figure.get_size_inches()))
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing" if kind == "svg" else "$^"
-        )  # the browser has fonts
+        if kind == "svg":  # the browser has its own fonts
+            warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
     return buffer.getvalue()
 

@@ -17,12 +17,13 @@ from trialsim.report import detail_tables, example_plot, figures, run_plots, sen
 from trialsim.report.boundaries import show
 from trialsim.report.boundaries.solve import boundaries
 from trialsim.report.examples import examples
-from trialsim.report.pictures import picture
+from trialsim.report.pictures import Picture, picture
 from trialsim.runner import manifest
 from trialsim.runner.results import Results, load_results, summarise_folder
 from trialsim.runner.store import REPORT
 from trialsim.spec.concerns import concerns
-from trialsim.spec.describe import describe, plainly, scenario_settings
+from trialsim.spec.describe import describe, scenario_settings
+from trialsim.spec.describe_analysers import plainly
 from trialsim.spec.design import Design
 from trialsim.support import files
 
@@ -45,110 +46,135 @@ def _extremes(design: Design, overall: pd.DataFrame) -> pd.DataFrame:
             row = rows.sort_values("value", ascending=lowest, kind="stable").iloc[0]
             title = tables.titles(design)[metric]
             text = tables.with_interval(row, "\n")
-            if design.scenarios[1:]:
+            if len(design.scenarios) > 1:
                 title += ", lowest" if lowest else ", highest"
-                text += f"\n‘{row.scenario}’" * (text != tables.UNDEFINED)
+                if text != tables.UNDEFINED:
+                    text += f"\n‘{row.scenario}’"
             found[str(label)][title] = text
     return pd.DataFrame(list(found.values())).fillna(tables.UNDEFINED)
 
 
 def _pictures(
     design: Design, summary: pd.DataFrame, details: list[detail_tables.Details]
-) -> dict[str, list[Any]]:
+) -> dict[str, list[Picture]]:
     """By analyser, the lead first."""
-    parts = dict(
-        iter(
-            summary[summary.metric.isin(["p_selected", "p_claim"])].groupby(
-                ["scenario", "analyser"]
-            )
-        )
-    )
-    labels = [
-        label
-        for label in dict.fromkeys([sentences.lead(design), *design.analysers])
-        if design.decides(label)
-    ]
-    return {
-        label: [
-            picture(design, d, d.scenario, label, parts.get((d.scenario.name, label), summary[:0]))
-            for d in details
-        ]
-        for label in labels
-    }
+    rows = summary[summary.metric.isin(["p_selected", "p_claim"])]
+    groups = dict(iter(rows.groupby(["scenario", "analyser"])))
+
+    def draw(label: str, own: detail_tables.Details) -> Picture:
+        chosen = groups.get((own.scenario.name, label), rows[:0])
+        return picture(design, own, own.scenario, label, chosen)
+
+    labels = filter(design.decides, dict.fromkeys([sentences.lead(design), *design.analysers]))
+    return {label: [draw(label, own) for own in details] for label in labels}
 
 
-def _context(results: Results) -> dict[str, Any]:
+def _answer(results: Results, summary: pd.DataFrame) -> dict[str, Any]:
+    """The first page: the findings, the cautions and the operating characteristics."""
     design = results.design
-    summary = results.summary
-    comparison = results.comparison
-    if "sample_size_quantile" not in set(summary.metric):  # stored with fewer metrics
-        summary = summarise_folder(design, results.folder, results.manifest)
     overall = tables.for_display(overall_rows(design, summary, manifest.revision(results.manifest)))
     metrics = tables.shown_metrics(design)
-    detailed = design.scenarios[: max(1, len(design.scenarios) * MOST_DETAIL_ROWS // len(summary))]
-    details = [detail_tables.Details(design, scenario, summary) for scenario in detailed]
-    words = [word for name in results.manifest["plugins"] for word in ("--plugin", name)]
-    level = results.manifest.get("comparison", {}).get("level")
-    words += ["--compare-fixed", "--fixed-level", str(level)] if level else []
-    unmixed = summary[(summary.metric == "p_unmixed") & (summary.value > 0)]
+    findings = sentences.findings(design, overall, summary)
+    beside_fixed = None
+    if (comparison := results.comparison) is not None:
+        findings += sentences.against_fixed(design, comparison)
+        beside_fixed = tables.headline(comparison, ["scenario", "analyser"], separator="\n")
     calibrated, uncalibrated = sentences.calibration(design, results.manifest)
     cautions = sentences.cautions(design, overall, results.manifest)
-    edges = boundaries(design)
-    label, trials = examples(results)
-    with tabulating() as tabulated:
-        described = describe(design)
-        settings = {s.name: scenario_settings(design, s) for s in design.scenarios}
-    said = sentences.findings(design, overall, summary)
+    unmixed = summary[(summary.metric == "p_unmixed") & (summary.value > 0)]
+    claiming = filter(design.claims, design.analysers)
     return {
-        "design": design,
         "finds_cells": "power_arm" in metrics and "power_arm" in set(overall.metric),
-        "has_rules": any(map(design.decides, design.analysers)),
-        "sentences": said
-        + ([] if comparison is None else sentences.against_fixed(design, comparison)),
+        "sentences": findings,
         "calibrated": list(calibrated.values()),
-        "lacks_calibration": any(
-            design.claims(k) and k not in calibrated for k in design.analysers
-        ),
+        "lacks_calibration": any(label not in calibrated for label in claiming),
         "lacks_boundary_null": sentences.lacks_boundary_null(design),
         "cautions": [*uncalibrated, *cautions, *concerns(design)],
         "unmixed": unmixed.groupby("analyser", sort=False).value.max().to_dict(),
         "extremes": _extremes(design, overall),
         "headline": tables.headline(overall, ["scenario", "analyser"], metrics, "\n"),
         "headline_image": _image(run_plots.headline(design, overall, metrics)),
-        "comparison": None
-        if comparison is None
-        else tables.headline(comparison, ["scenario", "analyser"], separator="\n"),
-        "fixed_level": level,
+        "comparison": beside_fixed,
+    }
+
+
+def _by_scenario(design: Design, summary: pd.DataFrame) -> dict[str, Any]:
+    count = max(1, len(design.scenarios) * MOST_DETAIL_ROWS // len(summary))
+    details = [detail_tables.Details(design, s, summary) for s in design.scenarios[:count]]
+    rows_in_a_picture = len(design.treated) * len(design.subgroups) + 6
+    return {
+        "details": details,
         "pictures": _pictures(design, summary, details),
-        "open_pictures": max(
-            MOST_OPEN_ROWS // (len(design.treated) * len(design.subgroups) + 6), 1
-        ),
+        "open_pictures": max(MOST_OPEN_ROWS // rows_in_a_picture, 1),
         "open_rows": MOST_OPEN_ROWS // 3,
+        "few_looks": len(design.looks) <= detail_tables.MOST_SHADED_LOOKS,
+        "matrix_limit": detail_tables.MOST_MATRIX_SUBGROUPS,
+    }
+
+
+def _figures(results: Results, summary: pd.DataFrame) -> dict[str, Any]:
+    design = results.design
+    edges = boundaries(design)
+    label, trials = examples(results)
+    return {
         "spread_image": _image(run_plots.spread(design, summary)),
         "boundaries": edges,
         "boundaries_image": edges and _image(show.figure_of(design, edges.lines)),
         "boundaries_tables": edges and list(show.tables_of(design, edges.lines)),
-        "effect_name": wording_of(design).effect_name().lower(),
         "least_claims": run_plots.LEAST_CLAIMS,
         "most_claims": run_plots.MOST_CLAIMS,
         "bias_image": _image(run_plots.bias(design, summary)),
         "examples": (label, _image(example_plot.examples(design, trials))) if trials else None,
         "examples_left_out": example_plot.left_out(design),
         "timeline_image": _image(run_plots.timeline(design)) if design.looks else None,
+    }
+
+
+def _the_design(design: Design) -> dict[str, Any]:
+    with tabulating() as tabulated:
+        described = describe(design)
+        scenarios = [
+            (s.name, scenario_settings(design, s), detail_tables.truth(design, s))
+            for s in design.scenarios
+        ]
+    return {
+        "design": design,
+        "has_rules": any(map(design.decides, design.analysers)),
+        "effect_name": wording_of(design).effect_name().lower(),
+        "ratio": scale_of(design).ratio,
         "described": described,
+        "scenarios": scenarios,
         "tabulated": [detail_tables.plain(rows) for rows in tabulated.tables()],
         "plainly": {name: plainly(spec) for name, spec in design.analysers.items()},
-        "scenarios": [
-            (s.name, settings[s.name], detail_tables.truth(design, s)) for s in design.scenarios
-        ],
-        "details": details,
-        "few_looks": len(design.looks) <= detail_tables.MOST_SHADED_LOOKS,
-        "matrix_limit": detail_tables.MOST_MATRIX_SUBGROUPS,
         "limitations": sentences.limitations(design),
-        "ratio": scale_of(design).ratio,
         "share_error": 50 / design.replicates**0.5,
-        "versions": results.manifest["versions"],
-        "command": shlex.join(["trialsim", "run", "manifest.json", *words, "--out", "repeat"]),
+    }
+
+
+def _provenance(stored: manifest.Manifest) -> dict[str, Any]:
+    command = ["trialsim", "run", "manifest.json"]
+    for name in stored["plugins"]:
+        command += ["--plugin", name]
+    if level := stored.get("comparison", {}).get("level"):
+        command += ["--compare-fixed", "--fixed-level", str(level)]
+    return {
+        "fixed_level": level,
+        "versions": stored["versions"],
+        "command": shlex.join([*command, "--out", "repeat"]),
+    }
+
+
+def _context(results: Results) -> dict[str, Any]:
+    design = results.design
+    summary = results.summary
+    if "sample_size_quantile" not in set(summary.metric):  # stored with fewer metrics
+        summary = summarise_folder(design, results.folder, results.manifest)
+    return {
+        **_answer(results, summary),
+        **_by_scenario(design, summary),
+        **_figures(results, summary),
+        **_the_design(design),
+        **_provenance(results.manifest),
     }
 
 

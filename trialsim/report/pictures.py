@@ -45,6 +45,10 @@ class Picture(NamedTuple):
     claims: list[tuple[str, float]]
 
 
+def _in_arm(design: Design, arm: str, name: str) -> str:
+    return f"{arm}: {name}" if len(design.treated) > 1 else name
+
+
 def _usual_look(closes: list[Segment]) -> str:
     so_far = np.cumsum([part.share for part in closes])
     early, median, late = np.searchsorted(so_far, np.array([0.1, 0.5, 0.9]) - 1e-9) + 1
@@ -60,7 +64,7 @@ def _cell(details: Details, label: str, cell: tuple[str, str], effect: float) ->
         for k in looks
     ]
     return CellRow(
-        ": ".join(cell[not design.treated[1:] :]),
+        _in_arm(design, *cell),
         f"{round(effect, 9):.4g}",
         [Segment(share, _TONES[word], _TONES[word]) for word, share in shares.items() if share > 0],
         [part for part in closes if part.share > 0],
@@ -80,7 +84,7 @@ def picture(
     def shares(metric: str, most: int) -> list[tuple[str, float]]:
         chosen = rows[rows.metric == metric].groupby("arm", sort=False).head(most)
         return [
-            (f"{row.arm}: " * bool(design.treated[1:]) + _short(design, row.level), row.value)
+            (_in_arm(design, row.arm, _short(design, row.level)), row.value)
             for row in chosen.itertuples()
             if not math.isnan(row.value) and (metric == "p_claim" or row.value >= 0.02)
         ]
@@ -95,5 +99,7 @@ def picture(
 
 def _short(design: Design, level: str) -> str:
     return (
-        "all subgroups" if design.subgroups[1:] and level == " + ".join(design.subgroups) else level
+        "all subgroups"
+        if len(design.subgroups) > 1 and level == " + ".join(design.subgroups)
+        else level
     )

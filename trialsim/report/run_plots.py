@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from trialsim.keys.formatting import plural
 from trialsim.report import figures
 from trialsim.report.figures import short, styled
 from trialsim.report.tables import RATES
@@ -30,9 +31,9 @@ def timeline(design: Design) -> Figure:
     axes = figure.subplots()
     colours = ["#DDDDDD" if arm == design.control else "#CFE5F3" for arm in arms]
     axes.barh(range(len(arms)), looks[0], 0.7, color=colours)
-    if looks[1:]:
+    if len(looks) > 1:
         axes.barh(range(len(arms)), last - looks[0], 0.7, looks[0], color=colours, alpha=0.5)
-    cells = f"{len(design.subgroups)} subgroup{'s' * (len(design.subgroups) > 1)}, all open"
+    cells = f"{plural(len(design.subgroups), 'subgroup')}, all open"
     for row in range(len(arms) if looks[0] > 0.24 * last else 0):
         axes.text(looks[0] / 2, row, cells, ha="center", va="center", size=8)
     axes.vlines(looks, -0.55, len(arms) - 0.4, "#333333", linewidth=1)
@@ -47,11 +48,12 @@ def timeline(design: Design) -> Figure:
         )
     axes.set_xticks([0, *(patients for _, patients in labelled)])
     axes.set_yticks(
-        range(len(arms)), [short(arm) + " (control)" * (arm == design.control) for arm in arms]
+        range(len(arms)),
+        [f"{short(arm)} (control)" if arm == design.control else short(arm) for arm in arms],
     )
     counted = f"Events in ‘{short(design.events_in)}’" if design.events_in else None
     ruled = any(map(design.decides, design.analysers))
-    closing = "; cells and arms may close at interim looks" * bool(ruled and looks[1:])
+    closing = "; cells and arms may close at interim looks" if ruled and len(looks) > 1 else ""
     axes.set(
         xlim=(0, 1.04 * last),
         ylim=(len(arms) - 0.4, -1.1),
@@ -144,8 +146,8 @@ def spread(design: Design, summary: pd.DataFrame) -> Figure | None:
 
 def _claim_name(design: Design, scenario: str, arm: str, subgroup: str, population: str) -> str:
     name = short(subgroup, 24) if subgroup else f"population ‘{short(population, 20)}’"
-    name = f"{short(arm, 16)}: {name}" if design.treated[1:] else name
-    return f"{name}, in ‘{short(scenario, 26)}’" if design.scenarios[1:] else name
+    name = f"{short(arm, 16)}: {name}" if len(design.treated) > 1 else name
+    return f"{name}, in ‘{short(scenario, 26)}’" if len(design.scenarios) > 1 else name
 
 
 @styled

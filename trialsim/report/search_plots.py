@@ -71,7 +71,7 @@ def sweep(design: Design, table: pd.DataFrame, settings: list[str]) -> Figure:
     others = table[settings[1:]].apply(
         lambda row: ", ".join(f"{short(k, 22)} = {short(x, 14)}" for k, x in row.items()), axis=1
     )
-    table = table.assign(others=others if settings[1:] else "")
+    table = table.assign(others=others if len(settings) > 1 else "")
     combinations = list(table.others.unique())
     shown = names[:MOST_SCENARIOS]
     numeric = pd.api.types.is_numeric_dtype(table[along])
@@ -95,18 +95,18 @@ def sweep(design: Design, table: pd.DataFrame, settings: list[str]) -> Figure:
             axes.set_xticks(
                 range(len(values)), [short(x, 20) for x in values], rotation=25, ha="right"
             )
-        axes.set(
-            title=figures.wrapped(name, 28) * (metric == metrics[0]),
-            xlabel=short(along) * (metric == metrics[-1]),
-            ylabel=figures.wrapped(titles(design)[metric], 18) * (name == shown[0]),
-        )
+        if metric == metrics[0]:
+            axes.set_title(figures.wrapped(name, 28))
+        if metric == metrics[-1]:
+            axes.set_xlabel(short(along))
+        if name == shown[0]:
+            axes.set_ylabel(figures.wrapped(titles(design)[metric], 18))
     for axes, metric in zip(grid[:: len(shown)], metrics, strict=True):
         axes.set_ylim(0, 1.04 if metric == power else None)
-    for combination, style in zip(combinations if settings[1:] else (), _STYLES, strict=False):
+    for combination, style in zip(combinations if len(settings) > 1 else (), _STYLES, strict=False):
         entries[combination] = Line2D([], [], color="#555555", linestyle=style)
     cut = len(names) > len(shown) or len(combinations) > len(_STYLES)
-    figure.suptitle(
-        "Operating characteristics with 95% intervals" + "; sweep.csv has more" * cut, size=10
-    )
+    title = "Operating characteristics with 95% intervals"
+    figure.suptitle(f"{title}; sweep.csv has more" if cut else title, size=10)
     figures.legend(figure, entries, min(len(shown) + 1, 4))
     return figure

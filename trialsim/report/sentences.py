@@ -63,9 +63,9 @@ def _power(design: Design) -> tuple[str, str]:
     """The metric that says most, and what a trial does to count toward it."""
     if design.populations:
         return "power_any", "makes a true claim"
-    if design.subgroups[1:]:
+    if len(design.subgroups) > 1:
         return "power_subgroup", "finds all the effective subgroups"
-    if design.treated[1:]:
+    if len(design.treated) > 1:
         return "power_arm", "finds all the effective arms"
     return "power_arm", "shows the effect"
 
@@ -93,11 +93,11 @@ def _false_claims(rows: pd.DataFrame) -> list[str]:
         f"{_with_interval(x.value, x.lower, x.upper)} under {x.analyser}, in ‘{x.scenario}’"
         for x in highest.itertuples()
     ]
+    if not each:
+        return []
     if len(each) > _MOST_NAMED:
         each = [f"{each[0]}. It is lower under the other analysers"]
-    return [f"In these scenarios, the highest rate of false claims is {'; '.join(each)}."][
-        : len(each)
-    ]
+    return [f"In these scenarios, the highest rate of false claims is {'; '.join(each)}."]
 
 
 def _size(design: Design, rows: pd.DataFrame, summary: pd.DataFrame) -> str:
@@ -232,10 +232,10 @@ def limitations(design: Design) -> list[str]:
     ]
     applies = {
         "borrowing": criteria and any(spec.model != "ind" for spec in labels.values()),
-        "stopping": criteria and design.looks[1:],
+        "stopping": criteria and len(design.looks) > 1,
         "futility": any(x.has_futility for x in criteria),
         "populations": design.populations,
-        "mixture": design.looks[1:]
+        "mixture": len(design.looks) > 1
         and any(
             x.weights == "sample" and sum(x.members(design.subgroups)) > 1
             for x in design.populations.values()
@@ -244,7 +244,7 @@ def limitations(design: Design) -> list[str]:
         "dropout": any(recruitment.setting(design, s, "dropout") for s in design.scenarios),
         "allocation": design.recruitment.adaptive != "none",
         "history": not design.control,
-        "sharing": design.control and design.treated[1:],
+        "sharing": design.control and len(design.treated) > 1,
     }
     return [
         "The results describe these scenarios. Other true effects or recruitment will give others.",

@@ -25,18 +25,19 @@ TITLES = {
     "p_reversed": "Early success reversed",
     "p_exhausted": "Runs until nobody is at risk",
 }
-RATES = ("false_positive_rate", "power_any", "power_arm", "power_subgroup")
+POWERS = ("power_any", "power_arm", "power_subgroup")
+RATES = ("false_positive_rate", *POWERS)
 _SHARES = (*RATES, "covered_benefit", "covered_no_benefit", "p_short", "p_reversed", "p_exhausted")
 UNDEFINED = "n/a"
 
 
 def titles(design: Design) -> dict[str, str]:
     """With one arm or one subgroup, to find all of them is to find any effective cell."""
-    if design.treated[1:] and design.subgroups[1:]:
+    if len(design.treated) > 1 and len(design.subgroups) > 1:
         return TITLES
-    if design.subgroups[1:]:
+    if len(design.subgroups) > 1:
         return TITLES | {"power_arm": "Some effective subgroup found"}
-    if design.treated[1:]:
+    if len(design.treated) > 1:
         return TITLES | {"power_subgroup": "Some effective arm found"}
     return TITLES | dict.fromkeys(("power_arm", "power_subgroup"), "Power")
 
@@ -51,7 +52,9 @@ def shown_metrics(design: Design, metrics: Sequence[str] = tuple(TITLES)) -> dic
 
 def probability(value: float) -> str:
     """A posterior is never certain, and must not be rounded to say so."""
-    return "<0.001" if value < 0.0005 else ">0.999" if value >= 0.9995 else f"{value:.3f}"
+    if value < 0.0005:
+        return "<0.001"
+    return ">0.999" if value >= 0.9995 else f"{value:.3f}"
 
 
 def for_display(tidy: pd.DataFrame) -> pd.DataFrame:

@@ -20,7 +20,7 @@ def effect_label(design: Design) -> str:
 
 def _rows(design: Design, cells: pd.DataFrame, populations: pd.DataFrame) -> pd.DataFrame:
     """Each arm's cells and then its populations, with the data of each in a few characters."""
-    columns = list(wording_of(design).observed_text(cells).items())[: 1 + bool(design.control)]
+    columns = list(wording_of(design).observed_text(cells).items())[: 2 if design.control else 1]
     heading, *texts = (" v ".join(row) for row in zip(*([k, *x] for k, x in columns), strict=True))
     parts = [cells.assign(text=texts)]
     if len(populations):
@@ -104,7 +104,7 @@ def _forests(design: Design, columns: list[tuple[str, pd.DataFrame]], title: str
     figure.suptitle(
         f"{figures.wrapped(title, 80)}\nPosterior medians with 50% and 95% intervals", size=10
     )
-    grid[0].set_ylabel("Arm: subgroup" + " or [population]" * bool(design.populations))
+    grid[0].set_ylabel("Arm: subgroup or [population]" if design.populations else "Arm: subgroup")
     figures.legend(figure, entries, 3 if len(columns) == 1 else 4)
     return figure
 
@@ -112,17 +112,12 @@ def _forests(design: Design, columns: list[tuple[str, pd.DataFrame]], title: str
 def _columns(
     design: Design, cells: pd.DataFrame, populations: pd.DataFrame, by: str
 ) -> list[tuple[Any, pd.DataFrame]]:
-    return [
-        (
-            key,
-            _rows(
-                design,
-                part,
-                populations[populations[by] == key] if len(populations) else populations,
-            ),
-        )
-        for key, part in cells.groupby(by, sort=False)
-    ]
+    """The rows to draw for each analyser, or each look."""
+    columns = []
+    for key, own_cells in cells.groupby(by, sort=False):
+        own_populations = populations[populations[by] == key] if len(populations) else populations
+        columns.append((key, _rows(design, own_cells, own_populations)))
+    return columns
 
 
 @styled
@@ -149,7 +144,7 @@ def coclustering(design: Design, pairs: pd.DataFrame) -> Figure:
     side = min(2.4 + 0.14 * size, 6)
     figure, grid = figures.panels(
         len(groups),
-        min(len(design.treated), 4) if design.treated[1:] else 3,
+        min(len(design.treated), 4) if len(design.treated) > 1 else 3,
         (side + 0.3, side),
         1.0,
     )

@@ -30,13 +30,9 @@ class Journal:
     def _path(self, task: Task, what: str) -> Path:
         unit = task.unit
         if unit.serial not in self._units:
-            parts = (
-                unit.design.to_dict(),
-                unit.scenario.model_dump(mode="json"),
-                unit.label,
-                unit.stream,
-            )
-            self._units[unit.serial] = json.dumps([*parts, task.identity, source.digest()]).encode()
+            inputs = [unit.design.to_dict(), unit.scenario.model_dump(mode="json"), unit.label]
+            method = [unit.stream, task.identity, source.digest()]
+            self._units[unit.serial] = json.dumps(inputs + method).encode()
         key = self._units[unit.serial] + what.encode() + np.asarray(task.replicates).tobytes()
         return self.folder / f"{hashlib.sha256(key).hexdigest()[:32]}.npz"
 

@@ -49,7 +49,8 @@ def settings(design: Design, builders: dict[str, Builder]) -> dict[str, Any]:
             analysers[label]["populations"] = {
                 k: x.model_dump(mode="json") for k, x in populations.items()
             }
-    shared |= {"populations": list(design.populations)} if design.populations else {}
+    if design.populations:
+        shared["populations"] = list(design.populations)
     return {
         "design": shared | {"engine_revision": engine_revision(design)},
         "scenarios": {s.name: s.model_dump(mode="json") for s in design.scenarios},
@@ -67,16 +68,16 @@ def method(manifest: Manifest, label: str) -> Method:
     return Method(stored.get("method", ""), revision(manifest))
 
 
+def _shown(value: Any) -> str:
+    return "not set" if value is None else json.dumps(value, ensure_ascii=False)[:100]
+
+
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _differences(old.get(key), new.get(key), f"{path}.{key}")
     elif old != new:
-        was, now = (
-            json.dumps(x, ensure_ascii=False)[:100] if x is not None else "not set"
-            for x in (old, new)
-        )
-        said = f"{path.removeprefix('design.')} was {was} and is now {now}"
+        said = f"{path.removeprefix('design.')} was {_shown(old)} and is now {_shown(new)}"
         if path == "design.engine_revision":
             said += ": such a design is simulated differently in this release, or as it now stands"
         yield said

@@ -41,6 +41,13 @@ def _attempt(function: Callable[[Task], Any], task: Task) -> tuple[Task, Any]:
         return task, error
 
 
+def _joined(chunks: dict[int, Arrays]) -> Arrays:
+    """`chunks` are by their first replicate."""
+    ordered = [chunks[start] for start in sorted(chunks)]
+    keys = ordered[0] if ordered else ()
+    return {key: np.concatenate([chunk[key] for chunk in ordered]) for key in keys}
+
+
 @dataclass(frozen=True)
 class Pool:
     backend: Backend
@@ -90,24 +97,20 @@ class Pool:
 
     def collect(self, function: Callable[[Task], Arrays], work: Work, doing: str) -> list[Arrays]:
         """Each unit's arrays, in the order of its replicates. No estimates are made."""
-        parts: dict[int, dict[int, Arrays]] = {unit.serial: {} for unit, _ in work}
+        by_unit: dict[int, dict[int, Arrays]] = {unit.serial: {} for unit, _ in work}
         what = function.__name__
         wanted = []
         for task in self._tasks(work, False):
             if self.journal and (kept := self.journal.get(task, what)):
-                parts[task.unit.serial][task.replicates[0]] = kept
+                by_unit[task.unit.serial][task.replicates[0]] = kept
             else:
                 wanted.append(task)
         total = sum(len(task.replicates) for task in wanted)
         for task, result in self._run(function, wanted, total, doing) if wanted else ():
-            parts[task.unit.serial][task.replicates[0]] = result
+            by_unit[task.unit.serial][task.replicates[0]] = result
             if self.journal:
                 self.journal.put(task, what, result)
-        ordered = [[found[start] for start in sorted(found)] for found in parts.values()]
-        return [
-            {key: np.concatenate([x[key] for x in own]) for key in (own[0] if own else ())}
-            for own in ordered
-        ]
+        return [_joined(chunks) for chunks in by_unit.values()]
 
 
 @contextmanager

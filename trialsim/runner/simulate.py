@@ -76,9 +76,8 @@ def simulate(
         summary = summarise_folder(design, folder, manifest)
         (folder / store.REPORT).unlink(missing_ok=True)  # it described an earlier summary
         written = files.write_csv(folder / store.SUMMARY, summary).read_bytes()
-        manifest |= manifests.describe_run(design, pool.builders) | {
-            "summary": store.digest(written)
-        }
+        manifest |= manifests.describe_run(design, pool.builders)
+        manifest["summary"] = store.digest(written)
         if manifest.pop("comparison", None):
             (folder / store.COMPARISON).unlink(missing_ok=True)
         if plain:

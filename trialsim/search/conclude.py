@@ -13,6 +13,7 @@ from trialsim.spec.provenance import MISS, fingerprint
 from trialsim.support import files
 
 NEAREST = "nearest.yaml"
+_MISSED = "THIS DESIGN DOES NOT MEET ITS TARGET. It is the nearest found."
 
 
 def too_few(replicates: int, what: str, share: float) -> list[str]:
@@ -60,10 +61,7 @@ def finish(
         warn(message)
     if folder:
         kept, stale = (NEAREST, name) if problems else (name, NEAREST)
-        notice = [
-            "THIS DESIGN DOES NOT MEET ITS TARGET. It is the nearest found.",
-            *problems,
-        ] * bool(problems)
+        notice = [_MISSED, *problems] if problems else []
         files.write(folder / kept, to_yaml(design, "\n".join([*notice, heading, *changes])))
         (folder / stale).unlink(missing_ok=True)
 

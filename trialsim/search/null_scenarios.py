@@ -20,7 +20,8 @@ NULL = 0
 EFFECTIVE = 1
 _MOST_ROUNDS = 30
 _SETTLED = 1e-5
-_MOST_HARM, _LEAST_MARGIN = 4.0, 0.1  # a log ratio; and standard errors
+_MOST_HARM = 4.0  # a log ratio
+_LEAST_MARGIN = 0.1  # standard errors
 
 
 class Pattern(NamedTuple):
@@ -37,8 +38,11 @@ class Pattern(NamedTuple):
 
 def _borrowed(design: Design) -> dict[str, Any]:
     """What a null scenario must take from the design's first, because the design lacks it."""
-    needed = "rate" if needs_rate(design) and not design.recruitment.rate else None
-    if not (needed := needed if design.looks else "cell_sizes"):
+    if not design.looks:
+        needed = "cell_sizes"
+    elif needs_rate(design) and not design.recruitment.rate:
+        needed = "rate"
+    else:
         return {}
     given = [getattr(s, needed) for s in design.scenarios if getattr(s, needed) is not None]
     if not given:
@@ -72,7 +76,7 @@ def _balanced(
     members = np.array([population.members(design.subgroups)])
     others = (np.reshape(pattern.states, edge.shape) != EFFECTIVE) & members
     # A ratio's weights move with the effects. Aim a hair short, so as to end on the null's side.
-    aim = scale.linear(edge) - scale.sign * 2 * _SETTLED * scale.ratio
+    aim = scale.linear(edge) - (scale.sign * 2 * _SETTLED if scale.ratio else 0.0)
     values = scale.linear(effects)
     for _ in range(_MOST_ROUNDS):
         found = averages(design, with_effects(effects), {pattern.population: population})
@@ -135,20 +139,25 @@ def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenari
     return scenario(design, label, pattern._replace(margin=pattern.margin / 2), name)
 
 
+def _global_name(design: Design, label: str, pattern: Pattern) -> str:
+    spec = design.analysers[label]
+    words = [f"{GLOBAL_NULL} of {pattern.population[:60]}" if pattern.population else GLOBAL_NULL]
+    if pattern.setting:
+        words.append(pattern.setting)
+    if any("x_E" in keys for keys in (spec.rules, *spec.populations.values())):
+        words.append(label[:80])  # its boundary is its own
+    return ", ".join(words)
+
+
 def global_nulls(design: Design, label: str) -> dict[Pattern, Scenario]:
     """Every treated cell on each of the analyser's efficacy boundaries, in each null setting."""
-    spec = design.analysers[label]
-    states = (NULL,) * len(design.treated) * len(design.subgroups)
-    own = label[:80] * any("x_E" in keys for keys in (spec.rules, *spec.populations.values()))
+    states = (NULL,) * (len(design.treated) * len(design.subgroups))
     edges: dict[bytes, str] = {boundary(design, label).tobytes(): ""}
     for title in design.claims(label):
         edges.setdefault(boundary(design, label, title).tobytes(), title)
     found = {}
     for title in edges.values():
         for setting in model_of(design).null_settings():
-            name = ", ".join(
-                filter(None, [GLOBAL_NULL + f" of {title[:60]}" * bool(title), setting, own])
-            )
             pattern = Pattern(states, 0.0, setting, title)
-            found[pattern] = scenario(design, label, pattern, name)
+            found[pattern] = scenario(design, label, pattern, _global_name(design, label, pattern))
     return found

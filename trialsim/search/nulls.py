@@ -122,7 +122,9 @@ def worst_null(
     pool: Pool, design: Design, label: str, replicates: int, ignore_futility: bool = False
 ) -> Case:
     """Race a grid on few replicates, climb from the best, and race the leaders on more."""
-    name = f"{WORST_NULL}, {label[:150]}" + ", futility ignored" * ignore_futility
+    name = f"{WORST_NULL}, {label[:150]}"
+    if ignore_futility:
+        name += ", futility ignored"
 
     @cache
     def case(pattern: Pattern) -> Case:

@@ -89,7 +89,9 @@ def simulate(
     work = [(unit(pool, design, label, case, fresh), replicates) for case in cases]
     found = pool.collect(_tally, work, f"{label}: {doing}")
     for case, values in zip(cases, found, strict=True):
-        warn_unmixed(case.scenario.name, label, values.pop("unmixed").mean() * fresh)
+        unmixed_share = values.pop("unmixed").mean()
+        if fresh:
+            warn_unmixed(case.scenario.name, label, unmixed_share)
         if fresh and "p_exhausted" in values:
             warn_exhausted(case.scenario.name, label, values["p_exhausted"].mean())
     return found

@@ -37,7 +37,8 @@ def check(design: Design, shape: str) -> None:
     if shape not in SHAPES:
         raise InputError(f"there is no shape '{shape}'; {suggest(shape, SHAPES)}")
     for label in design.analysers:
-        place = ("analysers", label) * ("P_E" in design.analysers[label].rules) + ("rules", "P_E")
+        has_its_own = "P_E" in design.analysers[label].rules
+        place = ("analysers", label, "rules", "P_E") if has_its_own else ("rules", "P_E")
         if all((values == 1).all() for values in typed(design, label).values()):
             raise fault(
                 design,
@@ -74,11 +75,10 @@ def for_one(design: Design, label: str, thresholds: Thresholds) -> Design:
     """The design with these as one analyser's own."""
     entry = design.to_dict()["analysers"][label]
     for title, value in thresholds.items():
-        own = (
-            entry.setdefault("populations", {}).setdefault(title, {})
-            if title
-            else entry.setdefault("rules", {})
-        )
+        if title:
+            own = entry.setdefault("populations", {}).setdefault(title, {})
+        else:
+            own = entry.setdefault("rules", {})
         own["P_E"] = value
     return design.replace({f"analysers.{label}": entry})
 

@@ -3,34 +3,30 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from trialsim.engine.plan import make_plan
 from trialsim.errors import InputError, suggest
-from trialsim.keys.formatting import series
 from trialsim.keys.scenario import Scenario
-from trialsim.runner.pool import Pool
-from trialsim.search import conclude, rates, shapes, thresholds
-from trialsim.search import size_limits as limits
+from trialsim.search import conclude, rates, resizing, shapes, thresholds
 from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of, warn_of_unheld
 from trialsim.search.null_scenarios import global_nulls
 from trialsim.search.nulls import confirmed, save_nulls
+from trialsim.search.power_curve import PowerCurve
 from trialsim.search.rates import Case
 from trialsim.search.settings import SearchSettings
-from trialsim.search.solve import excess, solve
-from trialsim.search.thresholds import Found, Goal
+from trialsim.search.thresholds import Goal
+from trialsim.search.weakest_cell import weakest_cell
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import DesignLike
 from trialsim.spec.looks.kinds import looks_of
-from trialsim.spec.most_patients import most_patients
 from trialsim.support import files
 from trialsim.support.signatures import with_options_of
 
 METRICS = ("power_arm", "power_subgroup", "power_any")
-_TEETH = 6
-_CURVE = (0.5, 0.75, 1.25)  # of the size found: further points for the power curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +41,7 @@ class Sizing:
     power: float
     met: bool
     nulls: tuple[Scenario, ...] = field(default=(), repr=False)  # with a target, as in `calibrate`
-    limits: dict[str, str] = field(
-        default_factory=dict, repr=False
-    )  # the weakest cell, by analyser
+    limits: dict[str, str] = field(default_factory=dict, repr=False)  # each analyser's weakest cell
 
 
 def _powered_cases(design: Design, label: str, metric: str, names: Sequence[str]) -> list[Case]:
@@ -61,9 +55,8 @@ def _powered_cases(design: Design, label: str, metric: str, names: Sequence[str]
     cases = []
     for scenario in (s for s in design.scenarios if s.name in (names or known)):
         truth = make_plan(design, scenario, label).truth
-        if scenario.cell_sizes is None and (
-            truth.any_owed if metric == "power_any" else truth.owed.any()
-        ):
+        has_power = truth.any_owed if metric == "power_any" else truth.owed.any()
+        if scenario.cell_sizes is None and has_power:
             cases.append(Case(scenario))
         elif names:
             raise InputError(
@@ -76,129 +69,6 @@ def _powered_cases(design: Design, label: str, metric: str, names: Sequence[str]
         )
         raise fault(design, ("scenarios",), cause)
     return cases
-
-
-@dataclass
-class _Search:
-    """One analyser's power by size. Each size is simulated once."""
-
-    pool: Pool
-    design: Design
-    label: str
-    metric: str
-    replicates: int
-    goal: Goal | None
-    hold_worst: bool
-    cases: list[Case]  # in which there must be power
-    calibrations: dict[int, Found] = field(default_factory=dict)
-    worst: dict[int, list[Case]] = field(default_factory=dict)
-    limit: str = ""  # the cell that holds the power back, in words
-    held: bool = True  # whether the false-positive rate was confirmed
-    rows: dict[int, list[dict[str, Any]]] = field(default_factory=dict)
-
-    def design_at(self, patients: int) -> Design:
-        design = limits.resized(self.design, patients)
-        pool = self.pool
-        label = self.label
-        if self.goal is None:
-            return design
-        if patients not in self.calibrations:
-            start = (
-                next(reversed(self.calibrations.values())).critical if self.calibrations else 2.0
-            )
-            found = thresholds.hold(
-                pool,
-                design,
-                label,
-                self.goal,
-                thresholds.usual_cases(design, label, self.goal),
-                start,
-            )
-            if self.hold_worst and found.met:
-                worst = thresholds.worst_cases(pool, found.design, label, self.goal)
-                found, self.worst[patients] = thresholds.hold_worst(
-                    pool, design, label, self.goal, found, worst
-                )
-            self.calibrations[patients] = found
-        return self.calibrations[patients].design
-
-    def worst_at(self, patients: int) -> list[Case]:
-        if patients not in self.worst and self.goal:
-            design = self.design_at(patients)
-            self.worst[patients] = thresholds.worst_cases(self.pool, design, self.label, self.goal)
-        return self.worst.get(patients, [])
-
-    def power(self, patients: int) -> float:
-        """In the weakest scenario; 0 if the false-positive rate cannot be held."""
-        if patients not in self.rows:
-            cases = self.cases
-            doing = f"{patients:,} {looks_of(self.design).unit}"
-            found = rates.simulate(
-                self.pool,
-                self.design_at(patients),
-                self.label,
-                cases,
-                rates.first(self.replicates),
-                doing,
-            )
-            self.rows[patients] = [
-                rates.rows(
-                    {self.metric: values[self.metric]},
-                    analyser=self.label,
-                    patients=int(most_patients(self.design_at(patients), case.scenario)),
-                    scenario=case.scenario.name,
-                )[0]
-                | {"size": patients}
-                | ({"duration": values["duration"].mean()} if "duration" in values else {})
-                for case, values in zip(cases, found, strict=True)
-            ]
-        held = self.goal is None or self.calibrations[patients].met
-        return min(row["value"] for row in self.rows[patients]) if held else 0.0
-
-    def _first_tooth(self, found: int, power: float, least: int, most: int) -> int:
-        """With discrete counts, power is a saw-tooth in the size, and may be reached sooner.
-
-        Go down until several sizes in a row fall short. Then try a few above, for `dips`.
-        """
-        cells = len(self.design.arms) * len(self.design.subgroups)
-        stride = max(cells if looks_of(self.design).unit == "patients" else 1, round(found / 60))
-        patients = (found - 1) // stride * stride
-        misses = 0
-        while patients >= least and misses < _TEETH:
-            enough = self.power(patients) >= power
-            found, misses = (patients, 0) if enough else (found, misses + 1)
-            patients -= stride
-        for larger in range(found + stride, min(found + 3 * stride, most) + 1, stride):
-            self.power(larger)
-        return found
-
-    def dips(self, found: int | None, power: float) -> list[str]:
-        short = [n for n in sorted(self.rows) if found and n > found and self.power(n) < power]
-        if not (short and self.design.outcome.discrete):
-            return []
-        return [
-            f"{self.label}: counts are discrete, so power does not rise steadily. It reaches "
-            f"{power:g} with {found:,} {looks_of(self.design).unit}, but not with "
-            f"{series(f'{n:,}' for n in short)}."
-        ]
-
-    def smallest(self, power: float, most: int) -> int | None:
-        least = looks_of(self.design).smallest_size()
-
-        def snap(root: float) -> float:
-            """To three significant figures, which is finer than the Monte Carlo error."""
-            return math.sqrt(min(max(round(float(f"{root * root:.3g}")), least), most))
-
-        def surplus(root: float) -> float:
-            return excess(self.power(round(root * root)), power, self.replicates)
-
-        start = math.sqrt(looks_of(self.design).size())
-        root, met = solve(surplus, start, 3 / start, (0.0, math.sqrt(2 * most)), snap)
-        if met and self.design.outcome.discrete:
-            root = math.sqrt(self._first_tooth(round(root * root), power, least, most))
-        for factor in _CURVE if met else ():
-            self.power(round(snap(root * math.sqrt(factor)) ** 2))
-        return round(root * root) if met else None
 
 
 @with_options_of(SearchSettings)
@@ -245,24 +115,24 @@ def size(
 
     with settings.pool(design) as pool:
         searches = [
-            _Search(pool, design, label, metric, replicates, goal, hold_worst, powered[label])
+            PowerCurve(pool, design, label, metric, replicates, goal, hold_worst, powered[label])
             for label in design.analysers
         ]
         sizes = {search.label: search.smallest(power, most) for search in searches}
-        patients = max(sizes[s.label] or max(sorted(s.rows), key=s.power) for s in searches)
+        chosen = max(sizes[s.label] or max(sorted(s.rows), key=s.power) for s in searches)
         table = [
             row
             for search in searches
-            for row in _confirm(search, patients, sizes[search.label], power, problems)
+            for row in _confirm(search, chosen, sizes[search.label], power, problems)
         ]
 
-    sized = limits.resized(design, patients)
+    sized = resizing.resized(design, chosen)
     heading = f"The target was a {metric} of {power:g} on {replicates:,} replicates."
-    changes = limits.unscaled(design, sized)
+    changes = resizing.unscaled(design, sized)
     changes += [dip for s in searches for dip in s.dips(sizes[s.label], power)]
     nulls: dict[str, Scenario] = {}
     if goal:
-        found = {s.label: s.calibrations[patients] for s in searches}
+        found = {s.label: s.calibrations[chosen] for s in searches}
         sized = shapes.for_each(sized, {key: x.thresholds for key, x in found.items()})
         held = {search.label: search.held and not too_few for search in searches}
         sized = conclude.recorded(sized, goal, hold_worst, pd.DataFrame(table), pool, held)
@@ -270,7 +140,7 @@ def size(
         for search in searches:
             changes += found[search.label].remarks(design, search.label, goal)
             nulls |= {s.name: s for s in global_nulls(sized, search.label).values()}
-            nulls |= confirmed(search.worst[patients], table)
+            nulls |= confirmed(search.worst[chosen], table)
     curve = pd.DataFrame([row for s in searches for n in sorted(s.rows) for row in s.rows[n]])
     conclude.finish(folder, "sized.yaml", sized, heading, problems, changes)
     result = Sizing(
@@ -284,25 +154,27 @@ def size(
         (*nulls.values(),),
         {s.label: s.limit for s in searches},
     )
-    if folder and nulls:
-        save_nulls(folder, sized, result.nulls)
     if folder:
-        from trialsim.report import figures, search_plots, tables
-
-        files.write_csv(folder / "power_curve.csv", curve)
-        files.write_csv(folder / "sized.csv", result.table)
-        figures.save(
-            search_plots.power_curve(
-                curve, tables.titles(design)[metric], power, sizes, looks_of(design).unit
-            ),
-            folder / "power_curve.png",
-        )
+        _save(folder, result)
     return result
+
+
+def _save(folder: Path, result: Sizing) -> None:
+    from trialsim.report import figures, search_plots, tables
+
+    if result.nulls:
+        save_nulls(folder, result.design, result.nulls)
+    files.write_csv(folder / "power_curve.csv", result.curve)
+    files.write_csv(folder / "sized.csv", result.table)
+    title = tables.titles(result.design)[result.metric]
+    unit = looks_of(result.design).unit
+    figure = search_plots.power_curve(result.curve, title, result.power, result.sizes, unit)
+    figures.save(figure, folder / "power_curve.png")
 
 
 def _most(design: Design, max_size: int | None) -> int:
     least = looks_of(design).smallest_size()
-    limit = limits.largest(design)
+    limit = resizing.largest(design)
     most = min(math.ceil(20 * looks_of(design).size()), limit) if max_size is None else max_size
     if not least <= most <= limit:
         raise InputError(f"the largest size must be from {least} to {limit:,}, not {most}")
@@ -310,15 +182,15 @@ def _most(design: Design, max_size: int | None) -> int:
 
 
 def _confirm(
-    search: _Search, patients: int, found: int | None, power: float, problems: list[str]
+    search: PowerCurve, chosen: int, found: int | None, power: float, problems: list[str]
 ) -> list[dict[str, Any]]:
     """One analyser at the chosen size, on fresh replicates. Adds to `problems`."""
     label = search.label
-    design = search.design_at(patients)
+    design = search.design_at(chosen)
     if search.goal:
-        calibration = search.calibrations[patients]
+        calibration = search.calibrations[chosen]
         cases = thresholds.usual_cases(design, label, search.goal)
-        worst = search.worst_at(patients)
+        worst = search.worst_at(chosen)
         stage = WORST if search.hold_worst and calibration.met else USUAL
         rows = confirm(search.pool, label, search.goal, calibration, cases, stage, worst)
         warn_of_unheld(label, search.goal, rows)
@@ -349,7 +221,7 @@ def _confirm(
     scenario = next(
         case.scenario for case in search.cases if case.scenario.name == weakest["scenario"]
     )
-    search.limit, advice = limits.weakest_cell(
+    search.limit, advice = weakest_cell(
         search.pool, design, label, scenario, search.metric, search.replicates
     )
     if found is not None and search.metric == "power_any":
@@ -357,7 +229,7 @@ def _confirm(
     if found is None:
         problems.append(
             f"{subject} does not reach {power:g} with up to {max(search.rows):,} "
-            f"{looks_of(design).unit}; with {patients:,} it is {weakest['value']:.3f}. "
+            f"{looks_of(design).unit}; with {chosen:,} it is {weakest['value']:.3f}. "
             f"{search.limit} {advice}"
         )
     else:

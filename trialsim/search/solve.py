@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from statistics import NormalDist
+from typing import NamedTuple
 
 
 def probit(share: float, count: int) -> float:
@@ -14,6 +15,18 @@ def excess(share: float, other: float, count: int) -> float:
     """share - other on the probit scale: negative whenever `share` is less, even at 0 and 1."""
     gap = probit(share, count) - probit(other, count)
     return max(gap, 0.0) if share >= other else min(gap, -1e-9)
+
+
+class _Point(NamedTuple):
+    x: float
+    surplus: float
+
+
+def _between(short: _Point, enough: _Point, snap: Callable[[float], float]) -> float | None:
+    """The next x to try, by interpolation or else by halving. None if there is none between."""
+    share = min(max(short.surplus / (short.surplus - enough.surplus), 0.15), 0.85)
+    guesses = (snap(short.x + part * (enough.x - short.x)) for part in (share, 0.5))
+    return next((guess for guess in guesses if short.x < guess < enough.x), None)
 
 
 def solve(
@@ -29,9 +42,8 @@ def solve(
     `surplus` rises with x at about this `slope`. Only values that `snap` returns are tried. A
     surplus from 0 to `near` is good enough to stop at.
     """
-    low = snap(limits[0])
-    high = snap(limits[1])
-    short = enough = None  # the bracket, as (x, surplus)
+    low, high = map(snap, limits)
+    short = enough = None  # the two sides of the bracket
     x = snap(min(max(start, low), high))
     boldness = 1.1
     while True:
@@ -40,17 +52,18 @@ def solve(
             return x, True
         if value < 0 and x == high:
             return x, False
-        short, enough = ((x, value), enough) if value < 0 else (short, (x, value))
+        if value < 0:
+            short = _Point(x, value)
+        else:
+            enough = _Point(x, value)
+
         if short and enough:
-            share = min(max(short[1] / (short[1] - enough[1]), 0.15), 0.85)
-            guesses = (snap(short[0] + part * (enough[0] - short[0])) for part in (share, 0.5))
-            inside = [guess for guess in guesses if short[0] < guess < enough[0]]
-            if not inside:
-                return enough[0], True
-            x = inside[0]
+            if (guess := _between(short, enough, snap)) is None:
+                return enough.x, True
+            x = guess
             continue
         step = max(abs(value), 0.01) / slope * (1 if value < 0 else -1)
         previous = x
         while x == previous:
             x = snap(min(max(x + boldness * step, low), high))
-            boldness = 2 * boldness
+            boldness *= 2

@@ -69,11 +69,8 @@ def futility_modes(design: Design, label: str, goal: Goal) -> tuple[bool, ...]:
     and lets an arm stop early. So non-binding thresholds must hold both ways.
     """
     criteria = [design.rules_for(label), *design.populations_for(label).values()]
-    return (
-        (False, True)
-        if any(x and x.has_futility for x in criteria) and not goal.binding
-        else (False,)
-    )
+    has_futility = any(x and x.has_futility for x in criteria)
+    return (False, True) if has_futility and not goal.binding else (False,)
 
 
 def usual_cases(design: Design, label: str, goal: Goal) -> list[Case]:
@@ -123,7 +120,7 @@ def hold(
     critical, _ = search(active, few, start)
     while True:
         critical, met = search(active, many, critical)
-        rest = [case for case in cases if case not in active] * met
+        rest = [case for case in cases if case not in active] if met else []
         doubtful = zip(rest, measure(critical, rest, few), strict=True)
         rest = [case for case, rate in doubtful if rate > goal.target - _SURELY * goal.error(few)]
         found = measure(critical, rest, many)

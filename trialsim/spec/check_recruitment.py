@@ -44,8 +44,7 @@ def _check_allocation(design: Design) -> None:
     lacking = [label for label in design.analysers if not design.cell_rules(label)]
     if plan.adaptive == "unresolved" and lacking:
         raise Invalid(f"'unresolved' needs rules, and {listing(lacking)} has none", "adaptive")
-    control = ratio[design.arms.index(design.control)] / sum(ratio) if design.control else 0.0
-    most = (1 - control) / len(design.treated)
+    most = recruitment.highest_floor(design)
     if "floor" in plan.model_fields_set and plan.floor > most + 1e-9:
         raise Invalid(
             f"the treated arms cannot all have this share; the most is {most:.3g}", "floor"

@@ -29,7 +29,7 @@ def _check_criteria(design: Design, criteria: Criteria, follow_up: bool) -> None
             raise Invalid(
                 "this predicts final success, so it needs x_E and a final P_E under 1", key
             )
-        if not design.looks[1:]:
+        if len(design.looks) < 2:
             raise Invalid("this applies at interim looks, and the design has none", key)
         if key == "PP_E" and not follow_up:
             raise Invalid("this needs 'follow_up: true' under rules, to confirm the success", key)

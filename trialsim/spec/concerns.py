@@ -4,7 +4,7 @@ from trialsim.keys.formatting import series
 from trialsim.keys.options import BartOptions, MixtureOptions
 from trialsim.keys.values import by_cell, by_name
 from trialsim.outcomes.kinds import scale_of, wording_of
-from trialsim.spec.describe import delta
+from trialsim.spec.describe_analysers import delta
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.most_patients import most_patients

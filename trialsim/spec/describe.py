@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from trialsim.keys.elicit import crossover
 from trialsim.keys.formatting import (
     is_number,
     literal,
@@ -14,30 +13,18 @@ from trialsim.keys.formatting import (
     series,
     shares,
 )
-from trialsim.keys.options import (
-    BartOptions,
-    BharpOptions,
-    BhmOptions,
-    BlastOptions,
-    ExnexOptions,
-    IndOptions,
-    MixtureOptions,
-    SharedMeanOptions,
-)
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.values import by_name
 from trialsim.outcomes.kinds import wording_of
+from trialsim.spec import recruitment
+from trialsim.spec.describe_analysers import model_in_words
 from trialsim.spec.describe_rules import all_rules, rate_in_words
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
-from trialsim.spec.sections import AnalyserSpec
 
 
 def _floor(design: Design) -> float:
     """With every arm open. The default shrinks to fit many arms."""
-    ratio = by_name(design.recruitment.ratio or 1.0, design.arms, "arm")
-    control = ratio[design.arms.index(design.control)] / sum(ratio) if design.control else 0.0
-    return min(design.recruitment.floor, (1 - control) / len(design.treated))
+    return min(design.recruitment.floor, recruitment.highest_floor(design))
 
 
 def _recruitment(design: Design) -> list[str]:
@@ -48,7 +35,7 @@ def _recruitment(design: Design) -> list[str]:
         lines = [f"Patients arrive at random ({arriving}); closed subgroups are screened out."]
     if plan.ratio is not None:
         lines.append(f"The first allocation is {shares(plan.ratio, design.arms, 'arm', 'ratio')}.")
-    if plan.adaptive != "none" and not (design.looks[1:] and design.treated[1:]):
+    if plan.adaptive != "none" and not (len(design.looks) > 1 and len(design.treated) > 1):
         lines.append("Allocation cannot adapt: that needs an interim look and two treated arms.")
     elif plan.adaptive != "none":
         aim = "the arm most likely to be best" if plan.adaptive == "thompson" else "undecided cells"
@@ -112,83 +99,6 @@ def _looks(design: Design) -> str:
     return f"{plural(len(design.looks), 'look')}, {looks_of(design).in_words(sizes)}"
 
 
-def delta(design: Design, options: MixtureOptions) -> tuple[float, str]:
-    """The crossover on the effect's own scale, with any words that explain it."""
-    keys = {"a_within", "b_within", "a_between", "b_between"}
-    return wording_of(design).gap(crossover(**options.model_dump(include=keys)))
-
-
-def _hierarchy(o: SharedMeanOptions) -> str:
-    centre = f"a mean ~ N({o.prior_mean:g}, {o.prior_variance:g})"
-    centre = "the reference" if getattr(o, "centre", "") == "zero" else centre
-    if o.has_gamma():
-        return f"about {centre}, with precision ~ Gamma({o.a_between:g}, {o.b_between:g})"
-    return f"about {centre}, with SD ~ half-normal({o.between_sd:g})"
-
-
-_PLAINLY = {
-    "ind": "judges each subgroup on its own data alone",
-    "bhm": "pulls all of an arm's subgroups toward one another, by as much as they seem to agree",
-    "bharp": "lets the data say which subgroups behave alike, and shares information among those",
-    "blast": "sorts the subgroups into a chosen number of classes, and shares information "
-    "within each",
-    "exnex": "shares information among the subgroups, but lets any that seems different "
-    "stand alone",
-    "bart": "fits a flexible sum of small decision trees, which pulls like subgroups together",
-}
-
-
-def plainly(spec: AnalyserSpec) -> str:
-    """What an analyser does, for a reader who is no statistician."""
-    if getattr(spec.options, "centre", None) == "zero":
-        return "pulls each subgroup gently toward the reference, and shares little between them"
-    return _PLAINLY.get(spec.model, f"is the plug-in '{spec.model}'")
-
-
-def _mixture(design: Design, o: BharpOptions | BlastOptions) -> str:
-    size = len(design.subgroups)
-    if isinstance(o, BlastOptions):
-        counts = sorted({min(q, size) for q in o.components})
-        count = f"q components, chosen by DIC from {literal(counts)}"
-        count = count if counts[1:] else plural(counts[0], "component")
-    else:
-        prior = f"q^{o.alpha:g}" if o.q_prior is None else literal(o.q_weights(size))
-        count = f"q components, with P(q) ∝ {prior}"
-    return (
-        f"a mixture of {count}, {'computed exactly' if o.is_exact(size) else 'sampled by MCMC'}; "
-        f"within-cluster variance ~ InvGamma({o.a_within:g}, {o.b_within:g}); "
-        f"between-cluster precision ~ Gamma({o.a_between:g}, {o.b_between:g})"
-    )
-
-
-def _model(design: Design, spec: AnalyserSpec) -> str:
-    """Priors are in their own units, and the crossover in the effect's: each says which."""
-    o = spec.options
-    more = ""
-    if isinstance(o, BartOptions):
-        return f"a sum of {o.trees} trees for each arm, with {o.draws:,} draws."
-    if isinstance(o, IndOptions):
-        if o.beta:
-            return f"no borrowing; each rate ~ Beta({o.beta[0]:g}, {o.beta[1]:g})."
-        text = f"no borrowing; each effect ~ N({o.prior_mean:g}, {o.prior_variance:g})"
-    elif isinstance(o, BhmOptions):
-        text = f"hierarchical {_hierarchy(o)}"
-    elif isinstance(o, ExnexOptions):
-        text = (
-            f"each subgroup is hierarchical {_hierarchy(o)}, or else on its own ~ "
-            f"N({o.own_mean:g}, {o.own_variance:g}); the first has probability "
-            f"{per_subgroup(o.weight, design.subgroups, 'weight')}"
-        )
-    elif isinstance(o, BharpOptions | BlastOptions):
-        (gap, meaning) = delta(design, o)
-        text = _mixture(design, o)
-        more = f" In the effect's own units, the crossover δ = {gap:.4g}{meaning}."
-    else:
-        return f"the plug-in '{spec.model}'" + (f" with {literal(o)}." if o else ".")
-    wording = wording_of(design)
-    return f"in {wording.prior_units()}, {text}{wording.likelihood_words(o)}.{more}"
-
-
 def scenario_settings(design: Design, scenario: Scenario) -> str:
     """Whatever a scenario sets besides its means."""
 
@@ -201,8 +111,10 @@ def scenario_settings(design: Design, scenario: Scenario) -> str:
         if key == "medians":
             return f"medians {per_subgroup(value, design.subgroups, title)}"
         if key in ("sd", "cell_sizes", "dropout"):
-            fixed = ", analysed once under the final look's rules" * (key == "cell_sizes")
-            return f"{key} {per_cell(value, design.arms, design.subgroups, title)}{fixed}"
+            text = f"{key} {per_cell(value, design.arms, design.subgroups, title)}"
+            if key == "cell_sizes":
+                text += ", analysed once under the final look's rules"
+            return text
         return f"{key} {literal(value)}"
 
     given = scenario.model_dump(exclude_unset=True, exclude={"name", "means", "hazard_ratios"})
@@ -228,6 +140,6 @@ def describe(design: Design) -> dict[str, list[str]]:
         "Recruitment": [_looks(design), *(_recruitment(design) if design.looks else [])],
         "Rules": all_rules(design),
         "Analysers": [
-            f"{label}: {_model(design, spec)}" for label, spec in design.analysers.items()
+            f"{label}: {model_in_words(design, spec)}" for label, spec in design.analysers.items()
         ],
     }

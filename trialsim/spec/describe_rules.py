@@ -12,6 +12,7 @@ from trialsim.spec.sections import Criteria, Population, Rules
 from trialsim.support.arrays import Floats
 
 _OFF = {"P_E": 1, "P_F": 1, "PP_E": 1, "PP_F": 0}
+_SIGNS = {("E", "higher"): ">", ("F", "higher"): "≤", ("E", "lower"): "<", ("F", "lower"): "≥"}
 _STOPS = {
     "arm": "Before the final look, cells are declared effective only when all of their arm's open "
     "cells meet efficacy{}; the arm then closes.",
@@ -48,9 +49,13 @@ def _conditions(
 
     def said(key: str) -> str:
         values = design.rule_values(criteria, key)
-        values = values[:-1] if values is not None and key.startswith("PP_") else values
-        values = values if values is None or look is None else values[look - 1 : look]
-        if values is None or np.all(values == _OFF.get(key)):
+        if values is None:
+            return ""
+        if key.startswith("PP_"):  # the final look has nothing to predict
+            values = values[:-1]
+        if look is not None:
+            values = values[look - 1 : look]
+        if np.all(values == _OFF.get(key)):
             return ""
         names = design.subgroups if values.shape[2] > 1 else [""]
         if is_number(text := values_in_words(values, _OFF.get(key), design.treated, names, key)):
@@ -59,7 +64,7 @@ def _conditions(
         return key
 
     if threshold := said(f"P_{rule}"):
-        sign = {"higher": ">≤", "lower": "<≥"}[design.outcome.better][rule == "F"]
+        sign = _SIGNS[rule, design.outcome.better]
         conditions.append(f"P(effect {sign} {said(f'x_{rule}')}) > {threshold}")
         notes.reverse()
     if threshold := said(f"PP_{rule}"):
@@ -103,7 +108,9 @@ def _population(design: Design, title: str, population: Population, look: int | 
     lines = [f"The population '{title}' is {who}.", _average(design, population)]
     for rule, verb in (("F", "is futile, and its open cells close,"), ("E", "meets efficacy")):
         condition, notes = _conditions(design, population, rule, look)
-        lines += [f"It {verb} when {condition}."] * bool(condition) + notes
+        if condition:
+            lines.append(f"It {verb} when {condition}.")
+        lines += notes
     if not (population.has_futility or population.x_E is not None):
         lines.append("It is only estimated.")
     return [" ".join(lines)]
@@ -111,10 +118,11 @@ def _population(design: Design, title: str, population: Population, look: int | 
 
 def _cells(design: Design, rules: Rules | None, look: int | None) -> list[str]:
     lines = []
-    when = " at this look" * (look is not None)
+    when = "" if look is None else " at this look"
+    whose = " for single cells" if design.populations else ""
     for rule, name, verb in (("F", "futility", "closes for"), ("E", "efficacy", "meets")):
         condition, notes = _conditions(design, rules, rule, look) if rules else ("", [])
-        lacking = f"There is no {name} rule{' for single cells' * bool(design.populations)}{when}."
+        lacking = f"There is no {name} rule{whose}{when}."
         lines += [f"A cell {verb} {name} when {condition}." if condition else lacking, *notes]
         if rule == "F" and rules and rules.order:
             lines.append(
@@ -141,13 +149,20 @@ def rules_in_words(design: Design, label: str, look: int | None = None) -> list[
             "close because it is claimed are 'covered'. A population of fixed subgroups is futile "
             "once any of them is."
         )
-        if design.subgroups[1:] and any(x.weights == "sample" for x in populations.values()):
+        if len(design.subgroups) > 1 and any(x.weights == "sample" for x in populations.values()):
             lines.append(
                 "Where the sample sets the weights, the true effect takes those expected at the "
                 "final look with every subgroup open."
             )
-    if not design.looks[1:] or look == len(design.looks):
-        return lines
+    if len(design.looks) > 1 and look != len(design.looks):
+        lines += _at_interim_looks(design, label, look)
+    return lines
+
+
+def _at_interim_looks(design: Design, label: str, look: int | None) -> list[str]:
+    rules = design.rules_for(label)
+    populations = design.populations_for(label)
+    lines = []
     criteria = [*filter(None, [rules]), *populations.values()]
     if rules and rules.min_patients:
         whose = " in the treated arm" if design.control else ""
@@ -158,7 +173,7 @@ def rules_in_words(design: Design, label: str, look: int | None = None) -> list[
             f"{counted}{whose}."
         )
     if any(_conditions(design, entry, "E", look)[0] for entry in criteria):
-        through = " or are in a population that does" * bool(populations)
+        through = " or are in a population that does" if populations else ""
         lines.append(_STOPS[rules.stop if rules else "arm"].format(through))
     if rules and rules.follow_up:
         end = "once follow-up has ended"
@@ -194,9 +209,11 @@ def claims_in_words(design: Design, label: str) -> str:
         text = values_in_words(
             values, 1, design.treated, [""] if title else design.subgroups, f"P_E {title}".strip()
         )
-        parts.append(
-            f"'{title}': {text}" if title else f"cells: {text}" if design.populations else text
-        )
+        if title:
+            text = f"'{title}': {text}"
+        elif design.populations:
+            text = f"cells: {text}"
+        parts.append(text)
     return "; ".join(parts)
 
 

@@ -35,11 +35,12 @@ from trialsim.keys.values import (
 )
 from trialsim.outcomes.base.keys import Outcome
 from trialsim.outcomes.kinds import outcome_of
+from trialsim.spec.analyser_entries import AnalyserSpec
 from trialsim.spec.consistency import check_design
 from trialsim.spec.document import Location, Source
 from trialsim.spec.looks.kinds import KINDS, counting, looks_of
 from trialsim.spec.provenance import Calibrated
-from trialsim.spec.sections import AnalyserSpec, Criteria, Population, Recruitment, Rules
+from trialsim.spec.sections import Criteria, Population, Recruitment, Rules
 from trialsim.support.arrays import Floats
 
 MOST_ARMS = 30

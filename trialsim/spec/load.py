@@ -33,7 +33,7 @@ def load_design(design: DesignLike, *, scenarios: Sequence[str | Path] | None = 
         folder = Path()
     else:
         path = Path(design)
-        (data, source) = _read_design(path)
+        data, source = _read_design(path)
         folder = path.parent
     if not isinstance(data, Mapping):
         raise source.error((), "a design is 'key: value' lines; `trialsim init` writes examples")
@@ -43,9 +43,8 @@ def load_design(design: DesignLike, *, scenarios: Sequence[str | Path] | None = 
     data = dict(data)
     control = data.get("control")
     arms = data.get("arms")
-    if str(control).lower() in ("null", "~") and not (
-        isinstance(arms, list | tuple) and control in arms
-    ):
+    is_an_arm = isinstance(arms, list | tuple) and control in arms
+    if str(control).lower() in ("null", "~") and not is_an_arm:
         del data["control"]  # YAML's word for no value, since no arm has that name
     entries = data.get("scenarios") or []
     if scenarios:

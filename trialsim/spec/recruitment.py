@@ -78,3 +78,10 @@ def last_arrival(rate: Any) -> float:
 def allocation_ratio(design: Design) -> Floats:
     """By arm."""
     return np.array(by_name(design.recruitment.ratio or 1.0, design.arms, "arm"))
+
+
+def highest_floor(design: Design) -> float:
+    """The share of a subgroup's patients that every treated arm could have at once."""
+    ratio = allocation_ratio(design)
+    control = ratio[design.arms.index(design.control)] / ratio.sum() if design.control else 0.0
+    return float(1 - control) / len(design.treated)

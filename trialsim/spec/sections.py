@@ -5,8 +5,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from trialsim.keys.faults import within
-from trialsim.keys.options import MODELS, Options
 from trialsim.keys.thresholds import Boundary, Floor, Threshold
 from trialsim.keys.values import (
     Dropout,
@@ -23,11 +21,9 @@ from trialsim.keys.values import (
     Whole,
     distinct,
     name,
-    number,
     optional,
     shown,
 )
-from trialsim.outcomes.base.keys import Outcome
 
 RULE_KEYS = ("x_E", "P_E", "x_F", "P_F", "PP_F", "PP_E")
 Names = Annotated[tuple[Name, ...], Field(min_length=1), AfterValidator(distinct)]
@@ -56,9 +52,8 @@ class Criteria(Section):
     def _rules_are_whole(self) -> Self:
         for x, p in (("x_E", "P_E"), ("x_F", "P_F")):
             if (getattr(self, x) is None) != (getattr(self, p) is None):
-                raise Invalid(
-                    f"give both {x} and {p}, or neither", p if getattr(self, x) is None else x
-                )
+                given = p if getattr(self, x) is None else x
+                raise Invalid(f"give both {x} and {p}, or neither", given)
         return self
 
 
@@ -119,81 +114,3 @@ class Recruitment(Section):
         if isinstance(given, Mapping) and "events_in" in given:
             raise Invalid("this key goes at the top level, beside 'looks'", "events_in")
         return given
-
-    @property
-    def limits_follow_up(self) -> bool:
-        limits = self.max_months, self.max_follow_up, self.months_after_last
-        return any(limit is not None for limit in limits)
-
-
-def _guess(value: Any) -> Any:
-    """A plug-in's options have no declared types, so text that reads as a number is one."""
-    if isinstance(value, Mapping):
-        return {key: _guess(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_guess(item) for item in value]
-    if not isinstance(value, str):
-        return value
-    try:
-        return int(value) if value.lstrip("+-").isdigit() else number(value)
-    except ValueError:
-        return {"true": True, "false": False}.get(value.lower(), value)
-
-
-def _overrides(given: Any, typed: bool = True) -> dict[str, Any]:
-    if not isinstance(given, Mapping | None):
-        raise Invalid(f"expected 'key: value' entries but found {shown(given)}")
-    names = ("order", "subgroups")
-    return {k: _guess(x) if typed and k not in names else x for k, x in (given or {}).items()}
-
-
-class AnalyserSpec(Section):
-    """One entry under `analysers`. `options` are validated if the model is built in."""
-
-    model: str
-    options: Any
-    rules: dict[str, Any]  # overrides of the design's; None removes a key
-    populations: dict[str, Any] = Field(default_factory=dict)  # likewise, by population
-
-    @classmethod
-    def of(
-        cls, label: str, entry: Any, outcome: Outcome | None = None, populations: bool = False
-    ) -> "AnalyserSpec":
-        if not isinstance(entry, Mapping | None):
-            raise Invalid(f"expected options such as {{model: bharp}} but found {shown(entry)}")
-        options = dict(entry or {})
-        model = name(options.pop("model", None) or label).lower()
-        rules = options.pop("rules", None)
-        own = options.pop("populations", None) if populations else None
-        with within("rules"):
-            overrides = _overrides(rules)
-        with within("populations"):
-            own = {
-                name(title): _overrides(entry) for title, entry in _overrides(own, False).items()
-            }
-        checked = MODELS[model].model_validate(options) if model in MODELS else _guess(options)
-        if outcome and model in MODELS:
-            given = checked.model_fields_set
-            values = dict(checked) | {
-                key: value
-                for key, value in outcome.model_defaults(model).items()
-                if key in MODELS[model].model_fields
-                and (key not in given or getattr(checked, key) == "auto")
-            }
-            checked = MODELS[model].model_construct(given, **values)
-        return cls(model=model, options=checked, rules=overrides, populations=own)
-
-    def settings(self, defaults: bool = False) -> dict[str, Any]:
-        if isinstance(self.options, Options):
-            return self.options.model_dump(mode="json", exclude_unset=not defaults) | (
-                self.options.implied() if defaults else {}
-            )
-        return dict(self.options)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "model": self.model,
-            **self.settings(),
-            **({"rules": self.rules} if self.rules else {}),
-            **({"populations": self.populations} if self.populations else {}),
-        }

@@ -50,7 +50,7 @@ def put(batch: Batch, rows: Any, part: Batch) -> None:
 
 def join(batches: Sequence[Batch]) -> Batch:
     """The rows of several batches, one after another."""
-    return apply(lambda *parts: np.concatenate(parts), *batches) if batches[1:] else batches[0]
+    return apply(lambda *parts: np.concatenate(parts), *batches) if len(batches) > 1 else batches[0]
 
 
 def dense(array: Any, dtype: Any = np.float64) -> NDArray[Any]:

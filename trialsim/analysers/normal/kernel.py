@@ -91,7 +91,7 @@ def _visit_clustered(
     work: Work,
 ) -> None:
     information = work.information
-    (arms, size) = work.information.shape
+    arms, size = work.information.shape
     estimate = problem.estimate[row]
     log_prior = problem.log_prior[row]
     fits = []

@@ -78,7 +78,7 @@ def _run_chain(
     rng: Generator, target: Target, warmup: int, thin: int, chains: Chains, chain: int
 ) -> None:
     priors = target.priors
-    (count, size) = target.n.shape
+    count, size = target.n.shape
     padded = (size + WIDTH - 1) // WIDTH * WIDTH
     arms = [_start(rng, target, a, padded) for a in range(count)]
     information = np.empty(size)

@@ -117,7 +117,7 @@ def sample(
                     ):
                         peeled[tree, depth] = k
                         depth = depth + 1
-                        (rest_weight, rest_total) = rest
+                        rest_weight, rest_total = rest
                         moves[0, 1] += 1
             else:
                 k = peeled[tree, depth - 1]

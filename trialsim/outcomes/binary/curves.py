@@ -109,7 +109,7 @@ class Differences(OddsRatios):
     @property
     def first_level(self) -> int:
         """Under so wide a prior, the control's rate piles up at 0 and 1."""
-        return 3 * (self.control_sd > 4)
+        return 3 if self.control_sd > 4 else 0
 
     def tracks(self, theta: Floats, level: int) -> tuple[Floats, Floats]:
         table = likelihood.offsets(level)

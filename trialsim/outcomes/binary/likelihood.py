@@ -75,8 +75,8 @@ def _mode(cell: Cell, theta: Lanes) -> tuple[Lanes, Lanes]:
     alpha = lanes.minimum(lanes.maximum(alpha / (own + other + 1 / v), low), high)
     curvature = lanes.spread(1.0)
     for attempt in range(200):
-        (p, q) = rates(alpha + theta)
-        (control_p, control_q) = rates(alpha)
+        p, q = rates(alpha + theta)
+        control_p, control_q = rates(alpha)
         score = y * q - (n - y) * p + control_y * control_q - (control_n - control_y) * control_p
         score -= (alpha - m) / v
         curvature = n * p * q + control_n * control_p * control_q + 1 / v
@@ -173,8 +173,8 @@ def differences(
                 share = table[1, track] * lanes.exp(
                     lanes.minimum(_joint(cell, alpha, shift) - peak, 0.0)
                 )
-                (p, q) = rates(alpha + shift)
-                (control_p, control_q) = rates(alpha)
+                p, q = rates(alpha + shift)
+                control_p, control_q = rates(alpha)
                 lanes.store(values, first + track * blocks, p * control_q - q * control_p)
                 lanes.store(shares, first + track * blocks, lanes.maximum(share - 1e-100, 0.0))
                 total += share

@@ -64,7 +64,7 @@ class ContinuousReader(Reader):
         say_unit(records, "outcome" if records.layout.patients else "mean")
         if records.layout.patients:
             values = records.numbers(*records.columns)
-            outcome = values[0] - (values[1] if values[1:] else 0.0)
+            outcome = values[0] - values[1] if "baseline" in records.columns else values[0]
             arrays = _from_patients(records.cells, outcome, shape[1] * shape[2])
             odd = screen.warn_of_values(records, values, outcome, self.keys.sd)
         else:

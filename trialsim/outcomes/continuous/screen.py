@@ -34,7 +34,7 @@ def _distances(cell: Ints, values: Floats, planning_sd: float) -> Floats:
     gap = np.abs(values - centre)
     pooled = np.quantile(gap, 0.75) / special.ndtri(0.875)
     own = pd.Series(gap).groupby(cell).transform("median").to_numpy() / special.ndtri(0.75)
-    spread = np.maximum(pooled or planning_sd, own * (size >= 10))
+    spread = np.maximum(pooled or planning_sd, np.where(size >= 10, own, 0.0))
     # Few patients give an SD that may be far too small, so allow for that as a t test does,
     # but not beyond the planning SD.
     df = max(0.5 * (values.size - by_cell.ngroups), 1)
@@ -132,5 +132,7 @@ def warn_of_scale(keys: Continuous, design: Design, cells: Cells) -> None:
         pooled = None
     elif pooled is not None and abs(np.log(pooled / keys.sd)) < np.log(2) + data.df[0] ** -0.5:
         pooled = None  # few patients can put an SD that far off by chance
-    for concern in keys.wording(design).scale_concerns("The data", far.max() * surely, pooled):
+    for concern in keys.wording(design).scale_concerns(
+        "The data", far.max() if surely else 0.0, pooled
+    ):
         warn(concern)

@@ -35,7 +35,8 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*|\d{1,2}[- ]?[a-z]{3}[- ]?
 _DURATIONS = "give the time from randomisation instead"
 # Follow-up that ends for everyone at 9 or 96 months makes a heap there, so only these count.
 _HEAPS = np.array([99.0, 999.0, 9999.0, 99999.0])
-_WILD_GAP, _LEAST_TIMES = 8.0, 8  # a wild time is so many times the next, among so many
+_WILD_GAP = 8.0  # a wild time is so many times the next
+_LEAST_TIMES = 8  # among at least so many
 
 
 def _refuse_dates(records: Records) -> None:
@@ -93,8 +94,8 @@ def _follow_up(design: Design, records: Records) -> tuple[Floats, Bools]:
 
 
 def _warn_of_late_events(design: Design, records: Records) -> None:
-    (months, event) = records.once(_as_written)
-    (kept_months, kept) = _follow_up(design, records)
+    months, event = records.once(_as_written)
+    kept_months, kept = _follow_up(design, records)
     said = f"censored at month {_longest(design):g}, under recruitment.max_follow_up"
     if late := (months > kept_months).sum():
         records.note(f"{late:,} longer times were {said}.")

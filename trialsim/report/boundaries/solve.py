@@ -203,7 +203,7 @@ def boundaries(design: Design) -> Boundaries | None:
     sizes = [_sizes(design, look) for look in range(len(design.looks))]
     lines = []
     if not borrows:
-        every = "each subgroup" if design.subgroups[1:] else design.subgroups[0]
+        every = "each subgroup" if len(design.subgroups) > 1 else design.subgroups[0]
         lines += _lines(
             design, _cells(design, judge, label).effects(sizes), design.subgroups, every
         )

@@ -1,4 +1,4 @@
-"""Resizing a design, and what holds its power back."""
+"""The cell that holds a design's power back."""
 
 import numpy as np
 
@@ -6,10 +6,7 @@ from trialsim.engine.decisions import COVERED, EFFICACY, FUTILITY
 from trialsim.keys.scenario import Scenario
 from trialsim.runner.pool import Pool
 from trialsim.runner.tasks import Task
-from trialsim.spec import recruitment
 from trialsim.spec.design import Design
-from trialsim.spec.looks.kinds import looks_of
-from trialsim.spec.most_patients import most_patients
 
 _LARGER = "Raise --max-size, or change the rules."
 _LESS_FUTILITY = (
@@ -20,32 +17,6 @@ _COVERED = (
     "If that claim is enough, use --metric power_any. If not, keep it from closing the cell early, "
     "or set outcome.relevant_effect."
 )
-
-
-def largest(design: Design) -> int:
-    """That which the limit on a trial's patients allows."""
-    patients = max(most_patients(design, scenario) for scenario in design.scenarios)
-    return int(looks_of(design).size() * recruitment.MOST_PATIENTS / patients)
-
-
-def unscaled(design: Design, sized: Design) -> list[str]:
-    """`min_patients` stays as typed, which can silence the first look of a smaller trial."""
-    if len(design.looks) < 2 or not looks_of(design).counts_patients:
-        return []
-    least = max(getattr(design.rules_for(label), "min_patients", 0) for label in design.analysers)
-    cells = len(design.arms) * len(design.subgroups)
-    before = looks_of(design).totals()[0] / cells
-    after = looks_of(sized).totals()[0] / cells
-    if not after < least <= before:
-        return []
-    return [
-        f"min_patients is still {least}, but a cell now has about {after:.0f} patients at look 1, "
-        "so that look will decide little."
-    ]
-
-
-def resized(design: Design, size: int) -> Design:
-    return design.replace(looks_of(design).resized(size))
 
 
 def _decisions(task: Task) -> dict[str, np.ndarray]:
