@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
 import trialsim
 from trialsim.data.options import Names, ReadOptions
@@ -113,3 +114,21 @@ def report_text(results):
     """What a reader of the page sees, with its white space folded."""
     page = trialsim.write_report(results).read_text("utf-8").partition("<body>")[2]
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+
+
+def analysed(data, trial=TWO_ARMS, **options):
+    return trialsim.analyse(trial, INPUTS / data if isinstance(data, str) else data, **options)
+
+
+def critical_error(rate, replicates):
+    """The standard error of a critical value that is read off a simulated tail."""
+    return np.sqrt(rate * (1 - rate) / replicates) / norm.pdf(norm.ppf(rate))
+
+
+def computed(trial, folder, **options):
+    """Run, and return how many trials that took."""
+    totals = []
+    trialsim.simulate(
+        trial, out=folder, progress=lambda _, done, total: totals.append(total), **options
+    )
+    return totals[0]

@@ -1,0 +1,1 @@
+"""Seeded problems and designs that several tests draw on."""

@@ -1,0 +1,28 @@
+"""The paper's studies."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from helpers import ROOT, row
+
+import trialsim
+
+
+def test_published_weights_give_table_2_where_it_is_least_clear_cut():
+    design = trialsim.load_design(
+        ROOT / "configs/paper/simulation.yaml", scenarios=[ROOT / "scenarios/paper/L.yaml"]
+    )
+    summary = trialsim.simulate(design, analysers=["BHARP-published"], replicates=1000).summary
+    found = row(summary, "q_mode", arm="treatment", level="3")
+    assert abs(found.value - 0.65) < 4 * found.mc_se * np.sqrt(1 + 1000 / 500)
+
+
+def test_the_paper_comes_out_whole(cli, tmp_path):
+    run = cli("paper", "--replicates", 1)
+    folder = tmp_path / "results/paper-1"
+    assert run.status == 0 and not (tmp_path / "results/paper").exists()
+    links = re.findall(r"\]\((.*?)\)", (folder / "README.md").read_text())
+    assert len(links) == 32 and all((folder / link).stat().st_size for link in links)
+    assert (folder / "table1.csv").read_text() == (ROOT / "results/paper/table1.csv").read_text()
+    assert len(pd.read_csv(folder / "comparison.csv")) == 2 * 48 + 5 * 6 + 12 + 1

@@ -1,0 +1,391 @@
+"""A trial, one patient at a time, written from the manual and not from the engine."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from trialsim.engine.builders import builders
+from trialsim.engine.decisions import DECISIONS
+from trialsim.engine.judge import make_judge
+from trialsim.keys.values import by_cell
+from trialsim.outcomes.binary.patients import Counts
+from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.survival.risk import summarise
+from trialsim.spec.load import load_design
+from twins.plain_chance import OwnChance, SameChance, uncensored_plan
+from twins.plain_events import share_of_events
+from twins.plain_rules import OPEN, PlainRules
+
+ENDINGS = ("efficacy", "futility", "covered")
+
+
+@dataclass
+class Patient:
+    cell: tuple[str, str]
+    enters: float
+    finishes: float
+    outcome: float | None  # for survival, whether it ends in the event
+    lost: bool = False
+
+
+class PlainTrial:
+    """`typed` is the design as a mapping. It must give a rate."""
+
+    def __init__(self, typed, design, analyser, judge, chance):
+        self.design, self.chance, self.typed = design, chance, typed
+        self.rules = PlainRules(typed, design, analyser, judge)
+        self.kind, self.scenario = typed["outcome"].get("type", "continuous"), typed["scenarios"][0]
+        self.plan, self.looks = typed["recruitment"] | self.scenario, typed["looks"]
+        self.by = typed.get("looks_by", "events" if self.kind == "survival" else "completed")
+        self.planned_dropout = typed["recruitment"].get("dropout", 0)
+        self.all_cells = [(a, s) for a in design.arms for s in design.subgroups]
+        self.ratio = self.plan.get("ratio", dict.fromkeys(design.arms, 1))
+        self.delay, self.tables = self.plan.get("delay", 0), {}
+        self.ends = min(
+            self.plan.get("max_months", math.inf),
+            self.looks[-1] if self.by == "months" else math.inf,
+        )
+        counted = self.looks[-1] if self.by in ("completed", "enrolled") else math.inf
+        self.most = min(self.plan.get("max_total", math.inf), counted)
+        self.patients, self.count, self.screened, self.now = [], Counter(), 0, 0.0
+        self.appeal, self.blocks = None, {s: Counter() for s in design.subgroups}
+        self.longest = self.plan.get("max_follow_up", math.inf)
+        self.after_last = self.plan.get("months_after_last", math.inf)
+        self.arrival = cache(chance.arrival)
+        self.wait_for_arrival(0.0)
+
+    def of(self, values, cell):
+        d = self.design
+        if id(values) not in self.tables:
+            self.tables[id(values)] = values, by_cell(values, d.arms, d.subgroups)
+        return self.tables[id(values)][1][d.arms.index(cell[0])][d.subgroups.index(cell[1])]
+
+    def rate(self, month):
+        ramp = self.plan["rate"] if isinstance(self.plan["rate"], dict) else {0: self.plan["rate"]}
+        return ramp[max(start for start in ramp if start <= month)], max(ramp.values())
+
+    def month_after(self, month, arrivals):
+        """When so many more are expected."""
+        ramp = self.plan["rate"] if isinstance(self.plan["rate"], dict) else {}
+        for change in (start for start in ramp if start > month):
+            if arrivals <= (expected := (change - month) * self.rate(month)[0]):
+                break
+            month, arrivals = change, arrivals - expected
+        return month + arrivals / self.rate(month)[0]
+
+    def wait_for_arrival(self, month):
+        wait, self.for_subgroup, self.for_arm = self.arrival(self.screened)
+        self.next_arrival = self.month_after(month, -math.log(wait))
+
+    def cap(self, cell, look):
+        own = self.of(self.plan["max_per_cell"], cell) if "max_per_cell" in self.plan else math.inf
+        return min(own, self.looks[look]) if self.by == "cell" else own
+
+    def weights(self, subgroup, look):
+        """Of the arms that recruit in a subgroup."""
+        arms = [a for a in self.design.treated if self.rules.cells[a, subgroup] == "continue"]
+        weights = {arm: self.ratio[arm] for arm in arms}
+        control = (
+            {self.design.control: self.ratio[self.design.control]} if self.design.control else {}
+        )
+        if arms and self.appeal:
+            treated = sum(weights.values())
+            floor = self.plan["floor"] * (treated + sum(control.values()))
+            pull = {arm: weights[arm] * (self.appeal[arm, subgroup] + 1e-6) for arm in arms}
+            spare = (treated - floor * len(arms)) / sum(pull.values())
+            weights = {arm: floor + spare * pull[arm] for arm in arms}
+        weights = {
+            arm: weight
+            for arm, weight in (weights | control).items()
+            if self.count[arm, subgroup] < self.cap((arm, subgroup), look)
+        }
+        wanted = arms if self.by == "cell" else [arm for arm in arms if arm in weights]
+        return weights if wanted else {}
+
+    def recruiting(self, look):
+        if len(self.patients) >= self.most:
+            return {}
+        return {(a, s): w for s in self.design.subgroups for a, w in self.weights(s, look).items()}
+
+    @staticmethod
+    def pick(weights, uniform):
+        point = uniform * sum(weights.values())
+        for key, weight in weights.items():
+            if (point := point - weight) < 0:
+                return key
+
+    def stretch(self, look):
+        """The patients among whom the next quotas are divided."""
+        size = len(self.patients)
+        if self.by == "events":
+            length = 4 * self.looks[-1]
+            while self.size_at_last_look + length <= size:
+                length *= 4
+            return self.size_at_last_look + length - size
+        last = len(self.looks) - 1
+        most = min(self.most, sum(self.cap(cell, last) for cell in self.all_cells))
+        if self.by in ("completed", "enrolled"):
+            most = min(most, next(target for target in self.looks if target > size))
+        deadline = min(self.ends - self.delay, self.due(look) or math.inf)
+        coming, month = 0, self.next_arrival
+        while size + coming < most and month <= deadline:
+            coming += 1
+            month = self.month_after(month, -math.log(self.arrival(self.screened + coming)[0]))
+        return coming
+
+    def deal(self, cells, look):
+        """The cells of a whole stretch of patients, in their order."""
+        start, patients = len(self.patients), self.stretch(look)
+        luck = [self.chance.quota(start, i) for i in range(len(self.all_cells) + 1)]
+        order = []
+        for i, cell in enumerate(self.all_cells):
+            other = int(luck[i][0] * (i + 1))
+            order.append(cell)
+            order[i], order[other] = order[other], order[i]
+        shares = np.cumsum([cells.get(cell, 0) for cell in order])
+        edges = np.floor(patients * shares / shares[-1] + luck[-1][0]).astype(int)
+        quotas = dict(zip(order, np.diff(edges, prepend=0), strict=True))
+        turns = [
+            ((turn + luck[i][1]) / quotas[cell], cell)
+            for i, cell in enumerate(self.all_cells)
+            for turn in range(quotas[cell])
+        ]
+        return [cell for _, cell in sorted(turns)]
+
+    def assign(self, cells, look):
+        d = self.design
+        if prevalence := self.plan.get("prevalence"):
+            subgroup = self.pick(dict(zip(d.subgroups, prevalence, strict=True)), self.for_subgroup)
+            arm = self.pick({a: cells.get((a, subgroup), 0) for a in d.arms}, self.for_arm)
+        else:
+            self.dealt = self.dealt or self.deal(cells, look)
+            arm, subgroup = self.dealt.pop(0)
+        if arm and "block" in self.plan:
+            left, arms = self.blocks[subgroup], [a for a in d.arms if (a, subgroup) in cells]
+            if not any(left[a] for a in arms):
+                for a in d.arms:
+                    left[a] = self.plan["block"] // sum(self.ratio.values()) * self.ratio[a]
+            arm = self.pick({a: left[a] for a in arms}, self.for_arm)
+            left[arm] -= 1
+        return arm and (arm, subgroup)
+
+    def admit(self, cell):
+        months, outcome = self.chance.patient(self, cell)
+        lost = self.kind == "survival" and not outcome and months < self.longest
+        if months > self.longest:
+            months, outcome = self.longest, False
+        self.patients.append(
+            Patient(cell, self.next_arrival, self.next_arrival + months, outcome, lost)
+        )
+        self.count[cell] += 1
+
+    def watched(self, states=None):
+        """The cells whose events count."""
+        live = [cell for cell, state in (states or self.rules.cells).items() if state in OPEN]
+        if name := self.typed.get("events_in"):
+            live = [cell for cell in live if cell[1] in self.rules.members(cell[0], name)] or live
+        return {*live, *((self.design.control, s) for _, s in live)}
+
+    def due(self, look):
+        """The month of the look, if the patients so far settle it."""
+        target = self.looks[look]
+        if self.by == "months":
+            return target
+        if self.by == "events":
+            watched = self.watched()
+            months = sorted(p.finishes for p in self.patients if p.outcome and p.cell in watched)
+            return months[target - 1] if len(months) >= target else None
+        if self.by == "cell":
+            arms = {a for s in self.design.subgroups for a in self.weights(s, look)}
+            if self.next_arrival > self.ends - self.delay:  # no control can come to fill up
+                arms -= {self.design.control}
+            return None if arms else self.last_outcome()
+        if len(self.patients) < target:
+            return None
+        if self.by == "completed":
+            return self.patients[target - 1].finishes
+        return (
+            self.patients[target - 1].enters if look < len(self.looks) - 1 else self.last_outcome()
+        )
+
+    def last_outcome(self):
+        watched = self.watched() if self.kind == "survival" else self.all_cells
+        return max((p.finishes for p in self.patients if p.cell in watched), default=0)
+
+    def advance(self, look):
+        """Go on to the look, and say whether it is the final analysis."""
+        self.dealt, self.size_at_last_look = [], len(self.patients)
+        closes = self.ends - self.delay
+        if self.by == "cell" and look:  # nobody entered while the cells waited
+            self.wait_for_arrival(self.now)
+        while (cells := self.recruiting(look)) and self.next_arrival <= closes:
+            if (month := self.due(look)) is not None and self.next_arrival > month:
+                break
+            if cell := self.assign(cells, look):
+                self.admit(cell)
+                if self.count[cell] >= self.cap(cell, look):
+                    self.dealt = []
+            self.screened += 1
+            self.wait_for_arrival(self.next_arrival)
+        month = reached = self.due(look)
+        if reached is None:  # it gives way to the final analysis, once all the data are in
+            month = max(self.last_outcome(), (closes if cells else 0) + self.delay)
+        if self.kind != "survival" and "continue" not in self.rules.cells.values():
+            month = self.last_outcome()
+        full = not self.recruiting(len(self.looks) - 1)
+        limit = min(self.ends, self.patients[-1].enters + self.after_last) if full else self.ends
+        self.now = max(min(month, limit), self.now)
+        spent = (full or self.now >= closes) and self.now >= self.last_outcome()
+        return look == len(self.looks) - 1 or reached is None or spent or self.now >= limit
+
+    def data(self):
+        shape = 1, len(self.design.arms), len(self.design.subgroups)
+        done = [p for p in self.patients if p.finishes <= self.now]
+        self.finished, self.events = (
+            Counter(p.cell for p in done),
+            Counter(p.cell for p in done if p.outcome),
+        )
+        self.lost = Counter(p.cell for p in done if p.lost)
+        if self.kind == "survival":
+            self.n, control = self.count, self.design.control
+            columns = zip(
+                *(
+                    (
+                        round(min(p.finishes, self.now) - p.enters, 10),
+                        p.outcome and p.finishes <= self.now,
+                        self.all_cells.index(p.cell),
+                    )
+                    for p in self.patients
+                ),
+                strict=True,
+            )
+            arrays = (np.array([column]) for column in columns)
+            return summarise(*arrays, shape[1:], self.design.arms.index(control) if control else -1)
+        seen = [
+            [p.outcome for p in done if p.cell == c and p.outcome is not None]
+            for c in self.all_cells
+        ]
+        self.n = dict(zip(self.all_cells, map(len, seen), strict=True))
+        n, totals = (np.reshape([f(x) for x in seen], shape) for f in (len, sum))
+        if self.kind == "binary":
+            return Counts(n, totals)
+        squares, means = np.reshape([np.dot(x, x) for x in seen], shape), totals / n.clip(1)
+        return Cells.empty(shape)._replace(n=n, mean=means, ss=squares - n * means**2)
+
+    def seen(self, cell):
+        return self.n[cell]
+
+    def still_to_come(self, states):
+        """Patients for the open cells, dealt out in small parts in their present proportions."""
+        d, future, last = self.design, Counter(), len(self.looks) - 1
+        live = [cell for cell, state in states.items() if state == "continue"]
+        left = min(self.most - len(self.patients), 1000)
+        if self.by == "months" or (self.kind == "survival" and self.ends < math.inf):
+            months = np.arange(self.now + 0.005, self.ends - self.delay, 0.01)
+            shares = dict(zip(d.subgroups, self.plan.get("prevalence") or [], strict=False))
+            share = sum(shares[s] for s in {s for _, s in live}) if shares else 1
+            left = min(left, share * sum(0.01 * self.rate(month)[0] for month in months))
+
+        def has_room(cell):
+            return self.count[cell] + future[cell] < self.cap(cell, last) - 1e-9
+
+        while left > 1e-9:
+            leading = live if self.by == "cell" else [*filter(has_room, live)]
+            cells = {*leading, *((d.control, s) for _, s in leading if d.control)}
+            if not (weights := {c: max(self.count[c], 0.5) for c in cells if has_room(c)}):
+                break
+            step, total = min(left, 1.0), sum(weights.values())
+            for cell, weight in weights.items():
+                part = min(
+                    step * weight / total, self.cap(cell, last) - self.count[cell] - future[cell]
+                )
+                future[cell], left = future[cell] + part, left - part
+        return future
+
+    def share_in_hand(self, cells, states, to_the_end):
+        control = self.design.control
+        if self.kind == "survival":
+            return share_of_events(self, cells, states, to_the_end)
+        future = self.still_to_come(states) if to_the_end else Counter()
+
+        def information(size):
+            if not control:
+                return sum(map(size, cells))
+            pairs = [(size(c), size((control, c[1]))) for c in cells]
+            return sum(a * b / (a + b) for a, b in pairs if a + b)
+
+        def eventually(cell):
+            more = self.count[cell] - self.finished[cell] + future[cell]
+            return self.n[cell] + more * (1 - self.of(self.planned_dropout, cell))
+
+        return information(self.seen) / max(information(eventually), 1e-9)
+
+    def adapt(self, look):
+        d, posterior = self.design, self.rules.fit((look, look))
+        appeal = (posterior.below[0] * (1 - posterior.below[0])).sum(axis=0)
+        if self.plan["adaptive"] == "thompson":
+            closed = [
+                [self.rules.cells[a, s] != "continue" for s in d.subgroups] for a in d.treated
+            ]
+            mean, sd = posterior.mean[0] - 1e9 * np.array(closed), posterior.sd[0]
+            appeal = ndtr((mean - mean[::-1]) / np.hypot(sd, sd[::-1]))  # of two arms
+        self.appeal = dict(zip(self.rules.cells, appeal.ravel(), strict=True))
+
+    def run(self):
+        """The numbers that `engine_numbers` gives for a trial of the engine's."""
+        rules = self.rules
+        for look in range(len(self.looks)):
+            final = self.advance(look)
+            rules.decide(self, self.data(), len(self.looks) - 1 if final else look)
+            if not set(OPEN) & set(rules.cells.values()):
+                break
+            if self.plan.get("adaptive", "none") != "none":
+                self.adapt(look)
+        states = [*rules.cells.values(), *rules.claims.values()]
+        return [
+            self.now,
+            self.screened,
+            rules.reversed(),
+            *(counts[cell] for counts in (self.count, self.n) for cell in self.all_cells),
+            *(self.events[cell] for cell in self.all_cells if self.kind == "survival"),
+            self.lost.total(),
+            *(rules.closed_at[cell] for cell in rules.cells),
+            *(state == word for word in ENDINGS for state in states),
+        ]
+
+
+def plain_numbers(typed, count, same_patients=False):
+    design, own = load_design(typed), OwnChance(np.random.default_rng(3))
+    label, plan = next(iter(design.analysers)), uncensored_plan(design)
+    parts = typed, design, builders(design)[label].build(), make_judge(design, label)
+    chances = [SameChance(plan, i + 1) if same_patients else own for i in range(count)]
+    return np.array([PlainTrial(*parts, chance).run() for chance in chances], float)
+
+
+def engine_numbers(trials):
+    def flat(*arrays):
+        return np.hstack([x.reshape(len(x), -1) for x in arrays if x is not None])
+
+    states = flat(trials.decision, trials.populations and trials.populations.decision)
+    return flat(
+        trials.duration,
+        trials.screened,
+        trials.duration * 0 if trials.reversed is None else trials.reversed,
+        trials.randomised,
+        trials.analysed,
+        trials.events,
+        trials.duration * 0 if trials.lost is None else trials.lost.sum(axis=(1, 2)),
+        trials.closed_at,
+        *(states == DECISIONS.index(word) for word in ENDINGS),
+    )
+
+
+def largest_z(plain, trials):
+    fast = engine_numbers(trials)
+    spread = np.maximum(fast.var(axis=0), plain.var(axis=0))
+    error = np.sqrt(spread * (1 / len(plain) + 1 / len(fast))) + 1e-3
+    return np.abs((plain.mean(axis=0) - fast.mean(axis=0)) / error).max()
