@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 OPTIONS = $(if $(REPLICATES),--replicates $(REPLICATES)) $(if $(JOBS),--jobs $(JOBS)) $(ARGS)
 
-.PHONY: install run test lint paper bench clean
+.PHONY: install run test lint docs paper bench clean
 
 install: .venv/.installed
 
@@ -14,7 +14,7 @@ install: .venv/.installed
 	@$(PIP) --editable .
 	@touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: .venv/.installed
+.venv/.dev .venv/.docs .venv/.bench: .venv/.%: .venv/.installed
 	@$(PIP) --editable '.[$*]'
 	@touch $@
 
@@ -32,6 +32,11 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/site
+	@cp build/site/README.html build/site/index.html
+	@echo "The manual: build/site/index.html"
 
 bench: .venv/.dev .venv/.bench
 	@command -v jags >/dev/null || { apt-get update -qq && apt-get install -y -qq jags; } >/dev/null 2>&1 || true

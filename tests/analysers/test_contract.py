@@ -3,7 +3,6 @@
 import re
 import textwrap
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from helpers import EVERY_ANALYSER, ROOT, design, row, saved
 import trialsim
 from trialsim.analysers.contract import try_out
 from trialsim.engine.builders import builders
+from trialsim.outcomes.kinds import model_of
 
 DOCUMENTED = re.search(r"```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text(), re.S)[1]
 ANALYSERS = EVERY_ANALYSER | {"shrink": {"prior_sd": 2}}
@@ -36,7 +36,7 @@ def plugin_with(folder, body):
 
 def assert_contract(analyser):
     for shape in ((1, 1), (1, 3), (3, 1), (2, 4)):
-        try_out(analyser, partial(design().outcome.test_data, design()), *shape)
+        try_out(analyser, model_of(design()).test_data, *shape)
     truth = np.array([[0.0, 0.5, 1.0], [-0.4, -0.4, 0.3]])
     posterior = analyser.fit(
         effects(3000, truth), trialsim.Query(np.array([truth - 0.2, truth + 0.2]))

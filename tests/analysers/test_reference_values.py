@@ -8,6 +8,7 @@ import pytest
 from helpers import REFERENCE, ROOT
 
 import trialsim
+from trialsim.outcomes.kinds import scale_of
 
 CASES = json.loads((REFERENCE / "posteriors.json").read_text())
 CURVE_CASES = json.loads((REFERENCE / "curve_posteriors.json").read_text())
@@ -35,7 +36,7 @@ def assert_matches(found, expected, ratio=False):
 @pytest.mark.parametrize("case", CASES + CURVE_CASES, ids=lambda case: case["name"])
 def test_posteriors(case):
     found = trialsim.analyse(case["design"], pd.DataFrame(case["data"]))
-    ratio = found.design.outcome.scale(found.design).ratio
+    ratio = scale_of(found.design).ratio
     assert_matches(found.to_dict()["analysers"], case["expected"], ratio)
 
 

@@ -1,9 +1,6 @@
 """Small designs that tests in several folders use."""
 
-import pytest
-from helpers import AWKWARD_NAMES, design, example, one_cell
-
-import trialsim
+from helpers import AWKWARD_NAMES, design, one_cell
 
 
 def one_basket(rate, **changes):
@@ -90,13 +87,6 @@ Z_TEST = {"x_E": 0, "P_E": 0.975}
 
 
 SHAPED = {"x_E": 0, "P_E": [0.999, 0.99, 0.9]}
-
-
-@pytest.fixture(scope="module")
-def two_claims():
-    return trialsim.simulate(
-        example("designs/two_survival_claims"), replicates=200, analysers="IND"
-    )
 
 
 MARKUP = '<img src="x.png"><script>document.title="ran"</script>'

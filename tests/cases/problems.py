@@ -1,6 +1,7 @@
 """Standardised data sets and analysers for the tests of posteriors."""
 
 import numpy as np
+from twins.enumeration import enumerate_posterior
 
 from trialsim.engine.builders import Builder
 from trialsim.outcomes.continuous import cells as continuous
@@ -80,8 +81,6 @@ def random_problem(seed, largest=4):
 
 
 def enumerated(model, fitter, data):
-    from enumeration import enumerate_posterior
-
     options, size = fitter.options, data.n.shape[2]
     if model == "bharp":
         return enumerate_posterior("mixture", options, data, options.q_weights(size))

@@ -10,6 +10,7 @@ from scipy import stats
 
 import trialsim
 from trialsim.report import example_plot, run_plots
+from trialsim.report.boundaries.show import figure_of
 from trialsim.report.boundaries.solve import boundaries
 from trialsim.report.examples import examples
 
@@ -40,7 +41,7 @@ def test_many_values_go_in_tables_and_one_number_in_no_figure():
     assert re.search(r"Efficacy, if above this Look 1 .* ATC 0\.\d+", report_text(results))
     single = one_cell(0, looks=[50], rules={"x_E": 0, "P_E": 0.975})
     for trial in (baskets, single):
-        assert run_plots.boundaries(trial, boundaries(trial).lines) is None
+        assert figure_of(trial, boundaries(trial).lines) is None
     figure = run_plots.bias(baskets, results.summary)
     assert "HCL, in ‘mostly active’" in [x.get_text() for x in figure.axes[0].get_yticklabels()]
     trials = example_plot.examples(baskets, examples(results)[1])

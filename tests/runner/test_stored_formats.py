@@ -1,5 +1,6 @@
 """Runs that earlier releases stored."""
 
+import json
 import shutil
 
 import pandas as pd
@@ -56,6 +57,23 @@ def test_a_calibration_by_an_earlier_release_holds_while_its_method_does(tmp_pat
         old = trialsim.load_results(shutil.copytree(REFERENCE / name, tmp_path / name))
         assert "IND was calibrated" in report_text(old)
         assert ("IND was calibrated" in report_text(trialsim.simulate(old.design))) == holds
+
+
+def test_an_added_scenario_has_its_own_revision(tmp_path):
+    steady = {"name": "steady", "means": 0, "rate": 10}
+    ramp = {"name": "ramp", "means": 0, "rate": {0: 5, 6: 20}}
+    trialsim.simulate(design(analysers=["IND"], scenarios=[steady]), out=tmp_path)
+    both = design(analysers=["IND"], scenarios=[steady, ramp])
+    assert computed(both, tmp_path) == both.replicates
+
+    path = tmp_path / "manifest.json"
+    manifest = json.loads(path.read_text())
+    del manifest["stored"]["scenarios"]["ramp"][
+        "engine_revision"
+    ]  # as an earlier release stored it
+    path.write_text(json.dumps(manifest))
+    with pytest.raises(trialsim.InputError, match=r"ramp.engine_revision was not set and is now 3"):
+        trialsim.simulate(both, out=tmp_path)
 
 
 def test_a_folder_of_replicates_has_every_analysers_columns(tmp_path):

@@ -11,7 +11,7 @@ import trialsim
 from trialsim.engine.builders import Builder
 from trialsim.errors import InputError
 from trialsim.spec.design import Design, factors
-from trialsim.spec.provenance import Method, engine_revision, trial_settings
+from trialsim.spec.provenance import Method, engine_revision, own_revision, trial_settings
 
 NAME = "manifest.json"
 FORMAT_VERSION = 3
@@ -44,6 +44,7 @@ def settings(design: Design, builders: dict[str, Builder]) -> dict[str, Any]:
             "method": builders[label].method(design).model,
             **spec.settings(defaults=True),
             "rules": rules and rules.model_dump(mode="json"),
+            **own_revision(design, rules=rules),
         }
         if populations := design.populations_for(label):
             analysers[label]["populations"] = {
@@ -53,7 +54,10 @@ def settings(design: Design, builders: dict[str, Builder]) -> dict[str, Any]:
         shared["populations"] = list(design.populations)
     return {
         "design": shared | {"engine_revision": engine_revision(design)},
-        "scenarios": {s.name: s.model_dump(mode="json") for s in design.scenarios},
+        "scenarios": {
+            s.name: s.model_dump(mode="json") | own_revision(design, rate=s.rate)
+            for s in design.scenarios
+        },
         "analysers": analysers,
     }
 
@@ -78,7 +82,7 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
             yield from _differences(old.get(key), new.get(key), f"{path}.{key}")
     elif old != new:
         said = f"{path.removeprefix('design.')} was {_shown(old)} and is now {_shown(new)}"
-        if path == "design.engine_revision":
+        if path.endswith(".engine_revision"):
             said += ": such a design is simulated differently in this release, or as it now stands"
         yield said
 

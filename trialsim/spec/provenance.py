@@ -12,6 +12,7 @@ from pydantic import BeforeValidator
 from trialsim.keys.values import Flag, Name, Number, Section, Whole, optional
 from trialsim.spec import recruitment
 from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.sections import Rules
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
@@ -78,18 +79,17 @@ def was_corrected(design: Design) -> bool:
     return bool(design.populations or design.outcome.timed or cut_short or fills_controls)
 
 
-def _had_other_quotas(design: Design) -> bool:
+def _had_other_quotas(design: Design, rules: Rules | None, rate: Any) -> bool:
     """Whether earlier revisions placed its patients by turns, where now quotas are sampled."""
     plan = design.recruitment
     looks = looks_of(design)
     if plan.prevalence is not None or not design.looks:
         return False
-    rates = [plan.rate, *(scenario.rate for scenario in design.scenarios)]
-    has_ramp = any(recruitment.ramp(rate).shape[1] > 1 for rate in rates)
+    has_ramp = recruitment.ramp(rate).shape[1] > 1
     can_end_early = bool(plan.max_total or plan.max_months or has_ramp)
     if not looks.controls_follow:  # every cell fills to its number, in whatever order
         return can_end_early
-    follows_up = any(getattr(design.rules_for(x), "follow_up", False) for x in design.analysers)
+    follows_up = rules is not None and rules.follow_up
     return bool(
         looks.needs_entries or can_end_early or plan.max_per_cell or plan.block or follows_up
     )
@@ -97,9 +97,18 @@ def _had_other_quotas(design: Design) -> bool:
 
 def engine_revision(design: Design) -> int:
     """Raise this for every design whose patients, decisions or truths a change can alter."""
-    if _had_other_quotas(design):
+    if _had_other_quotas(design, design.rules, design.recruitment.rate):
         return ONE_QUOTA_RULE
     return CORRECTED if was_corrected(design) else 1
+
+
+def own_revision(design: Design, rules: Rules | None = None, rate: Any = None) -> dict[str, int]:
+    """For an analyser's rules, or a scenario's rate, if they make it higher than the design's.
+
+    The design's own must not depend on these, since a stored run may be given more of either.
+    """
+    is_higher = _had_other_quotas(design, rules, rate) and engine_revision(design) < ONE_QUOTA_RULE
+    return {"engine_revision": ONE_QUOTA_RULE} if is_higher else {}
 
 
 def trial_settings(design: Design) -> dict[str, Any]:
