@@ -70,7 +70,8 @@ def information_at(trial, look, count):
     """Outcomes or events, by replicate: at this look, or at a final one that took its place."""
     found = np.zeros(count)
 
-    def watch(rules, state, _):
+    def watch(moment):
+        rules, state, _ = moment
         amounts = state.cells.events if trial.outcome.timed else state.cells.n
         unseen = (found[state.replicate - 1] == 0) & (rules.index >= look)
         found[state.replicate[unseen] - 1] = amounts.sum(axis=(1, 2))[unseen]

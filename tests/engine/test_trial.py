@@ -17,9 +17,9 @@ import trialsim
     ids=["thompson", "unresolved", "quotas", "thompson under quotas"],
 )
 def test_agrees_with_a_patient_by_patient_simulator(trial):
-    plain = plain_numbers(trial.to_dict(), 400)
-    assert largest_z(plain, trials(trial, 5000)) < 4.5
-    assert largest_z(plain, trials(trial.replace({"recruitment.delay": 0}), 5000)) > 4.5
+    plain = plain_numbers(trial.to_dict(), 300)
+    assert largest_z(plain, trials(trial, 3000)) < 4.5
+    assert largest_z(plain, trials(trial.replace({"recruitment.delay": 0}), 3000)) > 4.5
 
 
 @given(

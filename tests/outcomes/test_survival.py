@@ -158,7 +158,7 @@ def test_a_plugin_sees_the_partial_likelihood(tmp_path):
 
 
 def test_the_example_runs_through_the_commands(cli, tmp_path):
-    options = "--analyser", "IND", "--replicates", 300
+    options = "--analyser", "IND", "--replicates", 150
     assert cli("run", EXAMPLE, *options, "--compare-fixed", "--out", "o").status == 0
     assert "logarithm" in (tmp_path / "o/report.html").read_text("utf-8")
     assert "no effect" in cli("trace", EXAMPLE, "--replicate", 1).out

@@ -1,12 +1,14 @@
 """The paper's studies."""
 
 import re
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from helpers import ROOT, row
 
 import trialsim
+from trialsim.report import figures
 
 
 def test_published_weights_give_table_2_where_it_is_least_clear_cut():
@@ -18,7 +20,10 @@ def test_published_weights_give_table_2_where_it_is_least_clear_cut():
     assert abs(found.value - 0.65) < 4 * found.mc_se * np.sqrt(1 + 1000 / 500)
 
 
-def test_the_paper_comes_out_whole(cli, tmp_path):
+def test_the_paper_comes_out_whole(cli, tmp_path, monkeypatch):
+    # Each figure is drawn once. .ci/check-package draws them in both formats.
+    draw = cache(partial(figures.render, kind="pdf"))
+    monkeypatch.setattr(figures, "render", lambda figure, kind: draw(figure))
     run = cli("paper", "--replicates", 1)
     folder = tmp_path / "results/paper-1"
     assert run.status == 0 and not (tmp_path / "results/paper").exists()
