@@ -27,15 +27,15 @@ class Effects:
     Each `estimate` is normal about its effect, with variance 1 / (n * outcome precision).
     """
 
-    n: Floats  # effective size: 0 if the cell, or its control, is empty
-    estimate: Floats  # 0 where n is 0
-    df: Floats  # (row,) degrees of freedom within all cells
-    ss: Floats  # (row,) sum of squares within all cells
-    patients: Ints  # treated patients behind each estimate
-    arm_df: Floats  # (row, arm): `df` for that arm and the control alone
-    arm_ss: Floats  # (row, arm)
-    arm_range: Floats  # (row, arm): range of the arm's outcomes; NaN if unknown or with a control
-    seed: int = 0
+    n: Floats  #: effective size: 0 if the cell, or its control, is empty
+    estimate: Floats  #: 0 where n is 0
+    df: Floats  #: (row,) degrees of freedom within all cells
+    ss: Floats  #: (row,) sum of squares within all cells
+    patients: Ints  #: treated patients behind each estimate
+    arm_df: Floats  #: (row, arm): `df` for that arm and the control alone
+    arm_ss: Floats  #: (row, arm): and `ss` likewise
+    arm_range: Floats  #: (row, arm): range of the arm's outcomes; NaN if unknown or with a control
+    seed: int = 0  #: the design's, for `rng`
 
     def rng(self, row: int) -> np.random.Generator:
         """This data set's own generator."""

@@ -24,10 +24,10 @@ LEAST_ESS = 100
 class Query:
     """What the caller needs. An analyser may skip anything else."""
 
-    points: Floats  # (2, arm, subgroup): the efficacy boundary, then the futility boundary
-    full: bool = True  # False at an interim look, which needs only `below`, `mean` and `sd`
-    arms: Bools | None = None  # (row, arm): the arms whose results will be read, if not all
-    partitions: bool = False  # whether `Posterior.partitions` will be asked questions
+    points: Floats  #: (2, arm, subgroup): the efficacy boundary, then the futility boundary
+    full: bool = True  #: False at an interim look, which needs only `below`, `mean` and `sd`
+    arms: Bools | None = None  #: (row, arm): the arms whose results will be read, if not all
+    partitions: bool = False  #: whether `Posterior.partitions` will be asked questions
 
 
 class Partitions(Protocol):
@@ -42,25 +42,29 @@ class Partitions(Protocol):
 
 @dataclass(frozen=True)
 class Posterior:
-    below: Floats  # (row, 2, arm, subgroup): P(effect <= each of `Query.points`)
-    mean: Floats
-    sd: Floats
-    quantiles: Floats | None = None  # (row, 5, arm, subgroup), at QUANTILES; needed if `full`
-    loose: Bools | None = None  # cells with a quantile in a gap between modes, so ill determined
+    """A batch of posteriors. Arrays are by (row, arm, subgroup) unless they say otherwise."""
+
+    below: Floats  #: (row, 2, arm, subgroup): P(effect <= each of `Query.points`)
+    mean: Floats  #: of the standardised effect
+    sd: Floats  #: likewise
+    quantiles: Floats | None = None  #: (row, 5, arm, subgroup), at QUANTILES; needed if `full`
+    loose: Bools | None = None  #: cells with a quantile in a gap between modes, so ill determined
     # For models that partition the subgroups:
-    q: Floats | None = None  # (row, arm, j): P(j + 1 components)
-    clusters: Floats | None = None  # (row, arm, j): P(j + 1 of them occupied)
-    coclustering: Floats | None = None  # (row, arm, subgroup, subgroup)
-    partitions: NDArray[Any] | None = None  # (row, arm) of Partitions
+    q: Floats | None = None  #: (row, arm, j): P(j + 1 components)
+    clusters: Floats | None = None  #: (row, arm, j): P(j + 1 of them occupied)
+    coclustering: Floats | None = None  #: (row, arm, subgroup, subgroup)
+    partitions: NDArray[Any] | None = None  #: (row, arm) of Partitions
     # For samplers:
-    rhat: Floats | None = None  # (row,): the largest over the quantities watched
-    ess: Floats | None = None  # (row,): the smallest
-    acceptance: Floats | None = None  # (row, 2): of moves up in dimension, and of moves down
+    rhat: Floats | None = None  #: (row,): the largest over the quantities watched
+    ess: Floats | None = None  #: (row,): the smallest
+    acceptance: Floats | None = None  #: (row, 2): of moves up in dimension, and of moves down
     # For models in which a subgroup may stand apart from the rest:
-    exchangeable: Floats | None = None  # (row, arm, subgroup): the probability that it does not
+    exchangeable: Floats | None = None  #: (row, arm, subgroup): the probability that it does not
 
 
 class Analyser(Protocol):
+    """A model: any object with this method."""
+
     def fit(self, data: Data, query: Query) -> Posterior:
         """Each row's posterior, which must depend on that row alone."""
 

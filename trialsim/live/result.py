@@ -34,16 +34,16 @@ def _records(frame: pd.DataFrame, label: str) -> list[dict[str, Any]]:
 class Analysis:
     """What `analyse` returns. Its tables are tidy, with an `analyser` column."""
 
-    design: Design = field(repr=False)
-    look: int
-    cells: pd.DataFrame = field(repr=False)
-    arms: pd.DataFrame = field(repr=False)  # each arm's decision, and the q that BLAST chose
-    diagnostics: pd.DataFrame = field(repr=False)  # a row for each sampler
+    design: Design = field(repr=False)  #: with just the analysers that were used
+    look: int  #: whose rules were applied, from 1
+    cells: pd.DataFrame = field(repr=False)  #: each treated cell's data, posterior and decision
+    arms: pd.DataFrame = field(repr=False)  #: each arm's decision, and the q that BLAST chose
+    diagnostics: pd.DataFrame = field(repr=False)  #: a row for each sampler
     _posteriors: dict[str, Posterior] = field(repr=False)
-    reading: dict[str, Any] = field(default_factory=dict, repr=False)  # what was read and left out
-    warnings: tuple[str, ...] = field(default=(), repr=False)  # about the data and the fits
-    populations: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    survival: pd.DataFrame | None = field(default=None, repr=False)  # Kaplan-Meier estimates
+    reading: dict[str, Any] = field(default_factory=dict, repr=False)  #: what was read and left out
+    warnings: tuple[str, ...] = field(default=(), repr=False)  #: about the data and the fits
+    populations: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  #: likewise, if any
+    survival: pd.DataFrame | None = field(default=None, repr=False)  #: Kaplan-Meier estimates
 
     def _partitions(self) -> list[tuple[str, str, Partitions]]:
         return [
@@ -102,11 +102,13 @@ class Analysis:
         return pd.DataFrame(rows, columns=["analyser", "arm", "subgroups", "exactly", "together"])
 
     def plot_forest(self) -> "Figure":
+        """Each posterior beside its observed effect."""
         from trialsim.report import trial_plots
 
         return trial_plots.forest(self.design, self.cells, self.populations, self.look)
 
     def plot_survival(self) -> "Figure":
+        """Kaplan-Meier curves, with the numbers at risk."""
         from trialsim.report import survival_plot
 
         if self.survival is None:
@@ -114,6 +116,7 @@ class Analysis:
         return survival_plot.kaplan_meier(self.design, self.survival)
 
     def plot_coclustering(self) -> "Figure":
+        """`coclustering` as heat maps."""
         from trialsim.report import trial_plots
 
         if (pairs := self.coclustering()).empty:

@@ -26,15 +26,15 @@ if TYPE_CHECKING:
 class Trace:
     """What `trace` returns."""
 
-    design: Design = field(repr=False)
-    scenario: str
-    analyser: str
-    replicate: int
-    looks: pd.DataFrame = field(repr=False)  # look, month, screened, randomised, analysed
-    cells: pd.DataFrame = field(repr=False)  # as in an Analysis, with look, randomised and truth
-    patients: pd.DataFrame = field(repr=False)  # arm, subgroup, outcome, look
+    design: Design = field(repr=False)  #: that was simulated
+    scenario: str  #: its name
+    analyser: str  #: its label
+    replicate: int  #: from 1
+    looks: pd.DataFrame = field(repr=False)  #: look, month, screened, randomised, analysed
+    cells: pd.DataFrame = field(repr=False)  #: as in an Analysis, with look, randomised and truth
+    patients: pd.DataFrame = field(repr=False)  #: arm, subgroup, outcome, look
 
-    populations: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # likewise
+    populations: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  #: likewise
     _data: dict[int, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     def data(self, look: int) -> pd.DataFrame:
@@ -46,6 +46,7 @@ class Trace:
         return self._data[look]
 
     def plot(self) -> "Figure":
+        """A forest plot of each look."""
         from trialsim.report import trial_plots
 
         title = (

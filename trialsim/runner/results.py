@@ -23,10 +23,10 @@ from trialsim.support.text import undefuse
 class Results:
     """What `simulate` returns and `load_results` reopens."""
 
-    design: Design = field(repr=False)
-    summary: pd.DataFrame = field(repr=False)
-    manifest: dict[str, Any] = field(repr=False)
-    folder: Path
+    design: Design = field(repr=False)  #: with the run's replicates and seed
+    summary: pd.DataFrame = field(repr=False)  #: the operating characteristics, as in summary.csv
+    manifest: dict[str, Any] = field(repr=False)  #: as in manifest.json
+    folder: Path  #: where they are stored
     _scratch: Any = field(default=None, repr=False)  # keeps a temporary folder alive
 
     @property

@@ -29,11 +29,11 @@ WORST = "worst null too"
 class Calibration:
     """What `calibrate` returns. If `met` is false, `design` is only the nearest found."""
 
-    design: Design = field(repr=False)
-    thresholds: dict[str, Any]  # by analyser: the cells' P_E, or else the first population's
-    table: pd.DataFrame = field(repr=False)  # operating characteristics on fresh replicates
-    nulls: tuple[Scenario, ...] = field(repr=False)
-    met: bool
+    design: Design = field(repr=False)  #: with the calibrated thresholds
+    thresholds: dict[str, Any]  #: by analyser: the cells' P_E, or else the first population's
+    table: pd.DataFrame = field(repr=False)  #: operating characteristics on fresh replicates
+    nulls: tuple[Scenario, ...] = field(repr=False)  #: the global nulls, and the worst found
+    met: bool  #: whether the target was
 
 
 def confirm(

@@ -165,8 +165,8 @@ def save_nulls(folder: Path, design: Design, scenarios: Sequence[Scenario]) -> N
 class Nulls:
     """What `find_nulls` returns."""
 
-    scenarios: tuple[Scenario, ...] = field(repr=False)
-    table: pd.DataFrame = field(repr=False)
+    scenarios: tuple[Scenario, ...] = field(repr=False)  #: the global nulls, and the worst found
+    table: pd.DataFrame = field(repr=False)  #: their operating characteristics, on fresh replicates
 
 
 def marked(rows: list[dict[str, Any]], cases: Sequence[Case]) -> list[dict[str, Any]]:

@@ -33,15 +33,16 @@ METRICS = ("power_arm", "power_subgroup", "power_any")
 class Sizing:
     """What `size` returns. If `met` is false, `design` is only the nearest found."""
 
-    design: Design = field(repr=False)  # at the largest of `sizes`
-    sizes: dict[str, int | None]  # by analyser; None if the power was out of reach
-    curve: pd.DataFrame = field(repr=False)  # power at every size tried
-    table: pd.DataFrame = field(repr=False)  # `design` on fresh replicates
-    metric: str
-    power: float
-    met: bool
-    nulls: tuple[Scenario, ...] = field(default=(), repr=False)  # with a target, as in `calibrate`
-    limits: dict[str, str] = field(default_factory=dict, repr=False)  # each analyser's weakest cell
+    design: Design = field(repr=False)  #: at the largest of `sizes`
+    sizes: dict[str, int | None]  #: by analyser; None if the power was out of reach
+    curve: pd.DataFrame = field(repr=False)  #: power at every size tried
+    table: pd.DataFrame = field(repr=False)  #: `design` on fresh replicates
+    metric: str  #: the kind of power
+    power: float  #: the target
+    met: bool  #: whether it was reached
+    nulls: tuple[Scenario, ...] = field(default=(), repr=False)  #: with a target, as in `calibrate`
+    #: each analyser's weakest cell
+    limits: dict[str, str] = field(default_factory=dict, repr=False)
 
 
 def _powered_cases(design: Design, label: str, metric: str, names: Sequence[str]) -> list[Case]:

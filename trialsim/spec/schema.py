@@ -31,6 +31,7 @@ def _scenario_schema() -> dict[str, Any]:
 
 
 def json_schema(scenario: bool = False) -> dict[str, Any]:
+    """The JSON Schema of a design file, or of a scenario file."""
     if scenario:
         return _standard(_DIALECT | _scenario_schema())
     schema = Design.model_json_schema()
