@@ -63,6 +63,9 @@ def raised(typed, look):
             plan |= {"max_total": 130, "max_per_cell": 130}
         if typed["looks_by"] == "cell":  # the arms get other patients, who drop out otherwise
             plan |= {"dropout": 0}
+        if typed["looks_by"] in ("completed", "enrolled") and "max_per_cell" in plan:
+            # Quotas would deal other patients, and a control stop a patient or two sooner.
+            plan = {"prevalence": 1} | plan
         yield trialsim.load_design(typed | {"looks": later, "recruitment": plan})
 
 

@@ -121,15 +121,11 @@ class PlainTrial:
     def stretch(self, look):
         """The patients among whom the next quotas are divided."""
         size = len(self.patients)
-        if self.by == "events":
-            length = 4 * self.looks[-1]
-            while self.size_at_last_look + length <= size:
-                length *= 4
-            return self.size_at_last_look + length - size
+        if self.by not in ("completed", "enrolled"):
+            return 2**24 - size
         last = len(self.looks) - 1
         most = min(self.most, sum(self.cap(cell, last) for cell in self.all_cells))
-        if self.by in ("completed", "enrolled"):
-            most = min(most, next(target for target in self.looks if target > size))
+        most = min(most, next(target for target in self.looks if target > size))
         deadline = min(self.ends - self.delay, self.due(look) or math.inf)
         coming, month = 0, self.next_arrival
         while size + coming < most and month <= deadline:
@@ -152,7 +148,7 @@ class PlainTrial:
         turns = [
             ((turn + luck[i][1]) / quotas[cell], cell)
             for i, cell in enumerate(self.all_cells)
-            for turn in range(quotas[cell])
+            for turn in range(min(quotas[cell], 400))  # no trial here has more
         ]
         return [cell for _, cell in sorted(turns)]
 
@@ -218,7 +214,7 @@ class PlainTrial:
 
     def advance(self, look):
         """Go on to the look, and say whether it is the final analysis."""
-        self.dealt, self.size_at_last_look = [], len(self.patients)
+        self.dealt = []
         closes = self.ends - self.delay
         if self.by == "cell" and look:  # nobody entered while the cells waited
             self.wait_for_arrival(self.now)

@@ -15,17 +15,19 @@ from trialsim.numeric.jit import inner, kernel, loop
 from trialsim.numeric.philox import uniforms
 from trialsim.support.arrays import Bools, Floats, Ints
 
+_ENDLESS = 2**24  # patients
+
 
 class Stretch(NamedTuple):
     """A spell of recruitment under fixed shares. It also ends when no cell has room."""
 
     caps: Floats  # by cell
     leading: Bools  # by cell: a subgroup recruits while one of these does
-    patients: Ints  # by trial: the size at which it ends
+    patients: int  # the trial's size at which it ends
     deadline: Floats  # by trial: and the month
-    # By trial: the size up to which quotas are divided, whenever the stretch ends. If it is 0,
-    # they are divided among just those who come.
-    planned: Ints
+    # Quotas are divided among just those who come, unless that number is only a limit. They are
+    # then divided among more than any trial has, so that where it ends changes no earlier patient.
+    open_ended: bool
 
 
 class _Work(NamedTuple):
@@ -160,7 +162,7 @@ def _one_by_one(
     size = intake.size[row]
     clock = intake.clock[row]
     screened = intake.screened[row]
-    most = min(stretch.patients[row], planned)
+    most = min(stretch.patients, planned)
     deadline = stretch.deadline[row]
     subgroups = intake.subgroups
     arms = counts.size // subgroups
@@ -208,7 +210,7 @@ def _one_by_one(
 @inner
 def _has_room(intake: Intake, row: int, stretch: Stretch, work: _Work) -> bool:
     """This also brings the weights up to date."""
-    if intake.size[row] >= stretch.patients[row]:
+    if intake.size[row] >= stretch.patients:
         return False
     shares = intake.shares[row]
     counts = intake.randomised[row]
@@ -221,9 +223,9 @@ def _admit(
 ) -> None:
     if not _has_room(intake, row, stretch, work):
         return
-    planned = stretch.planned[row] or stretch.patients[row]
+    planned = _ENDLESS if stretch.open_ended else stretch.patients
     deadline = stretch.deadline[row]
-    follows_arrivals = not (arrivals.prevalence.size or stretch.planned[row])
+    follows_arrivals = not (arrivals.prevalence.size or stretch.open_ended)
     order_matters = intake.entry.size > 0 or arrivals.block.size > 0
     if follows_arrivals and (deadline < math.inf or not order_matters):
         coming = _coming(arrivals, replicate, intake, row, planned - intake.size[row], deadline)

@@ -26,8 +26,8 @@ from trialsim.support.arrays import Bools, Floats, Ints
 # The purposes of random streams, after the outcomes' own.
 ARRIVAL_STREAM = 1
 QUOTA_STREAM = 2
-# Looks by events recruit in rounds. The first has this many patients for each event of the final
-# look, and each later one is as many times larger.
+# Looks by events recruit ahead in rounds. The first has this many patients for each event of the
+# final look, and each later one is as many times larger.
 EVENT_ROUND = 4
 
 

@@ -1,7 +1,6 @@
 """A batch of trials on its way to a look. The design's looks tell it how far to recruit."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -12,7 +11,7 @@ from trialsim.engine.plan import EVENT_ROUND, Plan
 from trialsim.engine.state import Intake
 from trialsim.outcomes.base.patients import TimedPatients
 from trialsim.spec.looks.actors import Timing
-from trialsim.support.arrays import Bools, Floats, Ints, apply, dense
+from trialsim.support.arrays import Bools, Floats, Ints, apply
 
 
 @dataclass
@@ -33,20 +32,19 @@ class Recruiter:
     def last_entry(self) -> Floats:
         return self.intake.last_entry
 
-    def _stretch(self, patients: Ints | float, until: Floats | float) -> admission.Stretch:
+    def _stretch(self, patients: float, until: Floats | float) -> admission.Stretch:
         limits = self.plan.limits
-        everyone = np.zeros(self.size.shape)
         return admission.Stretch(
             caps=limits.caps.ravel(),
             leading=self.plan.treated.ravel(),
-            patients=dense(everyone + np.minimum(patients, limits.patients), np.int64),
-            deadline=everyone + np.minimum(until, limits.closes),
-            planned=np.zeros(self.size.shape, np.int64),
+            patients=int(min(patients, limits.patients)),
+            deadline=np.zeros(self.size.shape) + np.minimum(until, limits.closes),
+            open_ended=patients == math.inf,
         )
 
     def _run(self, stretch: admission.Stretch) -> None:
         if self.plan.looks.needs_entries:
-            self.intake = self.intake.with_room(int(stretch.patients.max()))
+            self.intake = self.intake.with_room(stretch.patients)
         intake = self.intake
         before = intake.size.copy()
         admission.admit(self.plan.arrivals, self.replicate, intake.flat(), stretch)
@@ -71,18 +69,9 @@ class Recruiter:
         intake.look_time[just_so_many, look] = self.all_finished()[just_so_many]
         return intake.look_time[:, look].copy()
 
-    def _rounds(self, until: Floats | float) -> Iterator[Bools]:
-        """Recruit in ever larger rounds. After each, yields which trials might take more.
-
-        Quotas are divided over a whole round, so its first patients are the same wherever it stops.
-        """
-        start = self.size.copy()
-        length = self.plan.limits.first_round
-        while True:
-            planned = start + length
-            self._run(self._stretch(planned, until)._replace(planned=planned))
-            yield (self.size == planned) & ~self.is_full()
-            length *= EVENT_ROUND
+    def _admit_some(self, patients: int, until: Floats | float) -> None:
+        """The first of an open-ended stretch, who are the same however many follow."""
+        self._run(self._stretch(patients, until)._replace(open_ended=True))
 
     def _month_of_event(self, number: int) -> Floats:
         """Among the patients so far. It is infinite if they never have so many."""
@@ -94,18 +83,23 @@ class Recruiter:
         return np.partition(months, number - 1, axis=1)[:, number - 1]
 
     def admit_until_event(self, number: int) -> Timing:
-        """Recruitment does not depend on events until the look, so find that on a copy."""
-        ahead = replace(self, intake=apply(np.copy, self.intake))
-        for could_go_on in ahead._rounds(math.inf):
+        """Recruitment does not depend on events until the look, so find that on a copy.
+
+        The copy takes more patients each time, until its last would enter after the look.
+        """
+        patients = max(self.plan.limits.first_round, self.intake.entry.shape[1])
+        while True:
+            ahead = replace(self, intake=apply(np.copy, self.intake))
+            ahead._admit_some(patients, math.inf)
             month = ahead._month_of_event(number)
-            if not (could_go_on & (month > ahead.last_entry)).any():
+            could_go_on = (ahead.size == patients) & ~ahead.is_full()
+            if not (could_go_on & (month >= ahead.last_entry)).any():
                 break
+            patients *= EVENT_ROUND
         reached = np.isfinite(month)
         if not reached.all():
             month = np.where(reached, month, ahead.given_up())
-        for could_go_on in self._rounds(np.maximum(month, self.previous)):
-            if not could_go_on.any():
-                break
+        self._admit_some(patients, np.maximum(month, self.previous))
         return Timing(month, reached)
 
     def _has_room(self, caps: Floats) -> Bools:
