@@ -124,3 +124,15 @@ def trial_of_kind(kind):
         analysers=["IND"],
         scenarios=[],
     )
+
+
+def borrowing(effect):
+    """Four subgroups that borrow, so that the worst null is one in which some of them work."""
+    return design(
+        arms=["a"],
+        subgroups=list("stuv"),
+        looks=[320],
+        analysers=["BHARP"],
+        rules={"x_E": 0, "P_E": 0.95},
+        scenarios=[{"name": "all work", "means": effect}],
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases.designs import SHAPED, Z_TEST, one_basket
+from cases.designs import SHAPED, Z_TEST, borrowing, one_basket
 from helpers import critical_error, design, one_cell, row, saved
 from scipy import stats
 from scipy.stats import norm
@@ -94,14 +94,7 @@ def test_calibrated_yaml_runs_and_repeats_the_confirmation(cli, tmp_path):
 
 
 def test_borrowing_moves_the_worst_case_and_holding_it_costs_power():
-    trial = design(
-        arms=["a"],
-        subgroups=list("stuv"),
-        looks=[320],
-        analysers=["BHARP"],
-        rules={"x_E": 0, "P_E": 0.95},
-        scenarios=[{"name": "all work", "means": 0.3}],
-    )
+    trial = borrowing(effect=0.3)
     found = trialsim.calibrate(trial, 0.1, hold_worst=True, replicates=2000)
     usual, held = (stage for _, stage in found.table.groupby("calibrated_on", sort=False))
     worst = found.nulls[-1]

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from cases.designs import Z_TEST, one_basket, survival_trial, two_subgroups
-from helpers import INPUTS, critical_error, design, one_cell, row, saved
+from cases.designs import Z_TEST, borrowing, one_basket, survival_trial, two_subgroups
+from helpers import INPUTS, critical_error, one_cell, row, saved
 from scipy import stats
 from scipy.stats import norm
 
@@ -41,14 +41,7 @@ def test_size_names_the_cell_that_holds_it_back(cli, tmp_path):
 
 
 def test_size_shows_the_worst_null(cli, tmp_path):
-    trial = design(
-        arms=["a"],
-        subgroups=list("stuv"),
-        looks=[320],
-        analysers=["BHARP"],
-        rules={"x_E": 0, "P_E": 0.95},
-        scenarios=[{"name": "all work", "means": 0.4}],
-    )
+    trial = borrowing(effect=0.4)
     run = cli("size", saved(tmp_path, trial), "--target", 0.1, "--replicates", 1000, "--out", "o")
     table = pd.read_csv(tmp_path / "o/sized.csv")
     worst = row(table, "false_positive_rate", worst=True)

@@ -13,6 +13,7 @@ from trialsim.keys.tabulated import tabulating
 from trialsim.outcomes.kinds import wording_of
 from trialsim.report.tables import probability
 from trialsim.spec.describe_rules import rules_in_words
+from trialsim.spec.looks.kinds import looks_of
 
 _PROBABILITIES = {
     "p_efficacy": "P(efficacy)",
@@ -144,7 +145,7 @@ def analysis(
     found: "trialsim.Analysis", partitions: pd.DataFrame, questions: Sequence[pd.DataFrame]
 ) -> None:
     design = found.design
-    print(f"{design.name}: look {found.look} of {max(len(design.looks), 1)}.")
+    print(f"{design.name}: look {found.look} of {looks_of(design).count}.")
     print(wording_of(design).describe()[0], end="\n\n")
     _reading(found.reading)
     for label in design.analysers:

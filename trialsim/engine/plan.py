@@ -12,7 +12,7 @@ from trialsim.engine.truth import Truth
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_name
 from trialsim.numeric.philox import Key
-from trialsim.outcomes.base.by_cell import cell_values, dropout
+from trialsim.outcomes.base.by_cell import cell_values, dropout, longest_follow_up
 from trialsim.outcomes.base.patients import Patients
 from trialsim.outcomes.kinds import model_of
 from trialsim.spec import recruitment
@@ -108,7 +108,7 @@ def _limits(design: Design, scenario: Scenario) -> Limits:
         closes=min(looks.closing_month(), recruitment.last_arrival(rate)),
         ends=looks.last_month(),
         after_last=recruitment.months_after_last(design),
-        longest=design.recruitment.max_follow_up or math.inf,
+        longest=longest_follow_up(design),
     )
 
 

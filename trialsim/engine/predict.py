@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from trialsim.engine.standing import State
-from trialsim.outcomes.base.by_cell import dropout
+from trialsim.outcomes.base.by_cell import share_kept
 from trialsim.outcomes.base.patients import Cells
 from trialsim.outcomes.kinds import scale_of
 from trialsim.outcomes.scale import Scale
@@ -113,7 +113,7 @@ class Horizon:
 
     @staticmethod
     def of(design: Design) -> "Horizon":
-        kept = 1 - dropout(design, None) * design.outcome.loses_dropouts
+        kept = share_kept(design, None)
         return Horizon(Room.of(design), looks_of(design).arrivals_after(), kept)
 
     def _of_effect(self, n: Floats) -> Floats:

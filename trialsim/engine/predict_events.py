@@ -9,7 +9,7 @@ import numpy as np
 from trialsim.engine.predict import AtRisk, Enrolment, Information, Room
 from trialsim.engine.rules import Policy
 from trialsim.engine.standing import State
-from trialsim.outcomes.base.by_cell import loss_hazard
+from trialsim.outcomes.base.by_cell import longest_follow_up, loss_hazard
 from trialsim.outcomes.base.patients import Cells, TimedCells, as_timed
 from trialsim.spec import recruitment
 from trialsim.spec.design import Design
@@ -55,7 +55,7 @@ class EventHorizon:
             target=looks_of(design).final_events(),
             ends=looks_of(design).last_month(),
             after_last=recruitment.months_after_last(design),
-            longest=design.recruitment.max_follow_up or math.inf,
+            longest=longest_follow_up(design),
         )
 
     def _months_left(self, now: Floats, last_entry: Floats) -> Floats:

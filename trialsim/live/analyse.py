@@ -29,6 +29,7 @@ from trialsim.outcomes.kinds import reader_of
 from trialsim.spec.concerns import unweighted
 from trialsim.spec.design import Design, factors, with_analysers
 from trialsim.spec.load import DesignLike, load_design
+from trialsim.spec.looks.kinds import looks_of
 
 _DIAGNOSTICS = ["analyser", "rhat", "ess", "accept_up", "accept_down"]
 
@@ -66,7 +67,7 @@ def analyse(
     weeks, months or years. `hidden_rows` is "keep" or "skip", for a workbook.
     """
     design = with_analysers(load_design(design), analysers)
-    last = max(len(design.looks), 1)
+    last = looks_of(design).count
     look = last if look is None else look
     if not 1 <= look <= last:
         raise InputError(f"there is no look {look}: this design's looks run from 1 to {last}")

@@ -8,7 +8,7 @@ import numpy as np
 from trialsim.data.records import Records
 from trialsim.engine.judge import Judge
 from trialsim.engine.standing import Standing
-from trialsim.outcomes.base.by_cell import dropout, loss_hazard
+from trialsim.outcomes.base.by_cell import dropout, longest_follow_up, loss_hazard
 from trialsim.outcomes.base.patients import Cells, as_timed
 from trialsim.outcomes.base.reader import Unfinished
 from trialsim.outcomes.kinds import reader_of
@@ -126,7 +126,7 @@ class Progress:
         cells = as_timed(self.cells)
         longest = float(unfinished.months.max())
         low = np.zeros(looks.size)
-        if design.recruitment.rate and longest < (design.recruitment.max_follow_up or math.inf):
+        if design.recruitment.rate and longest < longest_follow_up(design):
             hazard = cells.events.sum() / max(cells.exposure.sum(), 1e-9)
             # Twice the hazard so far, in case it rises with time.
             lasts = math.exp(-(2 * hazard + loss_hazard(design, None).max()) * longest)

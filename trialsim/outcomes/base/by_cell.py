@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +28,16 @@ def dropout(design: Design, scenario: Scenario | None) -> Floats:
     """By (arm, subgroup)."""
     own = scenario and scenario.dropout
     return cell_values(design, design.recruitment.dropout if own is None else own)
+
+
+def share_kept(design: Design, scenario: Scenario | None) -> Floats:
+    """Of the patients enrolled, those who are analysed, by (arm, subgroup)."""
+    return 1 - dropout(design, scenario) * design.outcome.loses_dropouts
+
+
+def longest_follow_up(design: Design) -> float:
+    """In months, of any one patient. It is infinite if the design sets no limit."""
+    return design.recruitment.max_follow_up or math.inf
 
 
 def loss_hazard(design: Design, scenario: Scenario | None) -> Floats:

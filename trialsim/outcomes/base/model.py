@@ -11,7 +11,7 @@ import numpy as np
 
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.accrual import Accrual
-from trialsim.outcomes.base.by_cell import dropout
+from trialsim.outcomes.base.by_cell import share_kept
 from trialsim.outcomes.base.keys import Outcome
 from trialsim.outcomes.base.patients import Cells, Patients
 from trialsim.outcomes.scale import Scale
@@ -56,7 +56,7 @@ class OutcomeModel(ABC):
 
     def expected(self, scenario: Scenario | None, accrual: Accrual, month: float) -> Floats:
         """The outcomes, or for a timed outcome the events, by then. By (arm, subgroup)."""
-        kept = 1 - dropout(self.design, scenario) * self.keys.loses_dropouts
+        kept = share_kept(self.design, scenario)
         return kept * accrual.by(month - self.design.recruitment.delay)
 
     def information(self, scenario: Scenario, accrual: Accrual, month: float, at: Floats) -> Floats:

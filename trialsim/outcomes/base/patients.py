@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 from trialsim.support.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    pass
-
 
 OUTCOME_STREAM = 0  # the purpose that patients' own random numbers are drawn under
 

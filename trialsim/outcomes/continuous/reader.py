@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,9 +16,6 @@ from trialsim.outcomes.continuous.keys import Continuous
 from trialsim.outcomes.continuous.model import ContinuousModel
 from trialsim.outcomes.missing_codes import warn_in_summaries
 from trialsim.support.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    pass
 
 
 def _from_patients(cell: Ints, outcome: Floats, count: int) -> list[np.ndarray]:

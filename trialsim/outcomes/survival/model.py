@@ -12,7 +12,12 @@ import numpy as np
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, by_cell
 from trialsim.outcomes.accrual import Accrual
-from trialsim.outcomes.base.by_cell import control_position, loss_hazard, with_control
+from trialsim.outcomes.base.by_cell import (
+    control_position,
+    longest_follow_up,
+    loss_hazard,
+    with_control,
+)
 from trialsim.outcomes.base.model import Evidence, OutcomeModel, Pooling
 from trialsim.outcomes.base.patients import Cells, Patients
 from trialsim.outcomes.scale import Scale
@@ -68,7 +73,7 @@ class SurvivalModel(OutcomeModel):
             self.medians(scenario),
             scenario.shape,
             loss_hazard(self.design, scenario),
-            self.design.recruitment.max_follow_up or math.inf,
+            longest_follow_up(self.design),
         )
 
     def expected(self, scenario: Any, accrual: Accrual, month: float) -> Floats:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import math
 import re
 from dataclasses import dataclass
 from itertools import product
@@ -18,7 +17,7 @@ from trialsim.data.records import Records
 from trialsim.data.units import months_in_unit
 from trialsim.errors import warn
 from trialsim.keys.values import by_name
-from trialsim.outcomes.base.by_cell import control_position
+from trialsim.outcomes.base.by_cell import control_position, longest_follow_up
 from trialsim.outcomes.base.reader import Reader, Unfinished
 from trialsim.outcomes.missing_codes import warn_in_summaries, warn_of_codes
 from trialsim.outcomes.survival import layouts
@@ -82,21 +81,17 @@ def _as_written(records: Records) -> tuple[Floats, Bools]:
     return months, event
 
 
-def _longest(design: Design) -> float:
-    return design.recruitment.max_follow_up or math.inf
-
-
 def _follow_up(design: Design, records: Records) -> tuple[Floats, Bools]:
     """Censored where the design ends each patient's follow-up, as a simulated trial's is."""
     months, event = records.once(_as_written)
-    beyond = months > _longest(design) * (1 + 1e-9)
-    return np.where(beyond, _longest(design), months), event & ~beyond
+    beyond = months > longest_follow_up(design) * (1 + 1e-9)
+    return np.where(beyond, longest_follow_up(design), months), event & ~beyond
 
 
 def _warn_of_late_events(design: Design, records: Records) -> None:
     months, event = records.once(_as_written)
     kept_months, kept = _follow_up(design, records)
-    said = f"censored at month {_longest(design):g}, under recruitment.max_follow_up"
+    said = f"censored at month {longest_follow_up(design):g}, under recruitment.max_follow_up"
     if late := (months > kept_months).sum():
         records.note(f"{late:,} longer times were {said}.")
     if (later := event & ~kept).any():
@@ -131,7 +126,7 @@ def unfinished(design: Design, records: Records) -> Unfinished:
     """Those with no event and time left, or as many of them as the file marks as pending."""
     if records.layout.patients:
         months, event = _follow_up(design, records)
-        at_risk = (~event & (months < _longest(design))).astype(np.float64)
+        at_risk = (~event & (months < longest_follow_up(design))).astype(np.float64)
     else:
         n, events, exposure = records.once(_summaries)
         months = exposure / np.maximum(n, 1)
