@@ -86,7 +86,9 @@ class SameChance:
     def patient(self, trial, cell):
         if cell not in self.patients:
             position, forever = trial.all_cells.index(cell), np.full(400, np.inf)
-            self.patients[cell] = self.plan.patients.columns(self.replicate, position, forever)
+            self.patients[cell] = self.plan.patients.columns(
+                self.replicate, position, forever, np.zeros(forever.size)
+            )
         own = {key: values[trial.count[cell]] for key, values in self.patients[cell].items()}
         if trial.kind == "survival":
             return own["time"], bool(own["event"])

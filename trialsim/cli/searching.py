@@ -91,7 +91,10 @@ def size(
     power: Annotated[float, Option(help="The power to reach.")] = 0.8,
     metric: Annotated[
         str | None,
-        Option(help="power_subgroup, power_arm, or power_any (the default with populations)."),
+        Option(
+            help="power_subgroup, power_arm, power_any (the default with populations), or "
+            "p_success (assurance)."
+        ),
     ] = None,
     target: Annotated[
         float | None, Option(help="Recalibrate to this false-positive rate at each size.")

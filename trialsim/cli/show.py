@@ -20,7 +20,7 @@ from trialsim.spec.looks.kinds import looks_of
 
 _INTERVALS = "Brackets hold 95% Monte Carlo intervals."
 _SIDE_BY_SIDE = 3  # analysers
-_MAIN = (*tables.RATES, "sample_size", "duration", "p_short")
+_MAIN = (*tables.RATES, *tables.ASSURANCE, "sample_size", "duration", "p_short")
 
 
 def _by_analyser(
@@ -66,7 +66,13 @@ def results(run: "trialsim.Results") -> None:
         table(tables.headline(run.comparison, ["scenario", "analyser"], separator="\n"), title, 2)
 
 
-def _by_scenario(design: "trialsim.Design", rows: pd.DataFrame, title: str) -> None:
+def _by_scenario(
+    design: "trialsim.Design", rows: pd.DataFrame, title: str, asked: str | None = None
+) -> None:
+    """`asked` is a metric to show, even if this design would not."""
+    metrics = tables.shown_metrics(design, _MAIN)
+    if asked in tables.ASSURANCE:
+        metrics[asked] = tables.TITLES[asked]
     names = rows.scenario.where(~rows.scenario.str.startswith(WORST_NULL), WORST_NULL)
     if "worst" in rows:
         names = names.where(~rows.worst | (names == WORST_NULL), names + " (the worst null found)")
@@ -74,9 +80,7 @@ def _by_scenario(design: "trialsim.Design", rows: pd.DataFrame, title: str) -> N
         names += rows.held.map({True: "", False: ",\n  not calibrated for"})
         names += rows.futility.map({"ignored": ",\n  futility ignored", "followed": ""})
     table(
-        tables.headline(
-            rows.assign(scenario=names), ["scenario"], tables.shown_metrics(design, _MAIN), "\n"
-        ),
+        tables.headline(rows.assign(scenario=names), ["scenario"], metrics, "\n"),
         title,
     )
 
@@ -143,7 +147,10 @@ def sizing(found: "trialsim.Sizing") -> None:
     sizes = [(label, f"{n:,}" if n else "not reached") for label, n in found.sizes.items()]
     metric = tables.titles(design)[found.metric].lower()
     title = f"Smallest trial with a power of {found.power:g}"
-    title += "" if metric == "power" else f" ({metric})"
+    if found.metric == "p_success":
+        title = f"Smallest trial with a {metric} of {found.power:g}"
+    elif metric != "power":
+        title += f" ({metric})"
     table(pd.DataFrame(sizes, columns=["analyser", unit]), title)
     looks = series(map(str, looks_of(design).totals()))
     looks += f" {looks_of(design).total_unit}"
@@ -153,7 +160,8 @@ def sizing(found: "trialsim.Sizing") -> None:
         with tabulating() as tabulated:
             thresholds = claims_in_words(design, str(label))
         settings = f"looks at {looks} and P_E = {thresholds}" if thresholds else f"looks at {looks}"
-        _by_scenario(design, rows, f"{label} with {settings.rstrip(',')}, on fresh trials")
+        title = f"{label} with {settings.rstrip(',')}, on fresh trials"
+        _by_scenario(design, rows, title, found.metric)
         if tabulated.columns:
             say(*tabulated.lines()[1:], "", separator="\n")
         if limit := found.limits[str(label)]:

@@ -1,7 +1,8 @@
 """A batch of simulated trials, advanced together as arrays.
 
-`plan` turns a design and a scenario into arrays, with their `truth`, and `builders` makes the
-analyser. `trial` then loops over the looks, holding the batch in `state`. At each look:
+`plan` turns a design and a scenario into arrays, with their `truth`, which each trial may draw
+from a `design_prior`. `builders` makes the analyser. `trial` then loops over the looks, holding the
+batch in `state`. At each look:
 
 1. `recruit` takes the batch there. The design's looks direct a `recruiter`, whose kernels are in
    `admission` and `quotas`.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trialsim.engine.design_prior import DesignPrior
 from trialsim.engine.judge import Judge, make_judge
 from trialsim.engine.standing import Sizes
 from trialsim.engine.truth import Truth
@@ -16,7 +17,7 @@ from trialsim.numeric.philox import Key
 from trialsim.outcomes.base.by_cell import cell_values, dropout, longest_follow_up
 from trialsim.outcomes.base.patients import Patients
 from trialsim.outcomes.kinds import model_of
-from trialsim.spec import recruitment
+from trialsim.spec import planned, recruitment
 from trialsim.spec.averages import by_prevalence
 from trialsim.spec.design import Design
 from trialsim.spec.looks.actors import PerTrial
@@ -65,7 +66,9 @@ class Plan:
     looks: Looks
     limits: Limits
     treated: Bools  # (arm, subgroup): the cells that are no controls
-    patients: Patients
+    patients: Patients  # if the truth is fixed; see `patients_of`
+    design_prior: DesignPrior | None  # if it is not
+    drift: float  # from one patient to the next, in the priors' units
     timed: bool  # whether outcomes come at patients' own times
     loses: bool  # whether such patients can be lost to follow-up
     truth: Truth
@@ -77,6 +80,19 @@ class Plan:
     @property
     def has_time(self) -> bool:
         return self.arrivals.ramp.size > 0
+
+    @property
+    def keeps_entries(self) -> bool:
+        """Whether the engine must know each patient's cell and month, in order of entry."""
+        return self.cell_sizes is None and (self.looks.needs_entries or self.drift != 0)
+
+    def patients_of(self, replicate: Ints) -> Patients:
+        return self.design_prior.patients(replicate) if self.design_prior else self.patients
+
+    def truth_of(self, replicate: Ints) -> Truth:
+        """By trial, if each has its own."""
+        prior = self.design_prior
+        return self.truth.having(prior.effects(replicate)) if prior else self.truth
 
     def at_sizes(self, sizes: Sizes) -> "Plan":
         """For a batch of trials whose steps may have changed their final looks and caps."""
@@ -96,9 +112,7 @@ class Plan:
     @property
     def entries_kept(self) -> int:
         """The patients of a trial whose entries are kept, unless more room has to be made."""
-        if self.cell_sizes is not None or not self.looks.needs_entries:
-            return 0
-        return min(self.limits.patients, self.limits.first_round)
+        return min(self.limits.patients, self.limits.first_round) if self.keeps_entries else 0
 
     @property
     def can_fall_short(self) -> bool:
@@ -161,6 +175,7 @@ def make_plan(design: Design, scenario: Scenario, label: str, stream: str | None
     judge = make_judge(design, label, fixed)
     key = _key(design.seed, f"scenario:{scenario.name}" if stream is None else f"stream:{stream}")
     treated_cells = np.ones((len(design.treated), len(design.subgroups)), bool)
+    design_prior = DesignPrior.of(design, scenario, key)
     return Plan(
         judge=judge,
         arrivals=_arrivals(design, scenario, key),
@@ -168,9 +183,11 @@ def make_plan(design: Design, scenario: Scenario, label: str, stream: str | None
         limits=_limits(design, scenario),
         treated=judge.scale.with_controls(treated_cells, False),
         patients=model_of(design).patients(scenario, key),
+        design_prior=design_prior,
+        drift=scenario.drift and scenario.drift / max(planned.final_size(design, scenario), 1),
         timed=design.outcome.timed,
         loses=design.outcome.timed and bool(dropout(design, scenario).any()),
-        truth=Truth.of(design, scenario, label, judge),
+        truth=Truth.of(design, scenario, label, judge, design_prior),
         cell_sizes=cell_values(design, scenario.cell_sizes).astype(np.int64) if fixed else None,
         ratio=recruitment.allocation_ratio(design),
         adaptive=design.recruitment.adaptive,

@@ -29,6 +29,13 @@ def decided(plan: Plan, trials: Trials, analysis: int) -> Replicates:
     populations = standing.populations
     closed_at = trials.population_course.closed_at
     claims = Claims(populations.decisions(), closed_at, members=standing.members)
+    drawn = None
+    if plan.design_prior:
+        truth = plan.truth_of(trials.replicate)
+        drawn = truth.effects
+        if plan.judge.pooling:
+            members = plan.judge.policy.members_in(standing)
+            claims = claims._replace(truth=truth.of_populations(members).effect)
     is_reversed = trials.cell_course.broke_a_promise(cells)
     is_reversed |= trials.population_course.broke_a_promise(populations)
     return Replicates(
@@ -49,6 +56,7 @@ def decided(plan: Plan, trials: Trials, analysis: int) -> Replicates:
         exhausted=intake.exhausted if plan.can_exhaust else None,
         reversed=is_reversed if plan.judge.policy.follow_up else None,
         acted=trials.acted if plan.judge.steps else None,
+        truth=drawn,
         leeway=trials.leeway,
         vetoed=trials.vetoed,
         starved=standing.stages.starved if standing.stages else None,

@@ -48,14 +48,17 @@ class Recruiter:
         )
 
     def _run(self, stretch: admission.Stretch) -> None:
-        if self.plan.looks.needs_entries:
+        if self.plan.keeps_entries:
             self.intake = self.intake.with_room(stretch.patients.max())
         intake = self.intake
         before = intake.size.copy()
         admission.admit(self.plan.arrivals, self.replicate, intake.flat(), stretch)
         if self.plan.timed:
-            patients = cast(TimedPatients, self.plan.patients)
-            patients.draw_waits(self.replicate, intake.cell, before, intake.size, intake.wait)
+            patients = cast(TimedPatients, self.plan.patients_of(self.replicate))
+            drift = self.plan.drift * np.arange(1.0, intake.cell.shape[1] + 1)
+            patients.draw_waits(
+                self.replicate, intake.cell, before, intake.size, drift, intake.wait
+            )
 
     def admit(self, patients: PerTrial, until: PerTrial = math.inf) -> None:
         self._run(self._stretch(patients, until))

@@ -10,6 +10,7 @@ from trialsim.engine.decisions import Decisions
 from trialsim.engine.plan import Plan
 from trialsim.engine.standing import CLAIMED, Cause, Standing, State
 from trialsim.outcomes.base.patients import Cells
+from trialsim.outcomes.drift import Drift
 from trialsim.support.arrays import Bools, Floats, Ints
 
 _BY_CELL = ("shares", "randomised", "due", "places")
@@ -50,6 +51,12 @@ class Intake(NamedTuple):
     def present(self) -> Bools:
         """By (trial, patient): the columns that are filled."""
         return np.arange(self.entry.shape[1]) < self.size[:, None]
+
+    def drift(self, step: float) -> Drift:
+        """Of these patients, if each is `step` further on than the last."""
+        if not step:
+            return Drift.none()
+        return Drift.of(step, self.cell, self.present(), self.randomised)
 
     def now(self) -> Floats:
         """The month of the latest look, for a timed outcome."""
@@ -158,6 +165,7 @@ class Claims(NamedTuple):
     probabilities: NDArray[np.float32] | None = None
     estimates: Floats | None = None
     members: Bools | None = None  # (..., subgroup), if a claim can fix them
+    truth: Floats | None = None  # if the scenario is uncertain
 
 
 @dataclass(frozen=True)
@@ -187,6 +195,7 @@ class Replicates:
     exhausted: Bools | None = None
     reversed: Bools | None = None
     acted: Bools | None = None  # (treated arm, step)
+    truth: Floats | None = None  # the effects that the trial drew
     # These are never stored.
     leeway: Floats | None = None  # for searches
     vetoed: Bools | None = None  # for warnings, as is the next

@@ -103,13 +103,14 @@ def _observe(plan: Plan, trials: Trials, look: int) -> None:
         replicate=trials.replicate,
         start=trials.followed,
         stop=due,
+        drift=intake.drift(0.0 if plan.timed else plan.drift),
         now=intake.look_time[:, look],
         patients=intake.size,
         entry=intake.entry,
         cell=intake.cell,
         wait=intake.wait,
     )
-    trials.cells = plan.patients.observe(followed, trials.cells)
+    trials.cells = plan.patients_of(trials.replicate).observe(followed, trials.cells)
     trials.followed = due
 
 

@@ -1,10 +1,11 @@
 """Which claims are true in a scenario, and which are owed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from trialsim.engine.design_prior import DesignPrior
 from trialsim.engine.judge import Judge
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_cell
@@ -25,7 +26,11 @@ class PopulationTruth(NamedTuple):
 
 @dataclass(frozen=True)
 class Truth:
-    """A claim is true beyond the final x_E, and owed if it also reaches `relevant_effect`."""
+    """A claim is true beyond the final x_E, and owed if it also reaches `relevant_effect`.
+
+    An uncertain scenario's `effects` are its centre. `having` gives those of a batch of its trials,
+    and whatever follows from them is then by trial first.
+    """
 
     judge: Judge
     effects: Floats  # by (treated arm, subgroup), as reported
@@ -33,21 +38,29 @@ class Truth:
     averages: Averages | None  # if there are populations
     relevant: Floats | None  # like `effects`
     rounding: float
+    extremes: Floats  # like `effects`, but by a first axis: the range of what a trial could have
 
     @staticmethod
-    def of(design: Design, scenario: Scenario, label: str, judge: Judge) -> "Truth":
+    def of(
+        design: Design, scenario: Scenario, label: str, judge: Judge, prior: DesignPrior | None
+    ) -> "Truth":
         relevant = design.outcome.relevant_effect
         populations = design.populations_for(label)
+        effects = model_of(design).truth(scenario)
         return Truth(
             judge,
-            model_of(design).truth(scenario),
+            effects,
             recruitment.prevalence(design, scenario),
             averages(design, scenario, populations) if populations else None,
             None
             if relevant is None
             else np.array(by_cell(relevant, design.treated, design.subgroups)),
             model_of(design).rounding(scenario),
+            prior.extremes() if prior else effects[None],
         )
+
+    def having(self, effects: Floats | None) -> "Truth":
+        return self if effects is None else replace(self, effects=effects)
 
     @property
     def claims_cells(self) -> bool:
@@ -88,7 +101,7 @@ class Truth:
         weights = self.averages.weights(members)
 
         def average(effects: Floats) -> Floats:
-            return (weights * scale.standardise(effects)[:, None]).sum(axis=-1)
+            return np.einsum("...ps,...s->...p", weights, scale.standardise(effects))
 
         mean = average(self.effects)
         true = mean - self.judge.looks[-1].populations.points[0] > self.rounding
@@ -98,23 +111,43 @@ class Truth:
         return PopulationTruth(scale.restore(mean), true, owed)
 
     def _conceivable(self) -> PopulationTruth:
-        """By (subgroup, arm, population). A selected population can come down to any one."""
+        """By (subgroup, trial, arm, population). A selected population can come down to any one."""
         policy = self.judge.policy
-        alone = np.eye(self.prevalence.size, dtype=bool)[:, None, None]
+        alone = np.eye(self.prevalence.size, dtype=bool)[:, None, None, None]
         return self.of_populations(np.where(policy.selected[:, None], alone, policy.members))
 
     @property
     def nulls(self) -> int:
-        """How many cells and populations could be claimed falsely."""
-        count = (~self.effective & self.judge.policy.claims_cells).sum()
+        """How many cells and populations could be claimed falsely, in some trial."""
+        truth = self.having(self.extremes)
+        count = (~truth.effective.all(axis=0) & self.judge.policy.claims_cells).sum()
         if self.judge.pooling:
-            count += (self.claims_populations & ~self._conceivable().true.all(axis=0)).sum()
+            count += (self.claims_populations & ~truth._conceivable().true.all(axis=(0, 1))).sum()
         return int(count)
+
+    def _any(self, cells: Bools, field: str) -> Bools:
+        """By trial: whether one of these cells, or a population with this field, can be claimed."""
+        found = np.atleast_1d((cells & self.judge.policy.claims_cells).any(axis=(-2, -1)))
+        if not self.judge.pooling:
+            return found
+        populations = self.claims_populations & getattr(self._conceivable(), field)
+        return found | populations.any(axis=(0, 2, 3))
+
+    @property
+    def something_owed(self) -> Bools:
+        """By trial, of which a fixed scenario has one."""
+        return self._any(self.owed, "owed")
+
+    @property
+    def something_true(self) -> Bools:
+        """Likewise: whether there is a true claim to make."""
+        return self._any(self.effective, "true")
 
     @property
     def any_owed(self) -> bool:
-        if self.claims_cells and self.owed.any():
-            return True
-        return bool(
-            self.judge.pooling and (self.claims_populations & self._conceivable().owed).any()
-        )
+        """In some trial."""
+        return bool(self.having(self.extremes).something_owed.any())
+
+    @property
+    def any_cell_owed(self) -> bool:
+        return bool(self.having(self.extremes).owed.any())

@@ -14,7 +14,27 @@ from trialsim.keys.values import (
     Rate,
     Section,
     Weights,
+    optional,
 )
+
+WEIGHTED = "weighted"  # the name under which the scenarios' weighted average is reported
+_Spread = Annotated[Number, Field(ge=0, le=100)]
+
+
+class Uncertain(Section):
+    """A design prior: each trial draws its own truth. The SDs are in the priors' units."""
+
+    shared_sd: _Spread = optional(0.0, "Of one shift of all the effects in an arm.")
+    own_sd: _Spread = optional(0.0, "Of a shift of each cell's effect.")
+    baseline_sd: _Spread = optional(0.0, "Of one shift of every arm, the control too.")
+    p_none: Annotated[Number, Field(ge=0, le=1)] = optional(
+        0.0, "The chance that a cell has no effect instead."
+    )
+    none_at: PerCell = optional(None, "With no control: such a cell's effect. Default: x_E.")
+
+    @property
+    def varies(self) -> bool:
+        return any((self.shared_sd, self.own_sd, self.baseline_sd, self.p_none))
 
 
 class Scenario(Section):
@@ -32,6 +52,17 @@ class Scenario(Section):
     skewness: Annotated[Number, Field(ge=-100, le=100)] = Field(
         2.0, description="For distribution: lognormal."
     )
+    uncertain: Uncertain | None = optional(None, "Each trial draws its own truth.")
+    weight: Annotated[Number, Field(ge=0)] | None = optional(
+        None, "Its share in the average that is reported as the scenario 'weighted'."
+    )
+    drift: Annotated[Number, Field(ge=-20, le=20)] = optional(
+        0.0, "How much better every arm's outcomes are by the planned end, in the priors' units."
+    )
+
+    @property
+    def is_uncertain(self) -> bool:
+        return self.uncertain is not None and self.uncertain.varies
 
     @model_validator(mode="after")
     def _keys_apply(self) -> Self:
@@ -41,4 +72,6 @@ class Scenario(Section):
         for key in ("prevalence", "rate"):
             if self.cell_sizes is not None and getattr(self, key) is not None:
                 raise Invalid("does not apply with cell_sizes, which fixes who is recruited", key)
+        if self.cell_sizes is not None and self.drift:
+            raise Invalid("does not apply with cell_sizes, which has no order of entry", "drift")
         return self

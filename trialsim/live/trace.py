@@ -83,6 +83,7 @@ def trace(
     plan = make_plan(design, scenarios[name], label)
 
     moments = history(plan, model, replicate)
+    truth = plan.truth_of(np.array([replicate]))
     looks = []
     cells = []
     populations = []
@@ -104,12 +105,12 @@ def trace(
         table = verdict.cells.drop(columns="closed_earlier")
         table.insert(0, "look", number)
         table.insert(3, "randomised", plan.judge.scale.treated(intake.randomised).ravel())
-        table.insert(list(table).index("empty") + 1, "truth", plan.truth.effects.ravel())
+        table.insert(list(table).index("empty") + 1, "truth", truth.effects.ravel())
         cells.append(table)
         if plan.judge.pooling:
             members = plan.judge.policy.members_in(verdict.after)
-            truth = plan.truth.of_populations(members).effect
-            populations.append(verdict.populations.assign(look=number, truth=truth.ravel()))
+            effects = truth.of_populations(members).effect
+            populations.append(verdict.populations.assign(look=number, truth=effects.ravel()))
         data[number] = _patients(design, plan, trial, month)
     return Trace(
         design,
@@ -130,15 +131,18 @@ def _patients(design: Design, plan: Plan, state: Trials, month: float) -> pd.Dat
     """Cell by cell, in order of entry."""
     tables = []
     intake = state.intake
+    patients = plan.patients_of(state.replicate)
+    drift = intake.drift(plan.drift)
     for cell, ((a, k), count) in enumerate(np.ndenumerate(intake.randomised[0])):
         columns: dict[str, Any] = {"arm": design.arms[a], "subgroup": design.subgroups[k]}
+        shifts = drift.of_cell(cell, count)
         if plan.timed:
             entry = intake.entry[0, : intake.size[0]][intake.cell[0, : intake.size[0]] == cell]
-            values = plan.patients.columns(state.replicate[0], cell, month - entry)
+            values = patients.columns(state.replicate[0], cell, month - entry, shifts)
             columns |= {"entry": entry, **values, "trial_month": month}
         else:
             pending = np.arange(count) >= state.followed[0, a, k]
-            values = plan.patients.columns(state.replicate[0], cell, np.zeros(count))
+            values = patients.columns(state.replicate[0], cell, np.zeros(count), shifts)
             columns |= {name: np.where(pending, np.nan, x) for name, x in values.items()}
             columns["pending"] = pending.astype(int)
             if plan.judge.steps and plan.judge.steps.programme.reads_month:

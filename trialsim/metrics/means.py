@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trialsim.engine.state import Replicates
 from trialsim.support.arrays import Bools, Floats, join, take
@@ -36,19 +37,33 @@ def wilson(share: Any, count: Any) -> tuple[Any, Any]:
     return np.where(share == 0, 0.0, middle - half), np.where(share == 1, 1.0, middle + half)
 
 
+def among(events: Bools, counted: Bools | np.bool_) -> NDArray[np.int8]:
+    """Events that only some replicates count toward, as one array: the others have -1."""
+    return np.where(counted, events, -1).astype(np.int8)
+
+
+def difference(first: np.ndarray, second: np.ndarray) -> Floats:
+    """In the replicates that count toward both. If none does, it is undefined."""
+    both = np.ones(len(first), bool)
+    for values in (first, second):
+        if values.dtype == np.int8:
+            both &= values >= 0
+    return (first.astype(float) - second)[both] if both.any() else np.full(len(first), np.nan)
+
+
 class Mean:
-    """Of arrays whose first axis is the replicate. Booleans give proportions."""
+    """Of arrays whose first axis is the replicate. Booleans, and `among`, give proportions."""
 
     def __init__(self) -> None:
-        self.count = 0
         self.counted: Any = 0  # of each entry, if only some replicates count toward it
         self.total: Any = 0.0
         self.squares: Any = 0.0  # about the mean
         self.proportion = False
 
     def add(self, values: np.ndarray, given: Bools | None = None) -> "Mean":
+        if values.dtype == np.int8:
+            return self.add(values == 1, values >= 0)
         self.proportion = values.dtype == bool
-        self.count = self.count + len(values)
         values = np.ascontiguousarray(values, float).reshape(len(values), -1)
         count: Any = len(values)
         if given is not None:
@@ -64,6 +79,11 @@ class Mean:
         self.counted = before + count
         self.total = self.total + total
         return self
+
+    @property
+    def replicates(self) -> int:
+        """Those that counted, of a mean with one entry."""
+        return int(np.max(self.counted))
 
     @staticmethod
     def of_count(events: int, count: int) -> "Mean":

@@ -18,6 +18,7 @@ from trialsim.engine.decisions import (
 from trialsim.engine.plan import Plan
 from trialsim.engine.signals import ESTIMATES
 from trialsim.engine.state import Replicates
+from trialsim.metrics.means import among
 from trialsim.spec.design import Design
 from trialsim.support.arrays import Bools
 
@@ -51,26 +52,33 @@ def covered(plan: Plan, trials: Replicates) -> Bools:
 
 
 def _claims(plan: Plan, trials: Replicates) -> dict[str, np.ndarray]:
-    truth = plan.truth
+    """Power is among the trials that have something to find. With a fixed truth, all or none do."""
+    truth = plan.truth.having(trials.truth)
     declared = trials.decision == EFFICACY
     found = declared & truth.owed
+    any_claim = declared.any(axis=(1, 2))
     any_false = (declared & ~truth.effective).any(axis=(1, 2))
     any_found = found.any(axis=(1, 2))
     if trials.populations:
         pooled = truth.of_populations(members(plan, trials))
         claimed = trials.populations.decision == EFFICACY
+        any_claim |= claimed.any(axis=(1, 2))
         any_false |= (claimed & ~pooled.true).any(axis=(1, 2))
         any_found |= (claimed & pooled.owed).any(axis=(1, 2))
 
-    undefined = np.full(len(declared), np.nan)
+    def power(met: Bools, is_owed: Bools | np.bool_) -> np.ndarray:
+        if trials.truth is not None:
+            return among(met, is_owed)
+        return met if is_owed.any() else np.full(len(met), np.nan)
+
     metrics = {"false_positive_rate": any_false}
     if truth.claims_cells:
         # An arm is found through any of its subgroups, and a subgroup through any of its arms.
         for metric, across in (("power_arm", -1), ("power_subgroup", -2)):
             met = found.any(axis=across) | ~truth.owed.any(axis=across)
-            metrics[metric] = met.all(axis=1) if truth.owed.any() else undefined
-    metrics["power_any"] = any_found if truth.any_owed else undefined
-    return metrics
+            metrics[metric] = power(met.all(axis=1), truth.owed.any(axis=(-2, -1)))
+    metrics["power_any"] = power(any_found, truth.something_owed)
+    return metrics | {"p_success": any_claim, "p_correct": among(~any_false, any_claim)}
 
 
 def headline(plan: Plan, trials: Replicates) -> dict[str, np.ndarray]:
@@ -131,7 +139,7 @@ def _populations(design: Design, plan: Plan, trials: Replicates) -> Iterator[Mea
     """Over the trials in which a population has any subgroup left."""
     assert trials.populations and trials.populations.estimates is not None
     estimate = dict(zip(ESTIMATES, trials.populations.estimates.swapaxes(0, 1), strict=True))
-    truth = plan.truth.of_populations(members(plan, trials)).effect
+    truth = plan.truth.having(trials.truth).of_populations(members(plan, trials)).effect
     linear = plan.judge.scale.linear
     error = linear(estimate["median"]) - linear(truth)
     left = ~np.isnan(truth)
@@ -140,6 +148,7 @@ def _populations(design: Design, plan: Plan, trials: Replicates) -> Iterator[Mea
         ("coverage", (estimate["lower"] <= truth) & (truth <= estimate["upper"]), left),
         ("bias_given_success", error, trials.populations.decision == EFFICACY),
         ("true_effect", truth, left),
+        ("width", linear(estimate["upper"]) - linear(estimate["lower"]), left),
     ):
         yield Measure(metric, values, design.treated, levels=(*design.populations,), given=given)
 
@@ -147,7 +156,7 @@ def _populations(design: Design, plan: Plan, trials: Replicates) -> Iterator[Mea
 def _estimation(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure]:
     assert trials.estimates is not None
     estimate = dict(zip(ESTIMATES, trials.estimates.swapaxes(0, 1), strict=True))
-    truth = plan.truth.effects
+    truth = plan.truth.having(trials.truth).effects
     linear = plan.judge.scale.linear
     error = linear(estimate["median"]) - linear(truth)
     for metric, values in {
@@ -156,11 +165,14 @@ def _estimation(design: Design, plan: Plan, trials: Replicates) -> Iterator[Meas
         "rmse": error**2,  # the root is taken after averaging
         "iqr": linear(estimate["q75"]) - linear(estimate["q25"]),
         "coverage": (estimate["lower"] <= truth) & (truth <= estimate["upper"]),
+        "width": linear(estimate["upper"]) - linear(estimate["lower"]),
     }.items():
         yield Measure(metric, values, design.treated, design.subgroups)
     if plan.truth.claims_cells:
         declared = trials.decision == EFFICACY
         yield Measure("bias_given_success", error, design.treated, design.subgroups, given=declared)
+    if trials.truth is not None:
+        yield Measure("true_effect", trials.truth, design.treated, design.subgroups)
 
 
 def measures(design: Design, plan: Plan, trials: Replicates) -> Iterator[Measure]:

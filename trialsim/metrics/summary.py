@@ -10,11 +10,12 @@ from trialsim.analysers.protocol import LEAST_ESS, WORST_RHAT
 from trialsim.engine.plan import stored_plan
 from trialsim.engine.state import Replicates
 from trialsim.errors import warn
-from trialsim.keys.scenario import Scenario
+from trialsim.keys.scenario import WEIGHTED, Scenario
 from trialsim.metrics.means import Mean, in_blocks
 from trialsim.metrics.measures import measures
 from trialsim.metrics.tallies import Tallies
 from trialsim.spec.design import Design
+from trialsim.spec.uncertainty import weights
 
 KEYS = ["scenario", "analyser", "metric", "arm", "subgroup", "level"]
 NUMBERS = ["value", "mc_se", "lower", "upper"]
@@ -63,6 +64,8 @@ def overall_rows(design: Design, summary: pd.DataFrame, revision: int) -> pd.Dat
         for scenario in design.scenarios
         for label in design.analysers
     }
+    for label in design.analysers if weights(design) else ():
+        counts[WEIGHTED, label] = max(counts[name, label] for name in weights(design))
     return rows.assign(
         null_cells=[counts[k] for k in zip(rows.scenario, rows.analyser, strict=True)]
     )

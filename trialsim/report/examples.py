@@ -22,7 +22,6 @@ class Example(NamedTuple):
     looks: list[int]  # from 1
     estimates: Floats  # (look, 7, treated arm, subgroup)
     decisions: Ints  # (look, treated arm, subgroup), after each
-    truth: Floats
 
 
 def contrasting(design: Design) -> list[Scenario]:
@@ -57,7 +56,6 @@ def _replay(results: Results, label: str, scenario: Scenario, replicate: int) ->
         looks=[moment.look.index + 1 for moment in moments],
         estimates=np.concatenate([estimates(plan.judge.scale, posterior) for posterior in fits]),
         decisions=np.concatenate([*decisions, end.decision]).astype(int),
-        truth=plan.truth.effects,
     )
 
 

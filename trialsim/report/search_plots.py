@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from trialsim.report import figures
 from trialsim.report.figures import short, styled
-from trialsim.report.tables import for_display, titles
+from trialsim.report.tables import for_display, shown_metrics, titles
 from trialsim.spec.design import Design
 
 MOST_SCENARIOS = 5
@@ -62,9 +62,10 @@ def sweep(design: Design, table: pd.DataFrame, settings: list[str]) -> Figure:
     table = table[(table.versus == "") & table.value.notna()]
     along = settings[0]
     power = "power_any" if design.populations else "power_subgroup"
+    assurance = shown_metrics(design, ["p_success"])
     metrics = [
         m
-        for m in ("false_positive_rate", power, "sample_size", "duration")
+        for m in ("false_positive_rate", power, *assurance, "sample_size", "duration")
         if m in set(table.metric)
     ]
     names, values, labels = (list(table[key].unique()) for key in ("scenario", along, "analyser"))
@@ -102,7 +103,7 @@ def sweep(design: Design, table: pd.DataFrame, settings: list[str]) -> Figure:
         if name == shown[0]:
             axes.set_ylabel(figures.wrapped(titles(design)[metric], 18))
     for axes, metric in zip(grid[:: len(shown)], metrics, strict=True):
-        axes.set_ylim(0, 1.04 if metric == power else None)
+        axes.set_ylim(0, 1.04 if metric in (power, *assurance) else None)
     for combination, style in zip(combinations if len(settings) > 1 else (), _STYLES, strict=False):
         entries[combination] = Line2D([], [], color="#555555", linestyle=style)
     cut = len(names) > len(shown) or len(combinations) > len(_STYLES)

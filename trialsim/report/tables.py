@@ -7,12 +7,15 @@ from typing import Any
 import pandas as pd
 
 from trialsim.spec.design import Design
+from trialsim.spec.uncertainty import has_design_prior
 
 TITLES = {
     "false_positive_rate": "False-positive rate",
     "power_any": "Some true claim made",
     "power_arm": "All effective arms found",
     "power_subgroup": "All effective subgroups found",
+    "p_success": "Chance of success",
+    "p_correct": "Claims all true, given success",
     "covered_benefit": "Patients covered who benefit",
     "covered_no_benefit": "Patients covered who do not benefit",
     "sample_size": "Mean patients randomised",
@@ -27,7 +30,16 @@ TITLES = {
 }
 POWERS = ("power_any", "power_arm", "power_subgroup")
 RATES = ("false_positive_rate", *POWERS)
-_SHARES = (*RATES, "covered_benefit", "covered_no_benefit", "p_short", "p_reversed", "p_exhausted")
+ASSURANCE = ("p_success", "p_correct")
+_SHARES = (
+    *RATES,
+    *ASSURANCE,
+    "covered_benefit",
+    "covered_no_benefit",
+    "p_short",
+    "p_reversed",
+    "p_exhausted",
+)
 UNDEFINED = "n/a"
 
 
@@ -45,6 +57,8 @@ def titles(design: Design) -> dict[str, str]:
 def shown_metrics(design: Design, metrics: Sequence[str] = tuple(TITLES)) -> dict[str, str]:
     """With their titles. `power_any` is the headline only where there are populations."""
     hidden = set() if design.populations else {"power_any"}
+    if not has_design_prior(design):
+        hidden.update(ASSURANCE)
     if len(design.treated) == len(design.subgroups) == 1:
         hidden.add("power_arm")  # it is power_subgroup again
     return {metric: titles(design)[metric] for metric in metrics if metric not in hidden}

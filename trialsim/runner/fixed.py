@@ -22,6 +22,7 @@ from trialsim.spec import planned
 from trialsim.spec.design import Design, fault
 from trialsim.spec.load import load_design
 from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.uncertainty import none_at
 
 FIXED = "fixed design"
 _COMPARED = ("power_any", "false_positive_rate", "sample_size", "duration")
@@ -74,6 +75,9 @@ def fixed_design(design: Design, level: float) -> Design:
         "analysers": {FIXED: {"model": "ind"}},
         "calibration": None,
     }
+    for entry, scenario in zip(data["scenarios"], design.scenarios, strict=True):
+        if (effects := none_at(design, scenario)) is not None:  # which followed the old rules
+            entry["uncertain"]["none_at"] = dict(zip(design.arms, effects.tolist(), strict=True))
     return load_design(data | changes)
 
 
@@ -87,16 +91,14 @@ def _rows(
     for trials in in_blocks(from_table(design, table) for table in tables):
         found = {key: x for key, x in headline(plan, trials).items() if key in _COMPARED}
         shares = covered(plan, trials) * truth.prevalence
-        for metric, cells in (
-            ("covered_benefit", truth.effective),
-            ("covered_no_benefit", ~truth.effective),
-        ):
+        benefit = truth.having(trials.truth).effective
+        for metric, cells in (("covered_benefit", benefit), ("covered_no_benefit", ~benefit)):
             found[metric] = (shares * cells).sum(axis=2).mean(axis=1)
         for metric, values in found.items():
             means[metric].add(values)
     for metric, mean in means.items():
         numbers = {key: float(x[0]) for key, x in zip(NUMBERS, mean.result(), strict=True)}
-        counts = {"replicates": mean.count, "null_cells": plan.truth.nulls}
+        counts = {"replicates": mean.replicates, "null_cells": plan.truth.nulls}
         yield {"scenario": scenario.name, "analyser": label, "metric": metric} | numbers | counts
 
 

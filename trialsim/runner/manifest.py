@@ -10,11 +10,13 @@ from typing import Any
 import trialsim
 from trialsim.engine.builders import Builder
 from trialsim.errors import InputError
+from trialsim.keys.scenario import Scenario
 from trialsim.spec.design import Design, factors
 from trialsim.spec.provenance import Method, engine_revision, own_revision, trial_settings
+from trialsim.spec.uncertainty import none_at
 
 NAME = "manifest.json"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 Manifest = dict[str, Any]
 
 
@@ -32,6 +34,13 @@ def read(folder: Path) -> Manifest:
     if not isinstance(manifest.get("stored"), dict):
         raise InputError(f"{path}: this file is damaged, or was not written by trialsim")
     return manifest
+
+
+def _of_scenario(design: Design, scenario: Scenario) -> dict[str, Any]:
+    found = scenario.model_dump(mode="json", exclude={"weight"})
+    if (effects := none_at(design, scenario)) is not None:
+        found["uncertain"]["none_at"] = effects.tolist()
+    return found | own_revision(design, rate=scenario.rate)
 
 
 def settings(design: Design, builders: dict[str, Builder]) -> dict[str, Any]:
@@ -54,10 +63,7 @@ def settings(design: Design, builders: dict[str, Builder]) -> dict[str, Any]:
         shared["populations"] = list(design.populations)
     return {
         "design": shared | {"engine_revision": engine_revision(design)},
-        "scenarios": {
-            s.name: s.model_dump(mode="json") | own_revision(design, rate=s.rate)
-            for s in design.scenarios
-        },
+        "scenarios": {s.name: _of_scenario(design, s) for s in design.scenarios},
         "analysers": analysers,
     }
 

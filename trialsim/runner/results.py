@@ -11,11 +11,13 @@ import pyarrow as pa
 
 from trialsim.errors import InputError, suggest
 from trialsim.metrics.summary import KEYS, NUMBERS, summarise
+from trialsim.metrics.weighted import with_average
 from trialsim.runner import manifest as manifests
 from trialsim.runner.replicate_tables import from_table
 from trialsim.runner.store import SUMMARY, Shelf, digest
 from trialsim.spec.design import Design
 from trialsim.spec.load import load_design
+from trialsim.spec.uncertainty import weights
 from trialsim.support.text import undefuse
 
 
@@ -78,4 +80,5 @@ def summarise_folder(design: Design, folder: Path, manifest: manifests.Manifest)
         tables = Shelf.of(folder, scenario.name, label).tables(design.replicates)
         chunks = (from_table(design, table) for table in tables)
         parts.append(summarise(design, scenario, label, chunks, manifests.revision(manifest)))
-    return pd.concat(parts, ignore_index=True)
+    summary = pd.concat(parts, ignore_index=True)
+    return with_average(summary, KEYS[1:], weights(design), design.replicates)

@@ -183,6 +183,7 @@ COLUMNS = (
     _column("short", ByTrial(), in_files_as=pa.bool_()),
     _column("reversed", ByTrial(), in_files_as=pa.bool_()),
     _column("exhausted", ByTrial(), in_files_as=pa.bool_()),
+    _column("truth", ByTreatedCell(), in_files_as=pa.float64()),
     Column("steps", Chosen(lambda design: range(1, len(design.steps) + 1), by_arm=True), "acted"),
     _column("members", Chosen(lambda design: design.subgroups)),
 )

@@ -53,12 +53,19 @@ def confirm(
             "final_P_E": final,
             "scenario": case.scenario.name,
             "futility": "ignored" if case.ignore_futility else "followed",
-            "held": stage == WORST or case in found.cases,
+            "held": case in every and (stage == WORST or case in found.cases),
             "worst": False,
         }
 
     every = rates.union(cases, worst)
-    return marked(rates.confirm(pool, found.design, label, every, goal.replicates, about), every)
+    rows = marked(rates.confirm(pool, found.design, label, every, goal.replicates, about), every)
+    if uncertain := [Case(s) for s in found.design.scenarios if s.is_uncertain]:
+        rows += rates.confirm(pool, found.design, label, uncertain, goal.replicates, about)
+    # The average is over the scenarios as they would be run, and nothing is held in it.
+    as_run = [
+        row | {"held": False, "worst": False} for row in rows if row["futility"] == "followed"
+    ]
+    return rows + rates.with_weighted(found.design, as_run, goal.replicates)[len(as_run) :]
 
 
 def problems_of(label: str, goal: Goal, found: Found, rows: list[dict[str, Any]]) -> list[str]:
@@ -75,7 +82,8 @@ def problems_of(label: str, goal: Goal, found: Found, rows: list[dict[str, Any]]
 
 def warn_of_unheld(label: str, goal: Goal, rows: list[dict[str, Any]]) -> None:
     for row in rows:
-        if row["metric"] == FALSE_POSITIVE and not row["held"] and row["lower"] > goal.target:
+        is_unheld = row["metric"] == FALSE_POSITIVE and row["worst"] and not row["held"]
+        if is_unheld and row["lower"] > goal.target:
             warn(
                 f"{label}: in the worst null found, the false-positive rate is {row['value']:.3f}. "
                 f"Use --hold-worst to hold that at {goal.target:g} too."
@@ -95,10 +103,10 @@ def calibrate(
 ) -> Calibration:
     """Find each analyser's P_E that holds the false-positive rate at `target`.
 
-    It is held in the design's scenarios and the global null, and with `hold_worst` in the worst
-    mixed null found too. The rate is one-sided, and counts any false claim. `shape` is "constant",
-    "obrien-fleming", "keep" (scale the typed thresholds) or "final" (move only the last). Unless
-    futility is `binding`, the rate is held whether or not the futility rule is followed.
+    It is held in the design's fixed scenarios and the global null, and with `hold_worst` in the
+    worst mixed null found too. The rate is one-sided, and counts any false claim. `shape` is
+    "constant", "obrien-fleming", "keep" (scale the typed thresholds) or "final" (move only the
+    last). Unless futility is `binding`, the rate is held whether or not its rule is followed.
     """
     settings = SearchSettings(**options)
     design = settings.design(design, needs_scenarios=False)

@@ -82,7 +82,7 @@ def recorded(
         analysers[label] = {
             "fingerprint": fingerprint(design, label, pool.builders[label].method(design)),
             "held": round(float(rows.value[rows.held].max()), 6),
-            "worst": round(float(rows.value.max()), 6),
+            "worst": round(float(rows.value[rows.held | rows.worst].max()), 6),
             "met": met[label],
         }
     record = vars(goal) | {"hold_worst": hold_worst, "analysers": analysers}

@@ -4,15 +4,22 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from trialsim.keys.formatting import series
+from trialsim.keys.scenario import WEIGHTED
+from trialsim.metrics.weighted import average
 from trialsim.runner.pool import Pool
 from trialsim.search import rates, resizing, thresholds
+from trialsim.search.powered import behind
 from trialsim.search.rates import Case
 from trialsim.search.solve import excess, solve
 from trialsim.search.thresholds import Found, Goal
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.most_patients import most_patients
+from trialsim.spec.uncertainty import weights
 
 _TEETH = 6
 
@@ -31,7 +38,7 @@ class PowerCurve:
     replicates: int
     goal: Goal | None
     hold_worst: bool
-    cases: list[Case]  # in which there must be power
+    names: list[str]  # of the scenarios in which there must be power
     calibrations: dict[int, Found] = field(default_factory=dict)
     worst: dict[int, list[Case]] = field(default_factory=dict)
     limit: str = ""  # the cell that holds the power back, in words
@@ -64,13 +71,14 @@ class PowerCurve:
         return self.worst.get(size, [])
 
     def _simulate(self, size: int) -> list[dict[str, Any]]:
-        """A row for each case."""
+        """A row for each of the `names`."""
         design = self.design_at(size)
         doing = f"{size:,} {looks_of(design).unit}"
         replicates = rates.first(self.replicates)
-        found = rates.simulate(self.pool, design, self.label, self.cases, replicates, doing)
-        rows = []
-        for case, values in zip(self.cases, found, strict=True):
+        cases = [Case(scenario) for scenario in behind(self.design, self.names)]
+        found = rates.simulate(self.pool, design, self.label, cases, replicates, doing)
+        rows = {}
+        for case, values in zip(cases, found, strict=True):
             (row,) = rates.rows(
                 {self.metric: values[self.metric]},
                 analyser=self.label,
@@ -80,15 +88,29 @@ class PowerCurve:
             row["size"] = size
             if "duration" in values:
                 row["duration"] = values["duration"].mean()
-            rows.append(row)
-        return rows
+            rows[case.scenario.name] = row
+        if WEIGHTED in self.names and weights(design):
+            rows[WEIGHTED] = self._weighted([rows[name] for name in weights(design)])
+        return [rows[name] for name in self.names]
+
+    def _weighted(self, rows: list[dict[str, Any]]) -> dict[str, Any]:
+        shares = weights(self.design)
+        found = rows[0] | dict(
+            average(pd.DataFrame(rows), ["metric"], shares, self.replicates).iloc[0]
+        )
+        found["patients"] = max(row["patients"] for row in rows)
+        if "duration" in found:
+            durations = [row.get("duration", math.nan) for row in rows]
+            found["duration"] = np.dot(durations, list(shares.values()))
+        return found
 
     def power(self, size: int) -> float:
         """In the weakest scenario; 0 if the false-positive rate cannot be held."""
         if size not in self.rows:
             self.rows[size] = self._simulate(size)
         held = self.goal is None or self.calibrations[size].met
-        return min(row["value"] for row in self.rows[size]) if held else 0.0
+        # A power is undefined if no trial drew anything to find.
+        return min(np.nan_to_num(row["value"]) for row in self.rows[size]) if held else 0.0
 
     def _first_tooth(self, found: int, power: float, least: int, most: int) -> int:
         """With discrete counts, power is a saw-tooth in the size, and may be reached sooner.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from trialsim.analysers.protocol import unmixed
 from trialsim.engine.plan import make_plan
@@ -21,10 +22,12 @@ from trialsim.metrics.summary import (
     warn_of_flag,
     warn_unmixed,
 )
+from trialsim.metrics.weighted import with_average
 from trialsim.runner.pool import Pool
 from trialsim.runner.tasks import Task, Unit
 from trialsim.search import with_steps
 from trialsim.spec.design import Design, fault
+from trialsim.spec.uncertainty import weights
 
 FALSE_POSITIVE = "false_positive_rate"
 DEFAULT_REPLICATES = 10_000
@@ -160,9 +163,18 @@ def rows(
     """A tidy row for each metric, from its values by replicate."""
     found = []
     for metric, column in values.items():
-        numbers = {
-            key: float(x[0]) for key, x in zip(NUMBERS, Mean().add(column).result(), strict=True)
-        }
-        counts = {"replicates": len(column)} | ({} if nulls is None else {"null_cells": nulls})
+        mean = Mean().add(column)
+        numbers = {key: float(x[0]) for key, x in zip(NUMBERS, mean.result(), strict=True)}
+        counts = {"replicates": mean.replicates} | ({} if nulls is None else {"null_cells": nulls})
         found.append(labels | {"metric": metric} | numbers | counts)
     return found
+
+
+def with_weighted(design: Design, found: list[dict[str, Any]], trials: int) -> list[dict[str, Any]]:
+    """The `rows` of the design's scenarios, and then those of any weighted average."""
+    if not weights(design):
+        return found
+    table = pd.DataFrame(found)
+    keys = [key for key in table if key not in ("scenario", *NUMBERS, "replicates", "null_cells")]
+    records: Any = with_average(table, keys, weights(design), trials).to_dict("records")
+    return list(records)

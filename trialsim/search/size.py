@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from trialsim.engine.plan import make_plan
 from trialsim.errors import InputError, suggest
 from trialsim.keys.scenario import Scenario
 from trialsim.search import conclude, rates, resizing, shapes, thresholds, with_steps
@@ -16,17 +15,18 @@ from trialsim.search.calibrate import USUAL, WORST, confirm, problems_of, warn_o
 from trialsim.search.null_scenarios import global_nulls
 from trialsim.search.nulls import confirmed, save_nulls
 from trialsim.search.power_curve import PowerCurve
+from trialsim.search.powered import OF_ANY_CLAIM, behind, ceiling, powered
 from trialsim.search.rates import Case
 from trialsim.search.settings import SearchSettings
 from trialsim.search.thresholds import Goal
 from trialsim.search.weakest_cell import weakest_cell
-from trialsim.spec.design import Design, fault
+from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.support import files
 from trialsim.support.signatures import with_options_of
 
-METRICS = ("power_arm", "power_subgroup", "power_any")
+METRICS = ("power_arm", "power_subgroup", "power_any", "p_success")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,33 +43,6 @@ class Sizing:
     nulls: tuple[Scenario, ...] = field(default=(), repr=False)  #: with a target, as in `calibrate`
     #: each analyser's weakest cell
     limits: dict[str, str] = field(default_factory=dict, repr=False)
-
-
-def _powered_cases(design: Design, label: str, metric: str, names: Sequence[str]) -> list[Case]:
-    known = {scenario.name: scenario for scenario in design.scenarios}
-    for name in (name for name in names if name not in known):
-        raise InputError(f"the design has no scenario '{name}'; {suggest(name, known)}")
-    if metric != "power_any" and "" not in design.claims(label):
-        raise InputError(
-            f"{metric} is about claims for cells, and {label} makes none; use power_any"
-        )
-    cases = []
-    for scenario in (s for s in design.scenarios if s.name in (names or known)):
-        truth = make_plan(design, scenario, label).truth
-        has_power = truth.any_owed if metric == "power_any" else truth.owed.any()
-        if scenario.cell_sizes is None and has_power:
-            cases.append(Case(scenario))
-        elif names:
-            raise InputError(
-                f"the scenario '{scenario.name}' has no power to find, or has cell_sizes"
-            )
-    if not cases:
-        cause = (
-            "power needs a scenario with an effect better than x_E and "
-            "relevant_effect, and no cell_sizes"
-        )
-        raise fault(design, ("scenarios",), cause)
-    return cases
 
 
 @with_options_of(SearchSettings)
@@ -89,8 +62,9 @@ def size(
 ) -> Sizing:
     """Find the fewest patients that give `power` in every scenario with an effective cell.
 
-    `scenarios` names those in which it is needed, if not all. `metric` defaults to power_any with
-    populations, and otherwise to power_subgroup. The size is in the units of the final look.
+    `scenarios` names those in which it is needed, if not all; one may be "weighted". `metric`
+    defaults to power_any with populations, and otherwise to power_subgroup. p_success is assurance.
+    The size is in the units of the final look.
 
     With a `target`, P_E is calibrated afresh at each size, as `calibrate` would do it. The search
     stops at `max_size`, by default 20 times the design's size.
@@ -103,7 +77,7 @@ def size(
     if metric not in METRICS:
         raise InputError(f"there is no power metric '{metric}'; {suggest(metric, METRICS)}")
     names = [scenarios] if isinstance(scenarios, str) else scenarios
-    powered = {label: _powered_cases(design, label, metric, names) for label in design.analysers}
+    needed = {label: powered(design, label, metric, names) for label in design.analysers}
     most = _most(design, max_size)
     goal = None if target is None else Goal(target, shape, binding, replicates)
     if goal is None and (shape != "constant" or hold_worst or not binding):
@@ -117,7 +91,7 @@ def size(
 
     with settings.pool(design) as pool:
         searches = [
-            PowerCurve(pool, design, label, metric, replicates, goal, hold_worst, powered[label])
+            PowerCurve(pool, design, label, metric, replicates, goal, hold_worst, needed[label])
             for label in design.analysers
         ]
         sizes = {search.label: search.smallest(power, most) for search in searches}
@@ -183,6 +157,21 @@ def _most(design: Design, max_size: int | None) -> int:
     return most
 
 
+def _limit(search: PowerCurve, design: Design, name: str, power: float) -> tuple[str, str]:
+    """What holds the power back in this scenario; and what to do if it is not reached."""
+    label = search.label
+    scenario, *others = behind(design, [name])
+    if not (others or scenario.is_uncertain):
+        return weakest_cell(search.pool, design, label, scenario, search.metric, search.replicates)
+    if search.metric != "p_success":
+        return "", "Small true effects need many patients: set outcome.relevant_effect."
+    share = ceiling(design, label, name)
+    said = f"In '{name}', {share:.1%} of trials have a true claim to make."
+    if share < power:
+        return said, "No size can reach the target, except by false claims. Aim lower."
+    return said, "Assurance nears that only slowly. Aim lower, or raise --max-size."
+
+
 def _confirm(
     search: PowerCurve, chosen: int, found: int | None, power: float, problems: list[str]
 ) -> list[dict[str, Any]]:
@@ -209,30 +198,25 @@ def _confirm(
             search.replicates,
             lambda case: {"scenario": case.scenario.name},
         )
+        rows = rates.with_weighted(design, rows, search.replicates)
 
-    powered = {case.scenario.name for case in search.cases}
     relevant = (
         r
         for r in rows
         if r["metric"] == search.metric
-        and r["scenario"] in powered
+        and r["scenario"] in search.names
         and r.get("futility") != "ignored"
     )
     weakest = min(relevant, key=lambda row: row["value"])
     subject = f"{label}: {search.metric} in '{weakest['scenario']}'"
-    scenario = next(
-        case.scenario for case in search.cases if case.scenario.name == weakest["scenario"]
-    )
-    search.limit, advice = weakest_cell(
-        search.pool, design, label, scenario, search.metric, search.replicates
-    )
-    if found is not None and search.metric == "power_any":
+    search.limit, advice = _limit(search, design, weakest["scenario"], power)
+    if found is not None and search.metric in OF_ANY_CLAIM:
         search.limit = ""  # any one claim will do, so no cell is to blame
     if found is None:
         problems.append(
             f"{subject} does not reach {power:g} with up to {max(search.rows):,} "
             f"{looks_of(design).unit}; with {chosen:,} it is {weakest['value']:.3f}. "
-            f"{search.limit} {advice}"
+            + f"{search.limit} {advice}".strip()
         )
     else:
         problems += conclude.judge_confirmation(subject, weakest, power, -1)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from trialsim.engine.builders import builders
 from trialsim.errors import InputError, warn
+from trialsim.metrics.means import difference
 from trialsim.runner.pool import Pool
 from trialsim.runner.simulate import prepare
 from trialsim.search import rates
@@ -63,7 +64,9 @@ def _point(pool: Pool, design: Design, doing: str) -> Iterator[dict[str, Any]]:
                 values, nulls[label], scenario=scenario.name, analyser=label, versus=""
             )
         for (first, one), (second, other) in combinations(by_label.items(), 2):
-            paired = {m: one[m].astype(float) - other[m] for m in one if m in other}
+            # p_correct is among each analyser's own claims, so its trials do not pair up.
+            shared = [metric for metric in one if metric in other and metric != "p_correct"]
+            paired = {metric: difference(one[metric], other[metric]) for metric in shared}
             most = max(nulls[first], nulls[second])
             yield from rates.rows(
                 paired, most, scenario=scenario.name, analyser=first, versus=second
@@ -126,9 +129,9 @@ def sweep(
         ):
             point_values = {key: _shown(value) for key, value in point.items()}
             here = replace(pool, builders=found)
-            rows += [
-                point_values | row for row in _point(here, variant, f"point {number} of {points}")
-            ]
+            own = list(_point(here, variant, f"point {number} of {points}"))
+            own = rates.with_weighted(variant, own, variant.replicates)
+            rows += [point_values | row for row in own]
     table = pd.DataFrame(rows)
     if folder:
         from trialsim.report import figures, search_plots

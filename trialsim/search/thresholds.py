@@ -33,7 +33,7 @@ class Goal:
         verb = "is calibrated" if met else "could not be calibrated"
         return (
             f"P_E ({self.shape}) {verb} to a one-sided false-positive rate of {self.target:g} on "
-            f"{self.replicates:,} replicates.\nThat target applies to the scenarios and the "
+            f"{self.replicates:,} replicates.\nThat target applies to the fixed scenarios and the "
             f"global null, {'and' if hold_worst else 'but not'} to the worst null found. "
             f"Futility is {'' if self.binding else 'not '}binding."
         )
@@ -72,7 +72,9 @@ def futility_modes(design: Design, label: str, goal: Goal) -> tuple[bool, ...]:
 
 
 def usual_cases(design: Design, label: str, goal: Goal) -> list[Case]:
-    scenarios = (*design.scenarios, *global_nulls(design, label).values())
+    """An uncertain scenario's rate is an average over truths, and so is no type I error."""
+    fixed = (scenario for scenario in design.scenarios if not scenario.is_uncertain)
+    scenarios = (*fixed, *global_nulls(design, label).values())
     return [Case(s, ignore) for ignore in futility_modes(design, label, goal) for s in scenarios]
 
 

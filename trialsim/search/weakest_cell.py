@@ -6,6 +6,7 @@ from trialsim.engine.decisions import COVERED, EFFICACY, FUTILITY
 from trialsim.keys.scenario import Scenario
 from trialsim.runner.pool import Pool
 from trialsim.runner.tasks import Task
+from trialsim.search.powered import OF_ANY_CLAIM
 from trialsim.spec.design import Design
 
 _LARGER = "Raise --max-size, or change the rules."
@@ -35,8 +36,7 @@ def weakest_cell(
     decisions = found["decision"]
     if not truth.owed.any():
         return "", _LARGER
-    # Only power_any gives credit for a population's claim.
-    finds = (EFFICACY, COVERED) if metric == "power_any" else (EFFICACY,)
+    finds = (EFFICACY, COVERED) if metric in OF_ANY_CLAIM else (EFFICACY,)
     chance = np.where(truth.owed, np.isin(decisions, finds).mean(axis=0), -1.0)
     # An arm or a subgroup needs only its best cell, and the worst of those limits the power.
     best = chance.max(axis={"power_arm": 1, "power_subgroup": 0}.get(metric), keepdims=True)

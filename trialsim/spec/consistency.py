@@ -10,7 +10,7 @@ from trialsim.keys.faults import within
 from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, by_cell, distinct
-from trialsim.spec import check_recruitment, check_rules
+from trialsim.spec import check_recruitment, check_rules, uncertainty
 from trialsim.spec.closed_test.check import check as check_test
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.recruitment import MOST_PATIENTS
@@ -54,6 +54,7 @@ def check_design(design: Design) -> None:
     for position, scenario in enumerate(design.scenarios):
         with within("scenarios", position, about=f" (in the scenario '{scenario.name}')"):
             _check_scenario(design, scenario)
+    uncertainty.check_weights(design)
 
 
 def _check_relevant_effect(design: Design) -> None:
@@ -65,6 +66,7 @@ def _check_relevant_effect(design: Design) -> None:
 
 def _check_scenario(design: Design, scenario: Scenario) -> None:
     design.outcome.check_scenario(design, scenario)
+    uncertainty.check_scenario(design, scenario)
     check_recruitment.check_arrivals(design, scenario)
     if scenario.cell_sizes is not None:
         sizes = [*chain(*by_cell(scenario.cell_sizes, design.arms, design.subgroups, "cell_sizes"))]

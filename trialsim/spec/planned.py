@@ -68,3 +68,9 @@ def look_month(
         return (model_of(design).expected(scenario, entries, month) * counted).sum()
 
     return float(looks.planned_month(look, entries, latest, events_by))
+
+
+def final_size(design: Design, scenario: Scenario) -> float:
+    """The patients who are expected by the final look."""
+    entries = accrual(design, scenario)
+    return float(entries.by(look_month(design, scenario, entries)).sum())

@@ -12,6 +12,7 @@ import numpy as np
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.accrual import Accrual
 from trialsim.outcomes.base.by_cell import share_kept
+from trialsim.outcomes.base.draws import Draws
 from trialsim.outcomes.base.keys import Outcome
 from trialsim.outcomes.base.patients import Cells, Patients
 from trialsim.outcomes.scale import Scale
@@ -46,6 +47,10 @@ class OutcomeModel(ABC):
     def truth(self, scenario: Scenario) -> Floats:
         """The effects as reported, by (treated arm, subgroup)."""
 
+    @abstractmethod
+    def truths(self, scenario: Scenario, draws: Draws) -> Floats:
+        """Those of trials that drew their own, by trial first."""
+
     def rounding(self, scenario: Scenario) -> float:
         """The most that arithmetic can have moved a standardised true effect."""
         return 1e-12
@@ -76,7 +81,8 @@ class OutcomeModel(ABC):
         """The keys of a scenario with these effects, or the nearest that are possible."""
 
     @abstractmethod
-    def patients(self, scenario: Scenario, key: Key) -> Patients: ...
+    def patients(self, scenario: Scenario, key: Key, draws: Draws | None = None) -> Patients:
+        """Of any trials; or with `draws`, of just those that drew them."""
 
     @abstractmethod
     def evidence(self, options: Any) -> Evidence:

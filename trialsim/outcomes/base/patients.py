@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
 from trialsim.support.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from trialsim.outcomes.drift import Drift
 
 OUTCOME_STREAM = 0  # the purpose that patients' own random numbers are drawn under
 
@@ -48,6 +51,7 @@ class Followed(NamedTuple):
     # For outcomes at a fixed delay, by cell: who had finished follow-up before, and who has now.
     start: Ints
     stop: Ints
+    drift: Drift
     # For timed outcomes:
     now: Floats
     patients: Ints  # how many there are
@@ -57,7 +61,10 @@ class Followed(NamedTuple):
 
 
 class Patients(Protocol):
-    """One scenario's patients. Patient j of a cell is the same however the trial is run."""
+    """One scenario's patients. Patient j of a cell is the same however the trial is run.
+
+    Its true values are by trial first, with one row for them all unless they are uncertain.
+    """
 
     def empty(self, shape: tuple[int, ...]) -> Cells:
         """The statistics of no patients, by (trial, arm, subgroup)."""
@@ -65,12 +72,15 @@ class Patients(Protocol):
     def observe(self, followed: Followed, cells: Any) -> Cells:
         """The statistics at this look. `cells` are the last look's, and may be reused."""
 
-    def columns(self, replicate: int, cell: int, months: Floats) -> dict[str, Floats]:
-        """A cell's first patients after so much follow-up, as `analyse` would read them."""
+    def columns(self, replicate: int, cell: int, months: Floats, drift: Floats) -> dict[str, Any]:
+        """A cell's first patients, after so much follow-up and drift, as `analyse` reads them."""
 
 
 class TimedPatients(Patients, Protocol):
     def draw_waits(
-        self, replicate: Ints, cell: Ints, start: Ints, stop: Ints, wait: Floats
+        self, replicate: Ints, cell: Ints, start: Ints, stop: Ints, drift: Floats, wait: Floats
     ) -> None:
-        """From `start` to `stop` in each trial: months to the event, or minus to censoring."""
+        """From `start` to `stop` in each trial: months to the event, or minus to censoring.
+
+        `drift` is by order of entry.
+        """

@@ -18,12 +18,13 @@ from trialsim.outcomes.base.by_cell import (
     dropout,
     with_control,
 )
+from trialsim.outcomes.base.draws import MOST_LOG, Draws
 from trialsim.outcomes.base.model import Evidence, OutcomeModel, Pooling
 from trialsim.outcomes.base.patients import Cells, Patients
 from trialsim.outcomes.binary import expected
 from trialsim.outcomes.binary.keys import Binary
 from trialsim.outcomes.scale import Scale
-from trialsim.support.arrays import Floats, Ints
+from trialsim.support.arrays import Floats, Ints, dense
 
 if TYPE_CHECKING:
     from trialsim.numeric.philox import Key
@@ -71,12 +72,28 @@ class BinaryModel(OutcomeModel):
         share = 0.0 if self.keys.loses_dropouts else dropout(self.design, scenario)
         return share, float(self.keys.better == "lower")
 
-    def _true_rates(self, scenario: Scenario) -> Floats:
+    def _cell_rates(self, scenario: Scenario, draws: Draws | None = None) -> Floats:
+        """Among those who do not drop out, by (trial, arm, subgroup)."""
+        rates = cell_values(self.design, scenario.means)[None]
+        if draws is None:
+            return rates
+        scale = self.scale()
+        factors = np.exp(scale.sign * draws.shifts(scale).clip(-MOST_LOG, MOST_LOG))
+        shifted = with_odds(rates, factors)
+        if scale.ratio:
+            shifted = shifted.clip(math.exp(-MOST_LOG), 1 - math.exp(-MOST_LOG))
         share, worse = self._lost(scenario)
-        return cell_values(self.design, scenario.means) * (1 - share) + worse * share
+        return draws.with_nulls(scale, shifted, (draws.none_at - worse * share) / (1 - share))
+
+    def _true_rates(self, scenario: Scenario, draws: Draws | None = None) -> Floats:
+        share, worse = self._lost(scenario)
+        return self._cell_rates(scenario, draws).clip(0, 1) * (1 - share) + worse * share
 
     def truth(self, scenario: Scenario) -> Floats:
-        return self.contrast(self._true_rates(scenario))
+        return self.contrast(self._true_rates(scenario))[0]
+
+    def truths(self, scenario: Scenario, draws: Draws) -> Floats:
+        return self.contrast(self._true_rates(scenario, draws))
 
     def rounding(self, scenario: Scenario) -> float:
         return 1e-9
@@ -110,12 +127,12 @@ class BinaryModel(OutcomeModel):
         rates = ((rates - worse * share) / (1 - share)).clip(edge, 1 - edge).round(14)
         return {"means": dict(zip(self.design.arms, rates.tolist(), strict=True))}
 
-    def patients(self, scenario: Scenario, key: Key) -> Patients:
+    def patients(self, scenario: Scenario, key: Key, draws: Draws | None = None) -> Patients:
         from trialsim.outcomes.binary.patients import Responders
 
         instead = float(self.keys.better == "lower") if self.keys.missing == "failure" else math.nan
-        rates = cell_values(self.design, scenario.means)
-        return Responders(key, rates, dropout(self.design, scenario), instead)
+        rates = dense(self._cell_rates(scenario, draws))
+        return Responders(key, rates, dropout(self.design, scenario), instead, self.keys.sign)
 
     def evidence(self, options: Any) -> Evidence:
         from trialsim.outcomes.binary.curves import curves
@@ -134,7 +151,7 @@ class BinaryModel(OutcomeModel):
             return super().information(scenario, accrual, month, at)
         scale = self.scale()
         n = self.expected(scenario, accrual, month)
-        events = n * self._true_rates(scenario)
+        events = n * self._true_rates(scenario)[0]
         both = scale.treated(events) + scale.controls(events)
         return expected.information(scale.treated(n), scale.controls(n), both, at)
 

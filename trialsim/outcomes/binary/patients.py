@@ -8,6 +8,7 @@ import numpy as np
 from trialsim.numeric.jit import inner, kernel
 from trialsim.numeric.philox import Key, uniforms
 from trialsim.outcomes.base.patients import OUTCOME_STREAM, Followed
+from trialsim.outcomes.drift import Drift, shift_of
 from trialsim.support.arrays import Floats, Ints
 
 
@@ -20,43 +21,56 @@ class Counts(NamedTuple):
 
 class Responders(NamedTuple):
     key: Key
-    rates: Floats  # (arm, subgroup)
-    dropout: Floats  # likewise
+    rates: Floats  # (trial, arm, subgroup)
+    dropout: Floats  # (arm, subgroup)
     instead: float  # the outcome that a dropout is given, or NaN
+    sign: float  # -1 if the event is the worse outcome
 
     def empty(self, shape: tuple[int, ...]) -> Counts:
         return Counts(np.zeros(shape, np.int64), np.zeros(shape, np.int64))
 
     def observe(self, followed: Followed, cells: Counts) -> Counts:
-        _observe(self, followed.replicate, followed.start, followed.stop, cells)
+        _observe(self, followed.replicate, followed.start, followed.stop, followed.drift, cells)
         return cells
 
-    def columns(self, replicate: int, cell: int, months: Floats) -> dict[str, Floats]:
-        _fill(self, replicate, cell, outcomes := np.empty(months.size))
+    def columns(
+        self, replicate: int, cell: int, months: Floats, drift: Floats
+    ) -> dict[str, Floats]:
+        _fill(self, replicate, cell, drift, outcomes := np.empty(months.size))
         return {"outcome": outcomes}
 
 
 @inner
-def _outcome(source: Responders, replicate: int, cell: int, patient: int) -> float:
+def _outcome(
+    source: Responders, replicate: int, cell: int, patient: int, rate: float, drift: float
+) -> float:
     chance, _, stays, _ = uniforms(source.key, patient, cell, replicate, OUTCOME_STREAM)
     if stays < source.dropout.flat[cell]:
         return source.instead
-    return 1.0 if chance < source.rates.flat[cell] else 0.0
+    if drift:
+        rate /= rate + (1 - rate) * math.exp(-source.sign * drift)
+    return 1.0 if chance < rate else 0.0
 
 
 @kernel
-def _observe(source: Responders, replicate: Ints, start: Ints, stop: Ints, cells: Counts) -> None:
+def _observe(
+    source: Responders, replicate: Ints, start: Ints, stop: Ints, drift: Drift, cells: Counts
+) -> None:
     rows, arms, size = cells.n.shape
     for row in range(rows):
         for cell in range(arms * size):
-            at = row, cell // size, cell % size
+            arm, k = divmod(cell, size)
+            at = row, arm, k
+            rate = source.rates[row % len(source.rates), arm, k]
             for patient in range(start[at], stop[at]):
-                outcome = _outcome(source, replicate[row], cell, patient)
+                shift = shift_of(drift, row, cell, patient)
+                outcome = _outcome(source, replicate[row], cell, patient, rate, shift)
                 cells.n[at] += not math.isnan(outcome)
                 cells.events[at] += outcome == 1
 
 
 @kernel
-def _fill(source: Responders, replicate: int, cell: int, outcomes: Floats) -> None:
+def _fill(source: Responders, replicate: int, cell: int, drift: Floats, outcomes: Floats) -> None:
+    rate = source.rates.flat[cell]
     for patient in range(outcomes.size):
-        outcomes[patient] = _outcome(source, replicate, cell, patient)
+        outcomes[patient] = _outcome(source, replicate, cell, patient, rate, drift[patient])

@@ -16,6 +16,7 @@ from trialsim.outcomes.base.by_cell import (
     control_position,
     with_control,
 )
+from trialsim.outcomes.base.draws import Draws
 from trialsim.outcomes.base.model import Evidence, OutcomeModel, Pooling
 from trialsim.outcomes.base.patients import Patients
 from trialsim.outcomes.continuous.cells import Cells, effects, pooled, test_cells
@@ -41,6 +42,18 @@ class ContinuousModel(OutcomeModel):
     def truth(self, scenario: Scenario) -> Floats:
         return self.scale().contrast(cell_values(self.design, scenario.means))
 
+    def _means(self, scenario: Scenario, draws: Draws | None) -> Floats:
+        """By (trial, arm, subgroup)."""
+        means = cell_values(self.design, scenario.means)[None]
+        if draws is None:
+            return means
+        scale = self.scale()
+        shifted = means + scale.sign * scale.sd * draws.shifts(scale)
+        return draws.with_nulls(scale, shifted, draws.none_at)
+
+    def truths(self, scenario: Scenario, draws: Draws) -> Floats:
+        return self.scale().contrast(self._means(scenario, draws))
+
     def rounding(self, scenario: Scenario) -> float:
         means = cell_values(self.design, scenario.means)
         reference = self.scale().reference
@@ -53,10 +66,10 @@ class ContinuousModel(OutcomeModel):
         treated = dict(zip(self.design.treated, effects.tolist(), strict=True))
         return {"means": dict.fromkeys(self.design.arms, 0.0) | treated}
 
-    def patients(self, scenario: Scenario, key: Key) -> Patients:
+    def patients(self, scenario: Scenario, key: Key, draws: Draws | None = None) -> Patients:
         from trialsim.outcomes.continuous.patients import measured
 
-        return measured(self.design, scenario, key, self.keys.sd)
+        return measured(self.design, scenario, key, self.keys.sd, self._means(scenario, draws))
 
     def evidence(self, options: Any) -> Evidence:
         if self.keys.variance == "common":

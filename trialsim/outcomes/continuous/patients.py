@@ -13,7 +13,8 @@ from trialsim.numeric.philox import Key, uniforms
 from trialsim.outcomes.base.by_cell import cell_values, dropout
 from trialsim.outcomes.base.patients import OUTCOME_STREAM, Followed
 from trialsim.outcomes.continuous.cells import Cells
-from trialsim.support.arrays import Floats, Ints
+from trialsim.outcomes.drift import Drift, shift_of
+from trialsim.support.arrays import Floats, Ints, dense
 
 if TYPE_CHECKING:
     from trialsim.spec.design import Design
@@ -23,22 +24,26 @@ NORMAL, STUDENT, LOGNORMAL = range(3)
 
 class Measured(NamedTuple):
     key: Key
-    means: Floats  # (arm, subgroup)
-    sds: Floats  # negative where the noise is mirrored
+    means: Floats  # (trial, arm, subgroup)
+    sds: Floats  # (arm, subgroup): negative where the noise is mirrored
     dropout: Floats
     distribution: int
     shape: float  # degrees of freedom, or the SD of the logarithm
+    improvement: float  # the change in an outcome for one unit of drift
 
     def empty(self, shape: tuple[int, ...]) -> Cells:
         return Cells.empty(shape)
 
     def observe(self, followed: Followed, cells: Cells) -> Cells:
-        _observe(self, followed.replicate, followed.start, followed.stop, cells)
+        _observe(self, followed.replicate, followed.start, followed.stop, followed.drift, cells)
         return cells
 
-    def columns(self, replicate: int, cell: int, months: Floats) -> dict[str, Floats]:
+    def columns(
+        self, replicate: int, cell: int, months: Floats, drift: Floats
+    ) -> dict[str, Floats]:
         _fill_noise(self, replicate, cell, noise := np.empty(months.size))
-        return {"outcome": self.means.flat[cell] + self.sds.flat[cell] * noise}
+        mean = self.means[0].flat[cell] + self.improvement * drift
+        return {"outcome": mean + self.sds.flat[cell] * noise}
 
 
 def _law(scenario: Scenario, sign: float) -> tuple[int, float, float]:
@@ -52,11 +57,14 @@ def _law(scenario: Scenario, sign: float) -> tuple[int, float, float]:
     return LOGNORMAL, math.sqrt(math.log1p(variation**2)), math.copysign(1.0, scenario.skewness)
 
 
-def measured(design: Design, scenario: Scenario, key: Key, planning_sd: float) -> Measured:
+def measured(
+    design: Design, scenario: Scenario, key: Key, planning_sd: float, means: Floats
+) -> Measured:
     distribution, shape, sign = _law(scenario, design.outcome.sign)
     sds = sign * cell_values(design, scenario.sd or planning_sd)
-    means = cell_values(design, scenario.means)
-    return Measured(key, means, sds, dropout(design, scenario), distribution, shape)
+    improvement = design.outcome.sign * planning_sd
+    lost = dropout(design, scenario)
+    return Measured(key, dense(means), sds, lost, distribution, shape, improvement)
 
 
 @inner
@@ -76,7 +84,9 @@ def _noise(outcomes: Measured, replicate: int, cell: int, patient: int) -> float
 
 
 @kernel
-def _observe(outcomes: Measured, replicate: Ints, start: Ints, stop: Ints, cells: Cells) -> None:
+def _observe(
+    outcomes: Measured, replicate: Ints, start: Ints, stop: Ints, drift: Drift, cells: Cells
+) -> None:
     n, mean, ss, low, high = cells
     rows, arms, size = n.shape
     for row in range(rows):
@@ -91,13 +101,14 @@ def _observe(outcomes: Measured, replicate: Ints, start: Ints, stop: Ints, cells
             for patient in range(start[at], stop[at]):
                 noise = _noise(outcomes, replicate[row], cell, patient) * outcomes.sds[arm, k]
                 if not math.isnan(noise):
+                    noise += outcomes.improvement * shift_of(drift, row, cell, patient)
                     count = count + 1
                     total = total + noise
                     squares = squares + noise * noise
                     least = min(least, noise)
                     most = max(most, noise)
             if count:
-                centre = outcomes.means[arm, k]
+                centre = outcomes.means[row % len(outcomes.means), arm, k]
                 gap = centre + total / count - mean[at]
                 share = count / (n[at] + count)
                 ss[at] += max(squares - total * total / count, 0.0) + gap * gap * share * n[at]

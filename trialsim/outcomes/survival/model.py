@@ -18,12 +18,13 @@ from trialsim.outcomes.base.by_cell import (
     loss_hazard,
     with_control,
 )
+from trialsim.outcomes.base.draws import MOST_LOG, Draws
 from trialsim.outcomes.base.model import Evidence, OutcomeModel, Pooling
 from trialsim.outcomes.base.patients import Cells, Patients
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.survival.expected import Course
 from trialsim.outcomes.survival.keys import Survival, median_months
-from trialsim.support.arrays import Floats, Ints
+from trialsim.support.arrays import Floats, Ints, dense
 
 if TYPE_CHECKING:
     from trialsim.numeric.philox import Key
@@ -57,6 +58,16 @@ class SurvivalModel(OutcomeModel):
             by_cell(ratios, self.design.treated, self.design.subgroups, "hazard_ratios")
         )
 
+    def truths(self, scenario: Scenario, draws: Draws) -> Floats:
+        """With no control, a shift of the baseline moves the ratios too."""
+        scale = self.scale()
+        shifts = draws.shifts(scale) if scale.control is None else draws.effects
+        ratios = self.truth(scenario) * self._factors(shifts)
+        return np.where(draws.none, draws.none_at if scale.control is None else 1.0, ratios)
+
+    def _factors(self, shifts: Floats) -> Floats:
+        return np.exp(self.keys.sign * shifts.clip(-MOST_LOG, MOST_LOG))
+
     def standard_error(self, effects: Floats, per_cell: float) -> float:
         return math.sqrt((2 if self.design.control else 1) / per_cell)
 
@@ -83,14 +94,22 @@ class SurvivalModel(OutcomeModel):
     def information(self, scenario: Scenario, accrual: Accrual, month: float, at: Floats) -> Floats:
         return self._course(scenario).information(self.scale(), accrual, month, at)
 
-    def patients(self, scenario: Any, key: Key) -> Patients:
+    def patients(self, scenario: Any, key: Key, draws: Draws | None = None) -> Patients:
         from trialsim.outcomes.survival.patients import Lifetimes
 
         course = self._course(scenario)
         control = control_position(self.design)
+        ratios = course.ratios[None]
+        if draws is not None:
+            ratios = self.scale().beside(self.truths(scenario, draws), 1.0)
+        levels = np.ones(len(ratios))
+        if draws is not None and control is not None:
+            levels = self._factors(draws.baseline.ravel())
         return Lifetimes(
             key,
-            course.ratios,
+            dense(ratios),
+            levels,
+            self.keys.sign,
             course.medians,
             course.shape,
             scenario.onset,

@@ -18,7 +18,9 @@ from trialsim.support.arrays import Floats, Ints
 
 class Lifetimes(NamedTuple):
     key: Key
-    ratios: Floats  # (arm, subgroup), with 1 for the control
+    ratios: Floats  # (trial, arm, subgroup), with 1 for the control
+    levels: Floats  # (trial,): a factor on every arm's hazard, from the start
+    sign: float  # -1 if the event is bad
     medians: Floats  # (subgroup,)
     shape: float
     onset: float
@@ -30,9 +32,9 @@ class Lifetimes(NamedTuple):
         return Risks.empty(shape)
 
     def draw_waits(
-        self, replicate: Ints, cell: Ints, start: Ints, stop: Ints, wait: Floats
+        self, replicate: Ints, cell: Ints, start: Ints, stop: Ints, drift: Floats, wait: Floats
     ) -> None:
-        _draw(self, replicate, cell, start, stop, wait)
+        _draw(self, replicate, cell, start, stop, drift, wait)
 
     def observe(self, followed: Followed, cells: Risks) -> Risks:
         most = followed.patients.max(initial=1)
@@ -42,15 +44,18 @@ class Lifetimes(NamedTuple):
         present = np.arange(entry.shape[1]) < followed.patients[:, None]
         ended = present & (entry + np.abs(wait) <= now)
         time = np.where(ended, np.abs(wait), np.where(present, now - entry, -1.0))
-        arms, size = self.ratios.shape
+        arms, size = self.loss.shape
         return summarise(
             time, ended & ~np.signbit(wait), followed.cell[:, :most], (arms, size), self.control
         )
 
-    def columns(self, replicate: int, cell: int, months: Floats) -> dict[str, Floats]:
+    def columns(
+        self, replicate: int, cell: int, months: Floats, drift: Floats
+    ) -> dict[str, Floats]:
         wait = np.empty((1, months.size))
         span = np.array([[0], [months.size]])
-        _draw(self, np.array([replicate]), np.full(wait.shape, cell), span[0], span[1], wait)
+        cells = np.full(wait.shape, cell)
+        _draw(self, np.array([replicate]), cells, span[0], span[1], drift, wait)
         # A look falls at an event, which rounding in `months` must not hide.
         ended = np.abs(wait[0]) <= months + 1e-9
         return {
@@ -61,14 +66,16 @@ class Lifetimes(NamedTuple):
 
 
 @inner
-def _wait(source: Lifetimes, replicate: int, cell: int, patient: int) -> float:
+def _wait(
+    source: Lifetimes, replicate: int, cell: int, patient: int, ratio: float, level: float
+) -> float:
     fate, stays, _, _ = uniforms(source.key, patient, cell, replicate, OUTCOME_STREAM)
     median = source.medians[cell % source.medians.size]
-    halvings = -math.log2(fate)
+    halvings = -math.log2(fate) / level
     before = 0.0
     if source.onset:
         before = min((source.onset / median) ** source.shape, halvings)
-    untreated = before + (halvings - before) / source.ratios.flat[cell]
+    untreated = before + (halvings - before) / ratio
     event = median * (untreated if source.shape == 1 else untreated ** (1 / source.shape))
     loss = -math.log(stays) / source.loss.flat[cell] if source.loss.flat[cell] else math.inf
     censoring = min(loss, source.longest)
@@ -77,14 +84,25 @@ def _wait(source: Lifetimes, replicate: int, cell: int, patient: int) -> float:
 
 @kernel
 def _draw(
-    source: Lifetimes, replicate: Ints, cell: Ints, start: Ints, stop: Ints, wait: Floats
+    source: Lifetimes,
+    replicate: Ints,
+    cell: Ints,
+    start: Ints,
+    stop: Ints,
+    drift: Floats,
+    wait: Floats,
 ) -> None:
-    earlier = np.empty(source.ratios.size, np.int64)
+    earlier = np.empty(source.loss.size, np.int64)
     for row in range(replicate.size):
+        trial = row % len(source.ratios)
         for i in range(earlier.size):
             earlier[i] = 0
         for i in range(stop[row]):
             own = cell[row, i]
             if i >= start[row]:
-                wait[row, i] = _wait(source, replicate[row], own, earlier[own])
+                ratio = source.ratios.flat[trial * earlier.size + own]
+                level = source.levels[trial]
+                if drift[i]:
+                    level *= math.exp(source.sign * drift[i])
+                wait[row, i] = _wait(source, replicate[row], own, earlier[own], ratio, level)
             earlier[own] += 1
