@@ -11,7 +11,7 @@ from twins import plain_curves as plain
 import trialsim
 from trialsim.analysers.curve import shared_variance
 from trialsim.analysers.curve.prior import Prior, Spread
-from trialsim.analysers.curve.shared_variance import NormalCurves
+from trialsim.analysers.given_precision import NormalCurves
 from trialsim.engine.builders import builders
 from trialsim.engine.judge import make_judge
 from trialsim.outcomes.binary.patients import Counts

@@ -13,7 +13,7 @@ from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.survival.risk import summarise
 
 
-def _options(one_of, size):
+def model_options(one_of, size):
     model = one_of("ind", "bhm", "bhm", "exnex", "exnex", "bharp", "bharp", "blast")
     mean = one_of(
         {},
@@ -43,7 +43,7 @@ def _options(one_of, size):
     )
 
 
-def _binary(rng, one_of, n, control):
+def binary(rng, one_of, n, control):
     rates = plain.special.expit(rng.normal(one_of(-1, 0, -4, 2), one_of(0, 0.2, 0.7, 2), n.shape))
     y = rng.binomial(n, rates)
     y.flat[-1] = one_of(y.flat[-1], y.flat[-1], 0, n.flat[-1])
@@ -130,7 +130,7 @@ def _poisson(events, expected, theta):
     return -theta * events - expected * np.exp(np.minimum(-theta, 600))
 
 
-def random_problem(seed, makers=(_binary, _binary, _binary, _separate)):
+def random_problem(seed, makers=(binary, binary, binary, _separate)):
     """A design, its one data set, and that data set's cells for the slow twin."""
     rng = np.random.default_rng(seed)
 
@@ -150,7 +150,7 @@ def random_problem(seed, makers=(_binary, _binary, _binary, _separate)):
     )
     n = rng.choice(sizes, (1 + control, size))
     outcome, data, cells = one_of(*makers)(rng, one_of, n, control)
-    model, options = _options(one_of, size)
+    model, options = model_options(one_of, size)
     design = {
         "arms": ["control", "drug"][not control :],
         "control": "control" if control else None,
@@ -172,7 +172,7 @@ def errors(design, data, cells, bins=400):
     probability, location = [0.0], [0.0]
     for k, (cdf, mean, sd) in enumerate(marginals):
         for i, point in enumerate(points[:, 0, k].clip(-200, 200)):
-            if not evidence.bounded or 1e-9 < abs(point) < 1 - 1e-9:
+            if not getattr(evidence, "bounded", False) or 1e-9 < abs(point) < 1 - 1e-9:
                 probability.append(found.below[0, i, 0, k] - cdf(point))
         if np.isinf(found.sd[0, 0, k]):
             continue

@@ -61,7 +61,7 @@ class Nuisance(Plain):
         alpha = np.sort(np.hstack([*parts, fan(*at_treated, 150, 3000) - theta]), axis=1)
         logs = self.control(alpha) + self.treated(alpha + theta)
         # Then evenly, over where the mass proved to be.
-        kept = logs > logs.max(axis=1, keepdims=True) - 22
+        kept = logs >= logs.max(axis=1, keepdims=True) - 22
         kept[:, 1:] |= kept[:, :-1].copy()
         kept[:, :-1] |= kept[:, 1:].copy()
         low, high = np.where(kept, alpha, np.inf).min(1), np.where(kept, alpha, -np.inf).max(1)
@@ -100,6 +100,37 @@ class Controlled(Nuisance):
         alpha = CubicSpline(some, tracks)(edges).T
         values = special.expit(alpha + edges) - special.expit(alpha)
         return values, stats.norm.pdf(z) / stats.norm.pdf(z).sum()
+
+
+class BetaControlled(Controlled):
+    """Under one beta prior on the control's rate, normalised so that components can be added."""
+
+    def __init__(self, y, n, control_y, control_n, a, b, difference):
+        self.difference = difference
+        Nuisance.__init__(
+            self,
+            lambda x: binomial(control_y + a, control_n + a + b, x) - special.betaln(a, b),
+            lambda x: binomial(y, n, x),
+            edge(control_y + a, control_n + a + b),
+            edge(y, n),
+        )
+
+
+class Mixed:
+    """A cell whose likelihood is the weighted sum of its parts'."""
+
+    def __init__(self, weights, parts):
+        self.weights, self.parts = weights, parts
+        self.places = [place for part in parts for place in part.places]
+
+    effects = Plain.effects
+
+    def terms(self, theta):
+        pairs = zip(self.weights, self.parts, strict=True)
+        return np.array([np.log(weight) + part.log_likelihood(theta) for weight, part in pairs])
+
+    def log_likelihood(self, theta):
+        return special.logsumexp(self.terms(theta), axis=0)
 
 
 def student(n, mean, ss, a, b):
@@ -184,11 +215,20 @@ def _mixture(o, q_weights, edges, curves):
     return mass, {"q": q / q.sum(), "coclustering": pairs / q.sum()}
 
 
+def normals(o):
+    """IND's prior, as weights, means and SDs."""
+    if getattr(o, "prior", None):
+        return [(x.weight, *x.normal) for x in o.prior]
+    return [(1, o.prior_mean, np.sqrt(o.prior_variance))]
+
+
 def _masses(model, o, cells, edges):
     middle = (edges[1:] + edges[:-1]) / 2
     logs = np.array([cell.log_likelihood(middle) for cell in cells])
     if model == "ind":
-        logs += np.log(np.diff(edges)) - (middle - o.prior_mean) ** 2 / (2 * o.prior_variance)
+        logs += np.log(np.diff(edges)) + special.logsumexp(
+            [np.log(w) + stats.norm.logpdf(middle, m, s) for w, m, s in normals(o)], axis=0
+        )
     curves = np.exp(logs - logs.max(axis=1, keepdims=True))
     if model == "ind":
         return curves, {}
@@ -220,7 +260,7 @@ def posterior(model, o, cells, bins=400):
     """
     known = [place for cell in cells for place in cell.places] + [(0, 1)]
     if hasattr(o, "prior_variance"):
-        known.append((o.prior_mean, min(np.sqrt(o.prior_variance), 1)))
+        known += [(mean, min(sd, 1)) for _, mean, sd in normals(o)]
     places = [(-1e11, 1e11), *known]
     for _ in range(2):
         edges = _index(places)(np.linspace(0, 1, bins // 2 + 1))
@@ -244,7 +284,18 @@ def posterior(model, o, cells, bins=400):
     return marginals, {name: (4 * finer[name] - more[name]) / 3 for name in more}
 
 
+def _of_parts(cell, edges, mass):
+    masses = mass * special.softmax(cell.terms((edges[1:] + edges[:-1]) / 2), axis=0)
+    kept = [(m.sum(), part, m) for part, m in zip(cell.parts, masses, strict=True) if m.sum() > 1e-8]
+    found = [(weight, *_marginal(part, edges, m / weight)) for weight, part, m in kept]
+    mean = sum(weight * own for weight, _, own, _ in found)
+    variance = sum(weight * (sd**2 + (own - mean) ** 2) for weight, _, own, sd in found)
+    return lambda x: sum(weight * cdf(x) for weight, cdf, _, _ in found), mean, np.sqrt(variance)
+
+
 def _marginal(cell, edges, mass):
+    if isinstance(cell, Mixed) and getattr(cell.parts[0], "difference", False):
+        return _of_parts(cell, edges, mass)
     used = np.flatnonzero(np.abs(mass) > 1e-10 * getattr(cell, "difference", 0))
     edges, mass = edges[used[0] : used[-1] + 2], mass[used[0] : used[-1] + 1]
     values, weights = cell.effects(edges)

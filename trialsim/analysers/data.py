@@ -73,6 +73,13 @@ class Curves:
         """
         raise NotImplementedError
 
+    def landmarks(self) -> Floats:
+        """By (..., peak, 2): the centre and width of any peaks that the outline does not cover.
+
+        One with an infinite width is no peak.
+        """
+        return np.empty((*self.n.shape, 0, 2))
+
     def effect(self, theta: Floats) -> Floats:
         """The standardised effect, which rises with θ."""
         return theta
@@ -85,9 +92,14 @@ class Curves:
         """The effect along smooth tracks through whatever else it depends on, given the data.
 
         Returns its values and their probabilities given θ, by (..., track, node). The tracks are a
-        trapezoid rule, with about half the step at each higher level.
+        trapezoid rule, with about half the step at each higher level. There may be several such
+        rules, one after another: see `rules`.
         """
         raise NotImplementedError
+
+    @property
+    def rules(self) -> int:
+        return 1
 
     def rng(self, row: int) -> np.random.Generator:
         """This data set's own generator."""

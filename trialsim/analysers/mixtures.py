@@ -8,6 +8,8 @@ import numpy as np
 from trialsim.analysers.curve import posterior as on_curves
 from trialsim.analysers.curve.prior import Prior, Spread
 from trialsim.analysers.data import Curves, Data, Effects
+from trialsim.analysers.engines import by_quadrature
+from trialsim.analysers.given_precision import at_precision, has_closed_form
 from trialsim.analysers.normal.integrate import integrate
 from trialsim.analysers.normal.model import CLUSTERED, Model
 from trialsim.analysers.normal.tables import cluster_tables
@@ -39,10 +41,10 @@ def _fit(
     options: MixtureOptions, priors: list[Weights], choice: Ints, data: Data, query: Query
 ) -> Posterior:
     """Fit with the prior `priors[choice[row, arm]]` on q."""
-    if isinstance(data, Effects):
+    if has_closed_form(data):
         return _fit_normal(options, priors, choice, data, query)[0]
     log_prior = np.array([partition_prior(prior)[0] for prior in priors])[choice]
-    found = on_curves.fit(_curve_prior(options, data.n.shape[2]), data, query, log_prior)
+    found = by_quadrature(_curve_prior(options, data.n.shape[2]), data, query, options, log_prior)
     return _with_q(found, priors, choice)
 
 
@@ -97,8 +99,11 @@ class Blast:
         return _fit(self.options, priors, choice, data, query)
 
     def scores(self, data: Data, prior: Weights) -> Floats:
-        """Each arm's DIC, by (row, arm)."""
+        """Each arm's DIC, by (row, arm). Under a control prior, the variance is taken as known."""
         _, arms, size = data.n.shape
+        if isinstance(data, Effects) and not has_closed_form(data):
+            precision = (self.options.a_cell + data.df / 2) / (self.options.b_cell + data.ss / 2)
+            data, _ = at_precision(data, precision)
         if isinstance(data, Curves):
             return on_curves.dic(_curve_prior(self.options, size), data, partition_prior(prior)[0])
         alone = (

@@ -7,7 +7,8 @@ from pathlib import Path
 from trialsim.analysers import plugins
 from trialsim.analysers.bart import Bart
 from trialsim.analysers.contract import Checked, try_out
-from trialsim.analysers.hierarchical import Bhm, Exnex, Ind
+from trialsim.analysers.hierarchical import Bhm, Exnex
+from trialsim.analysers.independent import Ind
 from trialsim.analysers.mixtures import Bharp, Blast
 from trialsim.analysers.protocol import Analyser
 from trialsim.errors import AnalysisError, listing, suggest

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialsim.analysers.hierarchical import Ind
+from trialsim.analysers.independent import Ind
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.engine import signals
 from trialsim.engine.closed_test import Test

@@ -5,6 +5,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
+from trialsim.keys.faults import within
+from trialsim.keys.mixture import Mixture, OneMixture, check_kind
 from trialsim.keys.values import (
     BySubgroup,
     Invalid,
@@ -40,6 +42,16 @@ def _pair(value: Any) -> Any:
     return value
 
 
+def _check_normals(mixture: Mixture) -> None:
+    for position, component in enumerate(mixture):
+        mean, sd = component.normal
+        if abs(mean) > 100 or not 1e-4 <= sd <= 1000:
+            cause = (
+                "in the priors' units, a mean must be within ±100 and an SD from 0.0001 to 1,000"
+            )
+            raise Invalid(cause, position, "normal")
+
+
 class _Normal(Options):
     a_cell: Positive = 5.0
     b_cell: Positive = 6.0
@@ -54,10 +66,17 @@ class IndOptions(_Normal):
     prior_mean: Number = optional(0.0)
     prior_variance: Positive = 10.0
     beta: Annotated[tuple[Positive, Positive] | None, BeforeValidator(_pair)] = optional(None)
+    prior: OneMixture = optional(None, "A mixture of normals on the effect, in the priors' units.")
 
     def check(self, arms: int, subgroups: Sequence[str]) -> None:
+        normal = {"prior_mean", "prior_variance"}
         if self.beta:
-            self.refuse({"prior_mean", "prior_variance"}, "does not apply with a beta prior")
+            self.refuse({*normal, "prior"}, "does not apply with a beta prior")
+        if self.prior:
+            self.refuse(normal, "does not apply with 'prior'")
+            with within("prior"):
+                check_kind(self.prior, "normal", "a prior on an effect has 'normal' components")
+                _check_normals(self.prior)
 
 
 class SharedMeanOptions(_Hierarchical):

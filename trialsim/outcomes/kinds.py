@@ -34,7 +34,8 @@ def outcome_of(given: Any) -> Outcome:
     for key in given if isinstance(given, Mapping) else ():
         owners = [other for other, keys in KINDS.items() if key in keys.model_fields]
         if owners and kind not in owners:
-            cause = f"does not apply to a {kind} outcome, only with 'type: {owners[0]}'"
+            others = " or ".join(f"'type: {owner}'" for owner in owners)
+            cause = f"does not apply to a {kind} outcome, only with {others}"
             raise Invalid(cause, key)
     with within():
         return KINDS[kind].model_validate(given)

@@ -4,7 +4,8 @@ A fit goes through the files in this order:
 
 1. `posterior` takes the curves and a `prior`, and makes one problem of each arm. For normal
    outcomes under a prior with no closed form, `shared_variance` stands in its place.
-2. `solve` has `grid` place each problem's nodes, and puts them in a `batch`.
+2. `solve` has `grid` place each problem's nodes about its `peaks`, applies any `tilt`, and puts
+   them in a `batch`.
 3. One kernel gives the posterior's mass at each node: `independent` for IND, `hierarchy` for BHM
    and EXNEX, or `clusters` for BHARP and BLAST. The last two use `blur`.
 4. `solve` repeats, with more effort, any problem whose error estimates fail.

@@ -64,10 +64,13 @@ def _spacing(anchors: Floats, closest: float, theta: float) -> float:
 
 
 @helper
-def _anchors(outline: Floats, marks: Floats, priors: tuple[tuple[float, float], ...]) -> Floats:
-    anchors = np.zeros((2, (len(outline) + len(marks) + len(priors)) // WIDTH * WIDTH + WIDTH))
+def _anchors(
+    outline: Floats, marks: Floats, landmarks: Floats, priors: tuple[tuple[float, float], ...]
+) -> Floats:
+    most = len(outline) + len(marks) + len(landmarks) + len(priors)
+    anchors = np.zeros((2, most // WIDTH * WIDTH + WIDTH))
     count = 0
-    for table in (outline, marks):
+    for table in (outline, marks, landmarks):
         for k in range(len(table)):
             if table[k, SPAN] < math.inf:
                 anchors[0, count] = table[k, CENTRE]
@@ -101,7 +104,13 @@ def _walk(
 
 @kernel
 def lay_out(
-    prior: Prior, outline: Floats, moments: bool, effort: Effort, nodes: Floats, counts: Ints
+    prior: Prior,
+    outline: Floats,
+    landmarks: Floats,
+    moments: bool,
+    effort: Effort,
+    nodes: Floats,
+    counts: Ints,
 ) -> None:
     """Fill each problem's row of `nodes`. They cover the curves, and all that the prior allows."""
     own = prior.own_variance if prior.weight.min() < 1 else math.inf
@@ -124,13 +133,14 @@ def lay_out(
             low = min(low, prior.own_mean)
             high = max(high, prior.own_mean)
             widest = max(widest, own)
-        for k in range(outline.shape[1]):
-            if outline[p, k, SPAN] < math.inf:
-                low = min(low, outline[p, k, CENTRE])
-                high = max(high, outline[p, k, CENTRE])
+        for peaks in (outline[p], landmarks[p]):
+            for k in range(len(peaks)):
+                if peaks[k, SPAN] < math.inf:
+                    low = min(low, peaks[k, CENTRE])
+                    high = max(high, peaks[k, CENTRE])
         margin = 5.5 * math.sqrt(widest)
         priors = (prior.mean, narrowest), (prior.own_mean, own)
-        anchors = _anchors(outline[p], effort.marks[p], priors)
+        anchors = _anchors(outline[p], effort.marks[p], landmarks[p], priors)
         scale = 0.5 ** (0.5 * effort.level[p])
         counts[p] = _walk(anchors, closest, scale, (low - margin, high + margin), nodes[p])
 

@@ -12,14 +12,16 @@ from trialsim.analysers.curve import summary as s
 from trialsim.analysers.curve.batch import Problems
 from trialsim.analysers.curve.prior import MOST_SDS, Prior
 from trialsim.analysers.curve.solve import DEFEATED, Solved, integrate, solve
+from trialsim.analysers.curve.tilt import Tilt
 from trialsim.analysers.data import Curves
 from trialsim.analysers.protocol import MOST_FLATNESS, QUANTILES, Posterior, Query
 from trialsim.analysers.sums.ranking import ExactPartitions, Tables
 from trialsim.errors import AnalysisError
-from trialsim.support.arrays import Bools, Floats, Ints, apply, dense, put, take
+from trialsim.support.arrays import WIDTH, Bools, Floats, Ints, apply, dense, put, take
 
 _MOST_TRACK_ERROR = 2e-4
 _MOST_TRACK_LEVEL = 11
+_NO_MASS = 1e-7
 _TRACK_VALUES = 4_000  # cells times nodes in one call for tracks, at the first level
 
 
@@ -54,7 +56,7 @@ def moments_of(values: Floats, mass: Floats) -> Floats:
 
 
 def marginals(
-    values: Floats, mass: Floats, counts: Ints, points: Floats, full: bool
+    values: Floats, mass: Floats, counts: Ints, points: Floats, full: bool, rules: int = 1
 ) -> tuple[Marginals, Floats]:
     """Of masses by (cell, track, node). Also returns the estimated error over the tracks."""
     values, mass, cells = dense(values), dense(mass), len(mass)
@@ -62,7 +64,7 @@ def marginals(
     levels = (cells, len(QUANTILES) * full)
     found = s.Summary(np.empty(points.shape), np.empty(levels), np.empty(levels), np.zeros(cells))
     sizes = dense(np.broadcast_to(counts, mass.shape[:2]), np.int64)
-    s.summarise(values, mass, sizes, dense(points), moments, found)
+    s.summarise(values, mass, sizes, mass.shape[1] // rules, dense(points), moments, found)
     loose = (found.slopes * moments[:, 1:]).min(axis=1, initial=1.0) < 1 / MOST_FLATNESS
     return Marginals(found.below, moments, found.quantiles, loose), found.doubt
 
@@ -77,6 +79,19 @@ def _by_theta(
     return Marginals(found.below, moments, curves.effect(found.quantiles), found.loose)
 
 
+def _trimmed(theta: Floats, mass: Floats, counts: Ints) -> tuple[Floats, Floats, Ints]:
+    """Without the nodes at either end that have next to no mass, in whole lanes."""
+    has_mass = mass > _NO_MASS
+    last = mass.shape[1] - 1 - has_mass[:, ::-1].argmax(axis=1)
+    first = np.minimum(has_mass.argmax(axis=1), counts - WIDTH)
+    last = np.maximum(last, first + WIDTH - 1)
+    kept = last + 1 - first
+    steps = np.arange(-(-kept.max() // WIDTH) * WIDTH)
+    places = np.minimum(first[:, None] + steps, last[:, None])
+    theta, mass = (np.take_along_axis(values, places, axis=1) for values in (theta, mass))
+    return theta, mass * (steps < kept[:, None]), kept
+
+
 def _by_tracks(
     curves: Curves, theta: Floats, mass: Floats, counts: Ints, points: Floats, full: bool
 ) -> Marginals:
@@ -87,9 +102,14 @@ def _by_tracks(
         failed = []
         for start in range(0, pending.size, step):
             some = pending[start : start + step]
-            values, shares = take(curves, some).tracks(theta[some], level)
-            shares *= mass[some, None]
-            part, doubt = marginals(values, shares, counts[some, None], points[some], full)
+            nodes, masses, sizes = theta[some], mass[some], counts[some]
+            if curves.rules > 1:  # with so many tracks, that is worth its cost
+                nodes, masses, sizes = _trimmed(nodes, masses, sizes)
+            values, shares = take(curves, some).tracks(nodes, level)
+            shares *= masses[:, None]
+            part, doubt = marginals(
+                values, shares, sizes[:, None], points[some], full, curves.rules
+            )
             put(found, some, part)
             failed.append(some[~(doubt < _MOST_TRACK_ERROR)])
         if not (pending := np.concatenate(failed)).size:
@@ -141,7 +161,13 @@ def symmetric(pairs: Floats) -> Floats:
     return np.minimum(pairs + pairs.swapaxes(-1, -2) + np.eye(pairs.shape[-1]), 1.0)
 
 
-def fit(prior: Prior, data: Curves, query: Query, log_prior: Floats | None = None) -> Posterior:
+def fit(
+    prior: Prior,
+    data: Curves,
+    query: Query,
+    log_prior: Floats | None = None,
+    tilt: Tilt | None = None,
+) -> Posterior:
     """`log_prior` is by (row, arm, number of clusters), for a prior with clusters."""
     shape = rows, arms, size = data.n.shape
     width = prior.weight.size  # of a problem: an arm, or under IND one cell
@@ -155,8 +181,9 @@ def fit(prior: Prior, data: Curves, query: Query, log_prior: Floats | None = Non
     pairs = np.zeros((len(points), width, width * (priors is not None)))
     partitions = np.empty(len(points), object)
 
+    curves = take(regrouped(data, 3, (len(points), width)), chosen)
     with blaming(chosen * width // (arms * size)):
-        for solved in solve(prior, take(regrouped(data, 3, (len(points), width)), chosen), priors):
+        for solved in solve(prior, curves, priors, tilt):
             index = chosen[solved.index]
             solution = solved.solution
             cells = (index[:, None] * width + np.arange(width)).ravel()
@@ -192,3 +219,12 @@ def dic(prior: Prior, data: Curves, log_prior: Floats) -> Floats:
             mean = moments_of(problems.log_likelihood.reshape(mass.shape), mass)[:, 0]
             scores[solved.index] = (2 * at_mean - 4 * mean.reshape(-1, size)).sum(axis=1)
     return scores.reshape(rows, arms)
+
+
+def masses(prior: Prior, data: Curves, tilt: Tilt | None) -> list[tuple[Floats, Floats]]:
+    """Under IND: each cell's nodes for θ, and its posterior mass at them."""
+    found: dict[int, tuple[Floats, Floats]] = {}
+    for solved in solve(prior, regrouped(data, 3, (data.n.size, 1)), None, tilt):
+        pairs = zip(solved.problems.nodes, solved.solution.mass[:, 0], strict=True)
+        found.update(zip(solved.index, pairs, strict=True))
+    return [found[cell] for cell in range(data.n.size)]

@@ -13,6 +13,7 @@ from trialsim.analysers.curve.batch import Problems, Solution
 from trialsim.analysers.curve.grid import MOST_MARKS, MOST_NODES, Effort, lay_out
 from trialsim.analysers.curve.prior import DROPS, SPAN, Prior
 from trialsim.analysers.curve.summary import roughness
+from trialsim.analysers.curve.tilt import Tilt
 from trialsim.analysers.data import Curves
 from trialsim.errors import AnalysisError
 from trialsim.numeric.lanes import WIDTH
@@ -91,10 +92,22 @@ def _groups(counts: Ints, size: int) -> Iterator[tuple[Ints, int]]:
         yield from ((alike[start : start + step], width) for start in range(0, alike.size, step))
 
 
-def solve(prior: Prior, curves: Curves, log_prior: Floats | None = None) -> Iterator[Solved]:
+def _landmarks(curves: Curves, outline: Floats, tilt: Tilt | None) -> Floats:
+    """By (problem, peak, 2)."""
+    found = curves.landmarks()
+    if tilt:
+        found = np.concatenate([found, tilt.landmarks(outline)], axis=2)
+    count, size, peaks, _ = found.shape
+    return dense(found).reshape(count, size * peaks, 2)
+
+
+def solve(
+    prior: Prior, curves: Curves, log_prior: Floats | None = None, tilt: Tilt | None = None
+) -> Iterator[Solved]:
     """The arrays of `curves` are by (problem, cell). An AnalysisError's row is the problem."""
     count, size = curves.n.shape
     outline = dense(curves.outline())
+    landmarks = _landmarks(curves, outline, tilt)
     moments = not curves.bounded
     log_prior = np.zeros((count, 0)) if log_prior is None else dense(log_prior)
     effort = Effort.first(count)
@@ -107,7 +120,8 @@ def solve(prior: Prior, curves: Curves, log_prior: Floats | None = None) -> Iter
         counts = np.zeros(batch.size, np.int64)
         hopeful = (effort.reach[batch] < DROPS.size) & (effort.level[batch] <= _MOST_LEVEL)
         if hopeful.all():
-            lay_out(prior, outline[batch], moments, take(effort, batch), nodes, counts)
+            spent = take(effort, batch)
+            lay_out(prior, outline[batch], landmarks[batch], moments, spent, nodes, counts)
         if not counts.all():
             raise AnalysisError(
                 DEFEATED, int(batch[(counts if hopeful.all() else hopeful).argmin()])
@@ -118,6 +132,8 @@ def solve(prior: Prior, curves: Curves, log_prior: Floats | None = None) -> Iter
             theta = nodes[group[:, None], np.minimum(np.arange(width), last)]
             own = take(curves, index)
             likelihood = dense(own.log_likelihood(theta[:, None, :]))
+            if tilt:
+                likelihood = likelihood + tilt.log_ratio(theta[:, None, :])
             problems = Problems(
                 outline[index], theta, counts[group], likelihood, effort.reach[index],
                 log_prior[index], moments,

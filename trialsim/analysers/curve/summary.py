@@ -35,7 +35,7 @@ class Summary(NamedTuple):
     below: Floats  # (point,)
     quantiles: Floats  # (5,), or none
     slopes: Floats  # (5,): the density at each
-    doubt: Floats  # the estimated error of the rule over the tracks
+    doubt: Floats  # the estimated error of the rules over the tracks
 
 
 @inner
@@ -95,7 +95,7 @@ def _accumulate(mass: Floats, count: int, padded: Floats, sums: Floats) -> tuple
         if abs(value) > _NEGLIGIBLE:
             first = min(first, j)
             last = j
-    for j in range(_PAD - 4, count + _PAD + 4, WIDTH):
+    for j in range(_PAD - 4, count + _PAD + 4 if total else 0, WIDTH):
         corrected = lanes.load_at(sums, j)
         for m in range(WIDTH):
             corrected += _CORRECTION[m] * lanes.load_at(padded, j + _PAD - 3 + m)
@@ -112,10 +112,11 @@ def _mass_below(sums: Floats, index: float) -> float:
 
 @inner
 def _cdf(
-    values: Floats, sums: Floats, spans: Ints, counts: Ints, point: float
+    values: Floats, sums: Floats, spans: Ints, counts: Ints, run: int, point: float
 ) -> tuple[float, float]:
-    """The probability at or below `point`, and its sum over the tracks with alternating signs."""
-    total = alternating = 0.0
+    """The probability at or below `point`, and its sums with alternating signs over each rule."""
+    total = alternating = doubt = 0.0
+    left = run
     for track in range(len(values)):
         first = spans[track, 0]
         last = spans[track, 1]
@@ -131,12 +132,24 @@ def _cdf(
         part += sums[track, 0] if under else 0.0
         total = total + part
         alternating = part - alternating
-    return total, abs(alternating)
+        left -= 1
+        if left == 0:
+            doubt += abs(alternating)
+            alternating = 0.0
+            left = run
+    return total, doubt
 
 
 @loop
 def _quantile(
-    values: Floats, sums: Floats, spans: Ints, counts: Ints, level: float, guess: float, sd: float
+    values: Floats,
+    sums: Floats,
+    spans: Ints,
+    counts: Ints,
+    run: int,
+    level: float,
+    guess: float,
+    sd: float,
 ) -> tuple[float, float, float]:
     """By secant steps inside a bracket. Returns it, the density there, and the tracks' error."""
     low = math.inf
@@ -149,7 +162,7 @@ def _quantile(
     slope = min(level, 1 - level) ** 0.62 * 0.6 / sd
     before = missed = doubt = math.nan
     for attempt in range(300):
-        below, doubt = _cdf(values, sums, spans, counts, x)
+        below, doubt = _cdf(values, sums, spans, counts, run, x)
         miss = below - level
         if attempt:
             slope = (miss - missed) / (x - before)
@@ -182,11 +195,17 @@ def _lone_quantile(values: Floats, sums: Floats, count: int, level: float) -> tu
 
 @kernel
 def summarise(
-    values: Floats, mass: Floats, counts: Ints, points: Floats, moments: Floats, summary: Summary
+    values: Floats,
+    mass: Floats,
+    counts: Ints,
+    run: int,
+    points: Floats,
+    moments: Floats,
+    summary: Summary,
 ) -> None:
     """`values` and `mass` are by (cell, track, node), with `counts` nodes by (cell, track).
 
-    `moments` holds each cell's mean and SD, as starting points.
+    `moments` holds each cell's mean and SD, as starting points. A rule has `run` tracks.
     """
     tracks, nodes = mass.shape[1:]
     padded = np.zeros(nodes + 5 * _PAD)
@@ -198,10 +217,15 @@ def summarise(
         for t in range(tracks):
             spans[t, 0], spans[t, 1] = _accumulate(mass[cell, t], sizes[t], padded, sums[t])
         if tracks > 1:  # the tracks must also span the whole, and resolve it
-            ends = sums[0, 0] + sums[-1, 0]
-            summary.doubt[cell] = 10 * ends + _cdf(own, sums, spans, sizes, math.inf)[1]
+            ends = 0.0
+            for t in range(0, tracks, run):
+                ends += sums[t, 0] + sums[t + run - 1, 0]
+            summary.doubt[cell] = 10 * ends + _cdf(own, sums, spans, sizes, run, math.inf)[1]
         for i in range(points.shape[1]):
-            below, doubt = _cdf(own, sums, spans, sizes, points[cell, i])
+            if i and points[cell, i] == points[cell, i - 1]:
+                summary.below[cell, i] = summary.below[cell, i - 1]
+                continue
+            below, doubt = _cdf(own, sums, spans, sizes, run, points[cell, i])
             summary.below[cell, i] = min(max(below, 0.0), 1.0)
             summary.doubt[cell] = max(summary.doubt[cell], doubt)
         for i in range(summary.quantiles.shape[1]):
@@ -210,7 +234,7 @@ def summarise(
             else:
                 guess = moments[cell, 0] + _GUESSES[i] * moments[cell, 1]
                 sd = moments[cell, 1]
-                found, slope, doubt = _quantile(own, sums, spans, sizes, _LEVELS[i], guess, sd)
+                found, slope, doubt = _quantile(own, sums, spans, sizes, run, _LEVELS[i], guess, sd)
                 summary.doubt[cell] = max(
                     summary.doubt[cell], doubt * min(1.0, 0.05 / (slope * sd))
                 )

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from trialsim.keys.faults import within
+from trialsim.keys.mixture import by_subgroup, check_kind
 from trialsim.keys.options import MOST_EXACT_SUBGROUPS, MixtureOptions, Options
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, Keyword, PerCell, Positive, Section, optional
@@ -23,7 +25,7 @@ CURVE_DEFAULTS: dict[str, Any] = {"engine": "exact", "centre": "estimated"}
 def check_on_curves(design: Design, model: str, options: Options, what: str) -> None:
     """What holds for any outcome that the curve engine analyses."""
     if model == "bart":
-        raise Invalid(f"BART needs a continuous outcome with a common variance, not {what}")
+        raise Invalid(f"BART needs a plain continuous outcome with a common variance, not {what}")
     if isinstance(options, MixtureOptions):
         options.refuse(("chains", "draws", "warmup", "thin"), f"there is no sampler for {what}")
         if options.engine != "exact":
@@ -33,6 +35,15 @@ def check_on_curves(design: Design, model: str, options: Options, what: str) -> 
                 f"for {what}, {model.upper()} is limited to {MOST_EXACT_SUBGROUPS} subgroups, not "
                 f"{len(design.subgroups)}; BHM, EXNEX and IND are not"
             )
+
+
+def check_control_prior(design: Design, prior: Any, kind: str, cause: str) -> None:
+    """`kind` is the components that this outcome takes, and `cause` says so."""
+    with within("control_prior"):
+        if not design.control:
+            raise Invalid("this needs a control arm; name one with 'control:'")
+        by_subgroup(prior, design.subgroups)
+        check_kind(prior, kind, cause)
 
 
 class Outcome(Section):

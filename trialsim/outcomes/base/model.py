@@ -20,6 +20,7 @@ from trialsim.support.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from trialsim.numeric.philox import Key
+    from trialsim.outcomes.base.history import History
     from trialsim.outcomes.base.statistics import Statistics
     from trialsim.spec.design import Design
 
@@ -58,6 +59,14 @@ class OutcomeModel(ABC):
     @abstractmethod
     def standard_error(self, effects: Floats, per_cell: float) -> float:
         """Roughly, of a standardised estimate near these effects, with so much data in a cell."""
+
+    def unit_variance(self) -> float:
+        """Of an estimate in the priors' units, from one patient, or one event, in each arm."""
+        return 2.0 if self.design.control else 1.0
+
+    def history(self) -> History | None:
+        """If the control has a prior from earlier trials."""
+        return None
 
     def expected(self, scenario: Scenario | None, accrual: Accrual, month: float) -> Floats:
         """The outcomes, or for a timed outcome the events, by then. By (arm, subgroup)."""

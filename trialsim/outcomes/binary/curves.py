@@ -12,7 +12,7 @@ from trialsim.analysers.data import Curves, at_nodes, data_generator
 from trialsim.outcomes.binary import likelihood
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.scale import Scale
-from trialsim.support.arrays import Floats, Ints, dense
+from trialsim.support.arrays import Bools, Floats, Ints, dense
 
 if TYPE_CHECKING:
     from trialsim.outcomes.binary.keys import Binary
@@ -21,7 +21,7 @@ _WIDEST = 0.7  # however few the patients, a binomial's edge is no softer than t
 _RATE_SPAN = 1.2  # nor is a rate, as a function of the log odds
 
 
-def _estimate(successes: Ints, n: Ints) -> tuple[Floats, Floats]:
+def log_odds_of(successes: Ints | Floats, n: Ints | Floats) -> tuple[Floats, Floats]:
     """The log odds and its variance, with half a patient added each way."""
     y = successes + 0.5
     rest = n - successes + 0.5
@@ -41,6 +41,7 @@ class Rates(Curves):
     seed: int
 
     bounded: ClassVar[bool] = True
+    controlled: ClassVar[bool] = False
 
     def rng(self, row: int) -> np.random.Generator:
         counts = self.n, self.successes, self.control_n, self.control_successes
@@ -51,17 +52,21 @@ class Rates(Curves):
         counts = self.successes, self.n, self.control_successes, self.control_n
         return [*counts, logit(self.reference), variance]
 
-    def _outline(self, centre: Floats, variance: Floats) -> Floats:
+    def _widths(self, n: Ints, variance: Floats) -> Floats:
         empty = _RATE_SPAN if self.bounded else np.inf
-        width = np.where(self.n > 0, np.minimum(np.sqrt(variance), _WIDEST), empty)
-        falls = (self.successes > 0) & (self.successes < self.n)
-        return np.stack([centre, width, falls], axis=-1)
+        return np.where(n > 0, np.minimum(np.sqrt(variance), _WIDEST), empty)
+
+    def _falls(self) -> Bools:
+        return (self.successes > 0) & (self.successes < self.n)
+
+    def _outline(self, centre: Floats, variance: Floats) -> Floats:
+        return np.stack([centre, self._widths(self.n, variance), self._falls()], axis=-1)
 
     def log_likelihood(self, theta: Floats) -> Floats:
         return at_nodes(likelihood.alone, self.statistics(), theta)
 
     def outline(self) -> Floats:
-        log_odds, variance = _estimate(self.successes, self.n)
+        log_odds, variance = log_odds_of(self.successes, self.n)
         return self._outline(log_odds - logit(self.reference), variance)
 
     def effect(self, theta: Floats) -> Floats:
@@ -77,15 +82,21 @@ class OddsRatios(Rates):
     """With a control: θ is the log odds ratio, and is the effect."""
 
     bounded: ClassVar[bool] = False
+    controlled: ClassVar[bool] = True
     effect = Curves.effect
     theta = Curves.theta
 
     def log_likelihood(self, theta: Floats) -> Floats:
         return at_nodes(likelihood.controlled, self.statistics(), theta)
 
+    @property
+    def least_shape(self) -> float:
+        """The slowest exponential tail that the control's prior has in the log odds."""
+        return np.inf
+
     def _estimate(self) -> tuple[Floats, Floats]:
-        log_odds, variance = _estimate(self.successes, self.n)
-        control, noise = _estimate(self.control_successes, self.control_n)
+        log_odds, variance = log_odds_of(self.successes, self.n)
+        control, noise = log_odds_of(self.control_successes, self.control_n)
         share = self.control_sd**2 / (self.control_sd**2 + noise) * (self.control_n > 0)
         control = share * control + (1 - share) * logit(self.reference)
         return log_odds - control, variance + (1 - share) * self.control_sd**2

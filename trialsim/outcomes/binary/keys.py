@@ -8,10 +8,25 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from trialsim.keys.mixture import Mixtures, check_shapes
 from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
-from trialsim.keys.values import BySubgroup, Invalid, Keyword, PerCell, Positive, by_cell, by_name
-from trialsim.outcomes.base.keys import CURVE_DEFAULTS, Outcome, check_on_curves
+from trialsim.keys.values import (
+    BySubgroup,
+    Invalid,
+    Keyword,
+    PerCell,
+    Positive,
+    by_cell,
+    by_name,
+    optional,
+)
+from trialsim.outcomes.base.keys import (
+    CURVE_DEFAULTS,
+    Outcome,
+    check_control_prior,
+    check_on_curves,
+)
 
 if TYPE_CHECKING:
     from trialsim.outcomes.base.reader import Reader
@@ -33,6 +48,7 @@ class Binary(Outcome):
     reference: PerCell = Field(None, description="With no control: the rate that priors are about.")
     control_rate: BySubgroup = Field(None, description="With a control: its expected rate.")
     control_sd: Positive = Field(2.0, description="Prior SD of the control's log odds.")
+    control_prior: Mixtures = optional(None, "Or a mixture of betas on its rate.")
     effect: Annotated[Literal["difference", "odds_ratio"], Keyword] = "difference"
     missing: Annotated[Literal["ignore", "failure"], Keyword] = Field(
         "ignore", description="`failure` counts a dropout as the worse outcome."
@@ -50,6 +66,10 @@ class Binary(Outcome):
         return self.missing == "ignore"
 
     def check(self, design: Design) -> None:
+        if self.control_prior is not None:
+            cause = "a prior on a rate has 'beta: [a, b]' components"
+            check_control_prior(design, self.control_prior, "beta", cause)
+            self.refuse(("control_sd",), "give either control_prior or control_sd, not both")
         own = {"control_rate", "control_sd", "effect"} if design.control else {"reference"}
         which = "a control" if design.control else "no control"
         for key in sorted(
@@ -77,7 +97,7 @@ class Binary(Outcome):
         check_on_curves(design, model, options, "a binary outcome")
         options.refuse(("a_cell", "b_cell"), "does not apply to a binary outcome")
         if design.control:
-            options.refuse(("beta",), "does not apply to a design with a control")
+            check_shapes(getattr(options, "beta", None) or (), "beta")
 
     def check_scenario(self, design: Design, scenario: Scenario) -> None:
         scenario.refuse(("sd", "distribution"), "does not apply to a binary outcome")

@@ -55,7 +55,7 @@ def alone(statistics: Floats, theta: Floats, values: Floats) -> None:
 
 
 @inner
-def _joint(cell: Cell, alpha: Lanes, theta: Lanes) -> Lanes:
+def joint(cell: Cell, alpha: Lanes, theta: Lanes) -> Lanes:
     y, n, control_y, control_n, m, v = cell
     prior = (alpha - m) * (alpha - m) * (0.5 / v)
     return _binomial(y, n, alpha + theta) + _binomial(control_y, control_n, alpha) - prior
@@ -121,14 +121,14 @@ def unsettled(a: Lanes, b: Lanes, c: Lanes, ends: Lanes) -> Lanes:
 def _integral(cell: Cell, theta: Lanes, first: Floats) -> Lanes:
     """Its logarithm, on finer nodes until they settle."""
     mode, scale = _mode(cell, theta)
-    peak = _joint(cell, mode, theta)
+    peak = joint(cell, mode, theta)
     table = first
     # Where rounding swamps the log likelihood, it is too small to matter.
     matters = 1e12 - lanes.copysign(peak, 1.0) - 1e3 * lanes.copysign(mode, 1.0)
     for level in range(1, _MOST_LEVEL + 1):
         a = b = c = term = ends = lanes.spread(0.0)
         for i in range(table.shape[1]):
-            term = table[1, i] * lanes.exp(_joint(cell, mode + scale * table[0, i], theta) - peak)
+            term = table[1, i] * lanes.exp(joint(cell, mode + scale * table[0, i], theta) - peak)
             a, b, c = b, c, a + term
             ends = term if i == 0 else ends
         total = a + b + c
@@ -166,12 +166,12 @@ def differences(
             shift = lanes.load(theta, i * blocks + block)
             first = i * tracks * blocks + block
             mode, scale = _mode(cell, shift)
-            peak = _joint(cell, mode, shift)
+            peak = joint(cell, mode, shift)
             total = lanes.spread(0.0)
             for track in range(tracks):
                 alpha = mode + scale * table[0, track]
                 share = table[1, track] * lanes.exp(
-                    lanes.minimum(_joint(cell, alpha, shift) - peak, 0.0)
+                    lanes.minimum(joint(cell, alpha, shift) - peak, 0.0)
                 )
                 p, q = rates(alpha + shift)
                 control_p, control_q = rates(alpha)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trialsim.keys.mixture import by_subgroup
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_cell
 from trialsim.outcomes.accrual import Accrual
@@ -22,6 +23,7 @@ from trialsim.outcomes.base.draws import MOST_LOG, Draws
 from trialsim.outcomes.base.model import Evidence, OutcomeModel, Pooling
 from trialsim.outcomes.base.patients import Cells, Patients
 from trialsim.outcomes.binary import expected
+from trialsim.outcomes.binary.history import RateHistory
 from trialsim.outcomes.binary.keys import Binary
 from trialsim.outcomes.scale import Scale
 from trialsim.support.arrays import Floats, Ints, dense
@@ -114,7 +116,20 @@ class BinaryModel(OutcomeModel):
         return math.sqrt(sum(variance**power for variance in variances) / per_cell)
 
     def null_settings(self) -> dict[str, Any]:
-        return {"": 1.0} | (_OTHER_ODDS if self.design.control else {})
+        """A control prior's conflict with the truth is left to the search for the worst null."""
+        varies = self.design.control and self.keys.control_prior is None
+        return {"": 1.0} | (_OTHER_ODDS if varies else {})
+
+    def unit_variance(self) -> float:
+        rate = self.anchor().mean()
+        return super().unit_variance() / float(rate * (1 - rate))
+
+    def history(self) -> RateHistory | None:
+        control = control_position(self.design)
+        if self.keys.control_prior is None or control is None:
+            return None
+        mixtures = by_subgroup(self.keys.control_prior, self.design.subgroups)
+        return RateHistory(mixtures, control, self.anchor()[0])
 
     def scenario_for(self, effects: Floats, setting: Any) -> dict[str, Any]:
         control = self.anchor()
@@ -134,17 +149,27 @@ class BinaryModel(OutcomeModel):
         rates = dense(self._cell_rates(scenario, draws))
         return Responders(key, rates, dropout(self.design, scenario), instead, self.keys.sign)
 
-    def evidence(self, options: Any) -> Evidence:
+    def _plain_evidence(self) -> Evidence:
+        """Without any control prior, as populations are fitted."""
         from trialsim.outcomes.binary.curves import curves
 
         return partial(curves, self.keys, self.scale(), self.anchor(), self.design.seed)
+
+    def evidence(self, options: Any) -> Evidence:
+        from trialsim.outcomes.binary.mixture_curves import with_prior
+
+        plain = self._plain_evidence()
+        if (history := self.history()) is None:
+            return plain
+        prior = history.table
+        return lambda cells: with_prior(prior, plain(cells))
 
     def pooling(self) -> Pooling:
         from trialsim.outcomes import ratios
         from trialsim.outcomes.binary.pooled import pooled
 
         pool: Any = ratios.pool if self.keys.effect == "odds_ratio" else pooled
-        return Pooling(self.scale(), partial(pool, self.evidence(None)))
+        return Pooling(self.scale(), partial(pool, self._plain_evidence()))
 
     def information(self, scenario: Scenario, accrual: Accrual, month: float, at: Floats) -> Floats:
         if self.keys.effect != "odds_ratio":

@@ -61,7 +61,7 @@ class BinaryReader(Reader):
             events = records.counts_among(n, events)
         shape = 1, len(self.design.arms), len(self.design.subgroups)
         counts = Counts(*(records.by_cell(x, shape).astype(np.int64) for x in (n, events)))
-        if self.design.control:
+        if self.design.control and self.keys.control_prior is None:
             _warn_of_control(self.keys, self.design, counts)
         return counts
 

@@ -56,6 +56,10 @@ class BinaryWording(Wording):
         rates = per_cell(self.keys.anchor_as_typed(design), design.treated, design.subgroups, title)
         if not design.control:
             return f"Priors are on the shift in log odds from the reference rate, which is {rates}."
+        if self.keys.control_prior is not None:
+            return (
+                f"The control's rate is expected to be {rates}. Priors are on the log odds ratio."
+            )
         return (
             "Priors are on the log odds ratio. The control's log odds has a normal prior with "
             f"SD {self.keys.control_sd:g}, about a rate that is {rates}."

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from trialsim.keys.mixture import Mixtures
 from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, Keyword, PerCell, Positive, by_cell, optional
-from trialsim.outcomes.base.keys import Outcome, check_on_curves
+from trialsim.outcomes.base.keys import Outcome, check_control_prior, check_on_curves
 
 if TYPE_CHECKING:
     from trialsim.outcomes.base.reader import Reader
@@ -28,6 +29,7 @@ class Continuous(Outcome):
     variance: Annotated[Literal["common", "separate"], Keyword] = optional(
         "common", "`separate` gives each cell its own."
     )
+    control_prior: Mixtures = optional(None, "A mixture of normals on the control's mean.")
 
     @property
     def family(self) -> str:
@@ -35,14 +37,25 @@ class Continuous(Outcome):
 
     def check(self, design: Design) -> None:
         by_cell(self.reference, design.treated, design.subgroups, "reference")
+        if self.control_prior is None:
+            return
+        cause = "a beta is for a rate; a continuous outcome takes 'normal: [mean, sd]'"
+        check_control_prior(design, self.control_prior, "normal", cause)
+        for label, spec in design.analysers.items():
+            if self.variance == "common" and not isinstance(spec.options, Options):
+                raise Invalid(f"the plug-in '{label}' would not see this prior", "control_prior")
 
     def check_model(self, design: Design, model: str, options: Options) -> None:
         options.refuse(("beta",), "does not apply to a continuous outcome")
         if self.variance == "separate":
             check_on_curves(design, model, options, "'variance: separate'")
+        elif self.control_prior is not None:
+            check_on_curves(design, model, options, "a control prior")
 
     def model_defaults(self, model: str) -> dict[str, Any]:
-        return {} if self.variance == "common" else SEPARATE_DEFAULTS
+        if self.variance == "separate":
+            return SEPARATE_DEFAULTS
+        return {} if self.control_prior is None else {"engine": "exact"}
 
     def check_scenario(self, design: Design, scenario: Scenario) -> None:
         by_cell(scenario.means, design.arms, design.subgroups, "means")

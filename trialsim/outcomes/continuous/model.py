@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trialsim.keys.mixture import by_subgroup
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import by_cell
 from trialsim.outcomes.base.by_cell import (
@@ -20,6 +21,7 @@ from trialsim.outcomes.base.draws import Draws
 from trialsim.outcomes.base.model import Evidence, OutcomeModel, Pooling
 from trialsim.outcomes.base.patients import Patients
 from trialsim.outcomes.continuous.cells import Cells, effects, pooled, test_cells
+from trialsim.outcomes.continuous.history import MeanHistory
 from trialsim.outcomes.continuous.keys import SEPARATE_DEFAULTS, Continuous
 from trialsim.outcomes.scale import Scale
 from trialsim.support.arrays import Floats, Ints
@@ -62,9 +64,21 @@ class ContinuousModel(OutcomeModel):
     def standard_error(self, effects: Floats, per_cell: float) -> float:
         return math.sqrt((2 if self.design.control else 1) / per_cell)
 
+    def history(self) -> MeanHistory | None:
+        if self.keys.control_prior is None:
+            return None
+        mixtures = by_subgroup(self.keys.control_prior, self.design.subgroups)
+        return MeanHistory(mixtures, self.scale(), self.keys.variance == "separate")
+
+    def _control_means(self, shift: float = 0.0) -> Floats | float:
+        """Only a prior on them makes their level matter."""
+        history = self.history()
+        return (history.centres() + shift).round(12) if history else 0.0
+
     def scenario_for(self, effects: Floats, setting: Any) -> dict[str, Any]:
-        treated = dict(zip(self.design.treated, effects.tolist(), strict=True))
-        return {"means": dict.fromkeys(self.design.arms, 0.0) | treated}
+        control = self._control_means(setting or 0.0)
+        treated = dict(zip(self.design.treated, (effects + control).tolist(), strict=True))
+        return {"means": dict.fromkeys(self.design.arms, np.asarray(control).tolist()) | treated}
 
     def patients(self, scenario: Scenario, key: Key, draws: Draws | None = None) -> Patients:
         from trialsim.outcomes.continuous.patients import measured
@@ -72,13 +86,19 @@ class ContinuousModel(OutcomeModel):
         return measured(self.design, scenario, key, self.keys.sd, self._means(scenario, draws))
 
     def evidence(self, options: Any) -> Evidence:
-        if self.keys.variance == "common":
-            return partial(effects, self.scale(), seed=self.design.seed)
-        from trialsim.outcomes.continuous.separate import curves
+        from trialsim.outcomes.continuous import separate, with_history
 
+        history = self.history()
+        seed = self.design.seed
+        if self.keys.variance == "common" and history:
+            return partial(with_history.common, history, seed)
+        if self.keys.variance == "common":
+            return partial(effects, self.scale(), seed=seed)
         shape = getattr(options, "a_cell", SEPARATE_DEFAULTS["a_cell"])
         rate = getattr(options, "b_cell", SEPARATE_DEFAULTS["b_cell"])
-        return partial(curves, self.scale(), (shape, rate), self.design.seed)
+        if history:
+            return partial(with_history.separate, history, (shape, rate), seed)
+        return partial(separate.curves, self.scale(), (shape, rate), seed)
 
     def pooling(self) -> Pooling:
         """The average effect is measured from the mean of the cells' references."""
@@ -104,7 +124,7 @@ class ContinuousModel(OutcomeModel):
         return self.evidence(None)(scaled)
 
     def typical_cells(self, effects: Floats, n: Floats) -> Cells:
-        mean = self.scale().beside(effects, 0.0)
+        mean = self.scale().beside(effects, 0.0) + self._control_means()
         sizes = np.broadcast_to(n.round().astype(np.int64), mean.shape)
         unknown = mean * np.nan
         return Cells(sizes, mean, np.maximum(sizes - 1, 0) * self.keys.sd**2, unknown, unknown)
