@@ -2,7 +2,19 @@
 
 import sys
 
-from bench import commands, curves, data, guarantee, released, rivals, speed, steps, survival, tools
+from bench import (
+    commands,
+    curves,
+    data,
+    guarantee,
+    priors,
+    released,
+    rivals,
+    speed,
+    steps,
+    survival,
+    tools,
+)
 
 SECTIONS = {
     section.__name__: section
@@ -20,6 +32,10 @@ SECTIONS = {
         survival.million_survival,
         steps.enrichment_in_rpact,
         steps.against_short_rules,
+        priors.uncertain_scenarios,
+        priors.control_priors,
+        priors.drift,
+        priors.million_uncertain,
         guarantee.sharp_nulls,
         guarantee.shifting_mixtures,
         rivals.jags,

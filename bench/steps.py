@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import trialsim
-from bench.tools import ROOT, Row, in_r, partner_step, per_trial
+from bench.tools import ROOT, Row, cost_ratio, in_r, partner_step, per_trial
 
 _OUR_TRIALS = 40_000
 _THEIR_TRIALS = 4000
@@ -78,8 +78,6 @@ def against_short_rules() -> Iterator[Row]:
             trialsim.simulate(x, replicates=200).replicates().decision for x in (steps, short)
         ]
         assert decisions[0].equals(decisions[1]), f"{name} is not the same design in steps"
-        rounds = [[per_trial(x, count, repeats=1) for x in (steps, short)] for _ in range(_ROUNDS)]
-        with_steps, without = map(min, zip(*rounds, strict=True))
-        ratio = with_steps / without
+        ratio = cost_ratio(steps, short, count)
         what = f"Steps against the same short rules: {name}"
         yield Row(what, f"{ratio:.2f}× the cost", "1.2×", ratio <= 1.2)

@@ -95,6 +95,13 @@ def per_trial(design: trialsim.Design, replicates: int, jobs: int = 1, repeats: 
     return best(run, repeats) / replicates
 
 
+def cost_ratio(design: trialsim.Design, other: trialsim.Design, replicates: int) -> float:
+    """The two take turns, so that a drift in the machine's speed hits both."""
+    rounds = [[per_trial(x, replicates, repeats=1) for x in (design, other)] for _ in range(5)]
+    ours, theirs = map(min, zip(*rounds, strict=True))
+    return ours / theirs
+
+
 def partner_step(label: str = "BHARP") -> trialsim.Design:
     design = trialsim.load_design(PARTNER_STEP)
     return design.replace({"analysers": {label: design.to_dict()["analysers"][label]}})

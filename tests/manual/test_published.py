@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
-from helpers import ROOT, report_text, trials
+from helpers import ROOT, report_text, trials, within_error
+from scipy import stats
 
 import trialsim
+from trialsim.engine.builders import builders
 from trialsim.engine.decisions import EFFICACY
+from trialsim.engine.judge import make_judge
+from trialsim.outcomes.binary.patients import Counts
 
 FOLDER = ROOT / "configs/published"
 
@@ -108,3 +112,18 @@ def test_the_guarantee_names_the_designs_own_weak_points(changes, unequal, cappe
     text = " ".join(trialsim.check(design.replace({"recruitment.block": None} | changes)).split())
     assert ("With unequal arms" in text) == unequal
     assert ("cap on each cell" in text) == capped
+
+
+def test_rbests_false_claims_are_exact():
+    """All 175 tables that the trial can give are judged, and weighted by their chances."""
+    trial = trialsim.load_design(FOLDER / "rbest_spondylitis.yaml")
+    events = np.indices((7, 25)).reshape(2, -1).T[..., None]
+    sizes = np.broadcast_to([[6], [24]], events.shape)
+    evidence = make_judge(trial, "IND").evidence(Counts(sizes, events))
+    posterior = builders(trial)["IND"].build().fit(evidence, trialsim.Query(np.zeros((2, 1, 1))))
+    claimed = 1 - posterior.below[:, 0, 0, 0] > 0.95
+    for rate, expected in ((0.25, 0.01795), (0.5, 0.18992), (0.7, 0.18695)):
+        chances = stats.binom.pmf(events, sizes, rate).prod(axis=(1, 2))
+        assert chances @ claimed == pytest.approx(expected, abs=5e-6)
+    found = ended("rbest_spondylitis", 1, 1500)
+    assert (found.analysed == sizes[0]).all() and within_error(found.decision == EFFICACY, 0.18992)

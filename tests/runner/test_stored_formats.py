@@ -36,7 +36,7 @@ def test_a_run_of_format_1_is_extended_and_then_groups_in_arrow(tmp_path):
     assert computed(old.design, folder, replicates=6) == 2 * len(old.design.analysers)
     new = trialsim.load_results(folder)
     pd.testing.assert_frame_equal(new.replicates(first=4), before)
-    assert new.manifest["format_version"] == 3 and before.analyser.dtype == "category"
+    assert new.manifest["format_version"] == 4 and before.analyser.dtype == "category"
     table = pyarrow.dataset.dataset(folder / "replicates").to_table()
     counts = table.group_by(["scenario", "analyser"]).aggregate([("replicate", "count")])
     assert counts["replicate_count"].to_pylist() == [6 * 6] * len(old.design.analysers)
@@ -89,3 +89,17 @@ def test_a_folder_of_replicates_has_every_analysers_columns(tmp_path):
     for column in ("p_exchangeable", "reversed", "short"):
         assert theirs[column].count() == (ours[column].count() if column in ours else 0)
     assert ours.p_exchangeable.count() == ours.reversed.count() == 24 and "lost" not in ours
+
+
+def test_an_uncertain_scenario_joins_a_run_of_format_3(tmp_path):
+    old = trialsim.load_results(shutil.copytree(REFERENCE / "format_v3", tmp_path / "old"))
+    before = old.replicates()
+    (first,) = old.design.to_dict()["scenarios"]
+    drawn = first | {"name": "drawn", "uncertain": {"own_sd": 0.2}}
+    new = trialsim.simulate(old.design.replace({"scenarios": [first, drawn]}), out=old.folder)
+    pd.testing.assert_frame_equal(new.replicates(first["name"]), before)
+    assert (
+        pd.read_parquet(old.folder / "replicates").truth.count()
+        == new.replicates().truth.count()
+        > 0
+    )

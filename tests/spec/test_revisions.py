@@ -27,6 +27,8 @@ CASES = {
     "cell looks": ("berry_basket", {}),
     "difference": ("binary_enrichment", {}),
     "pooled difference": ("binary_enrichment", {"populations": {"all": EVERYONE}}),
+    "history": ("historical_control", {}),
+    "drift": ("adaptive_allocation", {"scenarios": [{"name": "s", "means": 0, "drift": 0.5}]}),
     "survival": ("survival_enrichment", {"analysers": EXACT}),
     "follow-up": (
         "survival_enrichment",

@@ -286,7 +286,9 @@ def posterior(model, o, cells, bins=400):
 
 def _of_parts(cell, edges, mass):
     masses = mass * special.softmax(cell.terms((edges[1:] + edges[:-1]) / 2), axis=0)
-    kept = [(m.sum(), part, m) for part, m in zip(cell.parts, masses, strict=True) if m.sum() > 1e-8]
+    kept = [
+        (m.sum(), part, m) for part, m in zip(cell.parts, masses, strict=True) if m.sum() > 1e-8
+    ]
     found = [(weight, *_marginal(part, edges, m / weight)) for weight, part, m in kept]
     mean = sum(weight * own for weight, _, own, _ in found)
     variance = sum(weight * (sd**2 + (own - mean) ** 2) for weight, _, own, sd in found)

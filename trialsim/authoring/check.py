@@ -12,12 +12,14 @@ from trialsim.keys.options import MODELS
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.tabulated import aligned, tabulating
 from trialsim.outcomes.kinds import model_of, scale_of
+from trialsim.report import priors
 from trialsim.spec.averages import averages
 from trialsim.spec.closed_test.words import critical_table
 from trialsim.spec.concerns import concerns
-from trialsim.spec.describe import describe, scenario_settings
+from trialsim.spec.describe import describe, scenario_settings, scenario_variation
 from trialsim.spec.design import Design
 from trialsim.spec.load import DesignLike, load_design
+from trialsim.spec.recruitment import adapts
 
 
 def _populations(design: Design, scenario: Scenario) -> list[str]:
@@ -52,9 +54,15 @@ def _scenarios(design: Design) -> list[str]:
         settings = scenario_settings(design, scenario)
         line = f"{scenario.name}: true effects {said}."
         lines.append(f"{line} With {settings}." if settings else line)
+        lines += [f"  {sentence}" for sentence in scenario_variation(design, scenario)]
         lines += _populations(design, scenario)
     if not lines:
         return ["None, so this design can analyse data but not be run."]
+    if adapts(design) and not any(scenario.drift for scenario in design.scenarios):
+        lines.append(
+            "Adaptive allocation can mistake a trend over time for an effect, and no scenario has "
+            "one. Add a null scenario with, say, 'drift: 0.5'."
+        )
     return [*lines, f"{design.replicates:,} replicates of each, from the seed {design.seed}."]
 
 
@@ -68,7 +76,7 @@ def check(design: DesignLike, *, plugins: Sequence[str | Path] = ()) -> str:
     for concern in concerns(design):
         warn(concern)
     with tabulating() as tabulated:
-        topics = describe(design) | {"Scenarios": _scenarios(design)}
+        topics = describe(design) | priors.topic(design) | {"Scenarios": _scenarios(design)}
     if design.test:
         topics["Test"] += ["", *aligned(critical_table(design))]
     if tabulated.columns:

@@ -8,12 +8,14 @@ from typing import Any
 import pandas as pd
 
 import trialsim
+from trialsim.cli import show_priors
 from trialsim.cli.console import say, table
 from trialsim.keys.formatting import fixed, plural
 from trialsim.keys.tabulated import tabulating
 from trialsim.outcomes.kinds import wording_of
 from trialsim.report.tables import probability
 from trialsim.spec.describe_rules import rules_in_words
+from trialsim.spec.informative import effect_mixture
 from trialsim.spec.looks.kinds import looks_of
 
 _TABLES = ("cells", "populations", "steps", "test")
@@ -203,6 +205,11 @@ def analysis(
         tables = {name: _under(label, getattr(found, name)) for name in _TABLES}
         _look(design, label, found.look, tables, label)
         _arms(_under(label, found.arms), looks_of(design).unit)
+        if len(mixtures := _under(label, found.priors)):
+            show_priors.weights(mixtures)
+            show_priors.without(tables["cells"], wording_of(design).digits())
+        if len(effect_mixture(design, label) or ()) > 1 and tables["cells"].P_E.notna().all():
+            show_priors.tipping(tables["cells"])
         if len(ranked := _under(label, partitions)) and len(design.subgroups) > 1:
             _partitions(ranked)
         for answers in questions:
@@ -217,6 +224,10 @@ def trace(found: "trialsim.Trace") -> None:
         f"{found.design.name}: replicate {found.replicate} of '{found.scenario}' under "
         f"{found.analyser}.\n"
     )
+    if any(x.is_uncertain and x.name == found.scenario for x in found.design.scenarios):
+        drawn = found.cells[found.cells.look == found.cells.look.min()]
+        effects = [fixed(x, wording_of(found.design).digits()) for x in drawn.truth]
+        table(drawn[["arm", "subgroup"]].assign(effect=effects), "The truth that it drew", labels=2)
     for look in found.looks.itertuples():
         when = "" if pd.isna(look.month) else f", month {look.month:.1f}"
         title = (

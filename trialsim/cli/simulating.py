@@ -63,16 +63,19 @@ def run(
         )
     from trialsim.cli import show
 
-    page = None if no_report else trialsim.write_report(results)
+    page = None if no_report else trialsim.write_report(results, jobs=jobs)
     show.results(results)
     console.note(f"Results: {results.folder / 'summary.csv'}")
     if page:
         console.note(f"Report: {page}")
 
 
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="The results of a run.")]) -> None:
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The results of a run.")],
+    jobs: o.Jobs = None,
+) -> None:
     """Write report.html from stored results."""
-    print(trialsim.write_report(folder))
+    print(trialsim.write_report(folder, jobs=jobs))
 
 
 def paper(

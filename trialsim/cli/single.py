@@ -15,7 +15,7 @@ from trialsim.outcomes.columns import COLUMNS, REPEATABLE
 from trialsim.support import files
 from trialsim.support.signatures import with_flags
 
-_TABLES = ("populations", "steps", "test", "earlier")
+_TABLES = ("populations", "steps", "test", "earlier", "priors")
 
 
 class Format(StrEnum):

@@ -11,6 +11,7 @@ from trialsim.engine.plan import Plan
 from trialsim.engine.standing import CLAIMED, Cause, Standing, State
 from trialsim.outcomes.base.patients import Cells
 from trialsim.outcomes.drift import Drift
+from trialsim.outcomes.kinds import model_of
 from trialsim.support.arrays import Bools, Floats, Ints
 
 _BY_CELL = ("shares", "randomised", "due", "places")
@@ -145,7 +146,7 @@ class Trials:
             replicate=replicates,
             intake=intake,
             followed=np.zeros(shape, np.int64),
-            cells=plan.patients.empty(shape),
+            cells=model_of(plan.looks.design).empty(shape),
             standing=standing,
             cell_course=Course.start(standing.cells),
             population_course=Course.start(standing.populations),

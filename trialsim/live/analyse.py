@@ -21,7 +21,7 @@ from trialsim.engine.decisions import (
 from trialsim.engine.judge import make_judge
 from trialsim.errors import listing, recording, warn
 from trialsim.keys.options import BartOptions
-from trialsim.live import monitor
+from trialsim.live import monitor, priors
 from trialsim.live.cells import Verdict, joined
 from trialsim.live.earlier import Cell
 from trialsim.live.follow_up import Pending
@@ -30,7 +30,7 @@ from trialsim.live.progress import Progress
 from trialsim.live.result import Analysis
 from trialsim.live.which_look import check_look, chosen_look
 from trialsim.live.wrong_look import warn_of_wrong_look
-from trialsim.outcomes.kinds import reader_of
+from trialsim.outcomes.kinds import model_of, reader_of
 from trialsim.spec.concerns import unweighted
 from trialsim.spec.design import Design, with_analysers
 from trialsim.spec.load import DesignLike, load_design
@@ -111,6 +111,14 @@ def analyse(
         for label, each in monitors.items():
             verdicts[label] = each.verdict(latest[label], look, pending)
             diagnostics += _diagnose(label, verdicts[label].posterior)
+        cells = {
+            label: verdict.cells.assign(
+                **priors.sensitivity(design, models[label], label, look - 1, now.cells)
+            )
+            for label, verdict in verdicts.items()
+        }
+        weights = _stacked({label: priors.weights(design, label, now.cells) for label in monitors})
+        priors.warn_of_conflict(weights)
         curves = reader_of(design).over_time(now.records)
 
     def at_every_look(table: str) -> pd.DataFrame:
@@ -124,7 +132,7 @@ def analyse(
     return Analysis(
         design,
         look,
-        _stacked({label: verdict.cells for label, verdict in verdicts.items()}),
+        _stacked(cells),
         _stacked({label: _arms(design, label, verdict) for label, verdict in verdicts.items()}),
         pd.DataFrame(diagnostics, columns=_DIAGNOSTICS),
         {label: verdict.posterior for label, verdict in verdicts.items()},
@@ -135,6 +143,7 @@ def analyse(
         steps=at_every_look("steps"),
         test=at_every_look("test"),
         earlier=_stacked({label: monitor.decisions(past) for label, past in pasts.items()}),
+        priors=weights,
     )
 
 
@@ -173,7 +182,8 @@ def _arms(design: Design, label: str, verdict: Verdict) -> pd.DataFrame:
 def _warn_about_cells(design: Design, evidence: Any) -> None:
     names = np.array([":".join(cell) for cell in product(design.treated, design.subgroups)])
     if not (n := evidence.n.ravel()).all():
-        lacking = "no data, or no control data" if design.control else "no data"
+        needs_control = design.control and not model_of(design).history()
+        lacking = "no data, or no control data" if needs_control else "no data"
         warn(
             f"These cells have {lacking}, so they rest on the priors and any borrowing: "
             f"{listing(names[n == 0])}."

@@ -51,6 +51,8 @@ class Analysis:
     test: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     #: the decisions of the looks that were replayed
     earlier: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    #: each component of a mixture prior, with its weight before and after the data
+    priors: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     def _partitions(self) -> list[tuple[str, str, Partitions]]:
         return [
@@ -161,6 +163,7 @@ class Analysis:
                 "steps": self.design.steps,
                 "test": self.design.test,
                 "earlier": "earlier" in self.reading,
+                "priors": len(self.priors),
             }
             for key in filter(applies.get, applies):
                 analysers[label][key] = _records(getattr(self, key), label)

@@ -10,6 +10,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from trialsim.keys.scenario import WEIGHTED
 from trialsim.keys.tabulated import tabulating
 from trialsim.metrics.summary import overall_rows
 from trialsim.outcomes.kinds import scale_of, wording_of
@@ -17,6 +18,8 @@ from trialsim.report import (
     detail_tables,
     example_plot,
     figures,
+    prior_plots,
+    priors,
     run_plots,
     sentences,
     step_tables,
@@ -24,6 +27,7 @@ from trialsim.report import (
 )
 from trialsim.report.boundaries import show
 from trialsim.report.boundaries.solve import boundaries
+from trialsim.report.conflict import conflict
 from trialsim.report.examples import examples
 from trialsim.report.pictures import Picture, picture
 from trialsim.runner import manifest
@@ -31,13 +35,15 @@ from trialsim.runner.results import Results, load_results, summarise_folder
 from trialsim.runner.store import REPORT
 from trialsim.spec.closed_test.words import critical_table, guarantee
 from trialsim.spec.concerns import concerns
-from trialsim.spec.describe import describe, scenario_settings
+from trialsim.spec.describe import describe, scenario_settings, scenario_variation
 from trialsim.spec.describe_analysers import plainly
 from trialsim.spec.design import Design
 from trialsim.spec.steps.words import steps_in_words
+from trialsim.spec.uncertainty import weights
 from trialsim.support import files
 
 MOST_DETAIL_ROWS = 150_000  # of the summary; past this, the page would be unusable
+MOST_DESIGN_PRIORS = 12  # that are drawn
 MOST_OPEN_ROWS = 60  # of pictures or of a table, before the rest is folded away
 
 
@@ -45,6 +51,11 @@ def _image(figure: Figure | None) -> str | None:
     if figure is None:
         return None
     return "data:image/svg+xml;base64," + base64.b64encode(figures.render(figure, "svg")).decode()
+
+
+def _unweighted(design: Design, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the scenarios themselves."""
+    return table[table.scenario != WEIGHTED] if weights(design) else table
 
 
 def _extremes(design: Design, overall: pd.DataFrame) -> pd.DataFrame:
@@ -84,13 +95,14 @@ def _answer(results: Results, summary: pd.DataFrame) -> dict[str, Any]:
     design = results.design
     overall = tables.for_display(overall_rows(design, summary, manifest.revision(results.manifest)))
     metrics = tables.shown_metrics(design)
-    findings = sentences.findings(design, overall, summary)
+    own = _unweighted(design, overall)
+    findings = sentences.findings(design, own, summary) + sentences.assurance(design, overall)
     beside_fixed = None
     if (comparison := results.comparison) is not None:
         findings += sentences.against_fixed(design, comparison)
         beside_fixed = tables.headline(comparison, ["scenario", "analyser"], separator="\n")
     calibrated, uncalibrated = sentences.calibration(design, results.manifest)
-    cautions = sentences.cautions(design, overall, results.manifest)
+    cautions = sentences.cautions(design, own, results.manifest)
     unmixed = summary[(summary.metric == "p_unmixed") & (summary.value > 0)]
     claiming = [x for x in design.analysers if design.claims(x).keys() - design.tested]
     return {
@@ -102,7 +114,7 @@ def _answer(results: Results, summary: pd.DataFrame) -> dict[str, Any]:
         "lacks_boundary_null": sentences.lacks_boundary_null(design),
         "cautions": [*uncalibrated, *cautions, *concerns(design)],
         "unmixed": unmixed.groupby("analyser", sort=False).value.max().to_dict(),
-        "extremes": _extremes(design, overall),
+        "extremes": _extremes(design, own),
         "headline": tables.headline(overall, ["scenario", "analyser"], metrics, "\n"),
         "headline_image": _image(run_plots.headline(design, overall, metrics)),
         "comparison": beside_fixed,
@@ -143,11 +155,32 @@ def _figures(results: Results, summary: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def _priors(design: Design, jobs: int | None) -> dict[str, Any]:
+    uncertain = [scenario for scenario in design.scenarios if scenario.is_uncertain]
+    lead = sentences.lead(design)
+    drawn = [prior_plots.design_prior(design, s, lead) for s in uncertain[:MOST_DESIGN_PRIORS]]
+    found = conflict(design, jobs)
+    return {
+        "design_priors": list(map(_image, drawn)),
+        "design_priors_left_out": len(uncertain) - len(drawn),
+        "most_prior_cells": prior_plots.MOST_CELLS,
+        "conflict": found,
+        "conflict_sentences": sentences.of_conflict(design, found),
+        "conflict_image": found and _image(prior_plots.conflict_curve(design, found)),
+        "conflict_table": found and prior_plots.conflict_table(found),
+    }
+
+
 def _the_design(design: Design) -> dict[str, Any]:
     with tabulating() as tabulated:
-        described = describe(design)
+        described = describe(design) | priors.topic(design)
         scenarios = [
-            (s.name, scenario_settings(design, s), detail_tables.truth(design, s))
+            (
+                s.name,
+                scenario_settings(design, s),
+                scenario_variation(design, s),
+                detail_tables.truth(design, s),
+            )
             for s in design.scenarios
         ]
     return {
@@ -178,7 +211,7 @@ def _provenance(stored: manifest.Manifest) -> dict[str, Any]:
     }
 
 
-def _context(results: Results) -> dict[str, Any]:
+def _context(results: Results, jobs: int | None) -> dict[str, Any]:
     design = results.design
     summary = results.summary
     if "sample_size_quantile" not in set(summary.metric):  # stored with fewer metrics
@@ -186,16 +219,20 @@ def _context(results: Results) -> dict[str, Any]:
     return {
         **_answer(results, summary),
         **_by_scenario(design, summary),
-        **_figures(results, summary),
+        **_figures(results, _unweighted(design, summary)),
+        **_priors(design, jobs),
         **_the_design(design),
         **_provenance(results.manifest),
     }
 
 
-def write_report(results: Results | str | Path, path: str | Path | None = None) -> Path:
+def write_report(
+    results: Results | str | Path, path: str | Path | None = None, *, jobs: int | None = None
+) -> Path:
     """Write the report of a run, by default as report.html in its folder.
 
-    A report in a temporary folder stays there after the results themselves have gone.
+    A report in a temporary folder stays there after the results themselves have gone. For a control
+    prior it simulates the conflict curve, on `jobs` cores: by default, all.
     """
     results = results if isinstance(results, Results) else load_results(results)
     here = resources.files("trialsim.report")
@@ -207,5 +244,5 @@ def write_report(results: Results | str | Path, path: str | Path | None = None) 
         lstrip_blocks=True,
     )
     style = (here / "report.css").read_text("utf-8")
-    page = environment.get_template("report.html").render(_context(results), style=style)
+    page = environment.get_template("report.html").render(_context(results, jobs), style=style)
     return files.write(results.folder / REPORT if path is None else Path(path), page)

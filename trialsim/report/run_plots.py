@@ -15,6 +15,7 @@ from trialsim.report.figures import short, styled
 from trialsim.report.tables import RATES
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
+from trialsim.spec.uncertainty import reported_names
 from trialsim.support.arrays import Floats
 
 MOST_CLAIMS = 10  # in the figure of bias
@@ -67,7 +68,7 @@ def timeline(design: Design) -> Figure:
 def _bands(design: Design, names: Sequence[str], count: int) -> tuple[Figure, list[Axes]]:
     """Panels with a band for each name, in which each analyser has a lane."""
     height = 0.55 + len(names) * (0.14 + 0.075 * len(design.analysers))
-    figure, grid = figures.panels(count, 5, (6.6 / count, height), 1.0, sharey=True)
+    figure, grid = figures.panels(count, 6, (6.6 / count, height), 1.0, sharey=True)
     for axes in grid:
         for row in range(1, len(names), 2):
             axes.axhspan(row - 0.5, row + 0.5, color="#F1F1F1", zorder=0, linewidth=0)
@@ -81,8 +82,9 @@ def _bands(design: Design, names: Sequence[str], count: int) -> tuple[Figure, li
     return figure, grid
 
 
-def _by_scenario(design: Design, count: int) -> tuple[Figure, list[Axes]]:
-    names = [figures.wrapped(scenario.name, 18) for scenario in design.scenarios]
+def _by_scenario(design: Design, table: pd.DataFrame, count: int) -> tuple[Figure, list[Axes]]:
+    present = set(table.scenario) | {scenario.name for scenario in design.scenarios}
+    names = [figures.wrapped(name, 18) for name in reported_names(design) if name in present]
     return _bands(design, names, count)
 
 
@@ -95,7 +97,7 @@ def _lanes(
     design: Design, table: pd.DataFrame
 ) -> Iterator[tuple[pd.DataFrame, Floats, dict[str, Any]]]:
     """Each analyser's rows, with their heights and its style."""
-    names = [scenario.name for scenario in design.scenarios]
+    names = reported_names(design)
     for position, label in enumerate(design.analysers):
         rows = table[table.analyser == label]
         bands = np.array([names.index(name) for name in rows.scenario])
@@ -106,15 +108,18 @@ def _lanes(
 def headline(design: Design, overall: pd.DataFrame, shown: Mapping[str, str]) -> Figure:
     """A row for each scenario, and in it a point with its interval for each analyser."""
     defined = set(overall.metric[overall.value.notna()])
-    metrics = [m for m in (*RATES, "sample_size") if m in defined and m in shown]
-    figure, grid = _by_scenario(design, len(metrics))
+    metrics = [m for m in (*RATES, "p_success", "sample_size") if m in defined and m in shown]
+    figure, grid = _by_scenario(design, overall, len(metrics))
     for axes, metric in zip(grid, metrics, strict=True):
         table = overall[overall.metric == metric]
         for rows, y, style in _lanes(design, table):
             axes.hlines(y, rows.lower, rows.upper, style["color"])
             axes.plot(rows.value, y, linestyle="", markersize=4, clip_on=False, **style)
         axes.set_xlim(
-            0, 1 if metric.startswith("power") else 1.08 * table[["value", "upper"]].max().max()
+            0,
+            1
+            if metric.startswith(("power", "p_"))
+            else 1.08 * table[["value", "upper"]].max().max(),
         )
         axes.set_title(figures.wrapped(shown[metric], 17), size=9)
     return figure
@@ -134,7 +139,7 @@ def spread(design: Design, summary: pd.DataFrame) -> Figure | None:
     metrics = [m for m in titles if (wide["1"] > wide["0.1"])[wide.metric == m].any()]
     if not metrics:
         return None
-    figure, grid = _by_scenario(design, len(metrics))
+    figure, grid = _by_scenario(design, wide, len(metrics))
     for axes, metric in zip(grid, metrics, strict=True):
         for own, y, style in _lanes(design, wide[wide.metric == metric]):
             axes.hlines(y, own["0.9"], own["1"], style["color"], linewidth=0.7)

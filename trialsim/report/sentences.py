@@ -4,9 +4,11 @@ import pandas as pd
 
 from trialsim.engine.plan import make_plan
 from trialsim.keys.formatting import percent, series
+from trialsim.keys.scenario import WEIGHTED
 from trialsim.metrics.means import wilson
 from trialsim.metrics.summary import OFTEN
-from trialsim.outcomes.kinds import wording_of
+from trialsim.outcomes.kinds import model_of, wording_of
+from trialsim.report.conflict import WITH, Conflict
 from trialsim.runner import manifest as manifests
 from trialsim.runner.fixed import FIXED
 from trialsim.spec import recruitment
@@ -14,6 +16,7 @@ from trialsim.spec.closed_test.words import uncovered
 from trialsim.spec.design import Design
 from trialsim.spec.provenance import CORRECTED, Calibrated, fingerprint, was_corrected
 from trialsim.spec.steps.programme import programme_of
+from trialsim.spec.uncertainty import weights
 
 _MOST_NAMED = 3
 _LIMITATIONS = {
@@ -31,8 +34,10 @@ _LIMITATIONS = {
     "prediction": "Predictive probabilities are a normal approximation. The error rates "
     "are right for the rule as defined.",
     "dropout": "Dropout is simulated as unrelated to the outcome.",
-    "allocation": "Allocation changes over time, so a drift in outcomes, which is not "
-    "simulated, would bias comparisons.",
+    "allocation": "Allocation changes over time, so a drift in outcomes would bias "
+    "comparisons. No scenario has one.",
+    "design prior": "Under a design prior, the false-positive rate is an average over the truths "
+    "that are drawn. It is not a type I error.",
     "history": "The comparison is with historical values, which are taken as known.",
     "sharing": "Arms share their control. The simulation has that correlation; the "
     "analysis leaves it out.",
@@ -134,6 +139,41 @@ def findings(design: Design, overall: pd.DataFrame, summary: pd.DataFrame) -> li
     ]
 
 
+def assurance(design: Design, overall: pd.DataFrame) -> list[str]:
+    """The lead analyser's, under the first design priors and under any weighted average."""
+    names = [scenario.name for scenario in design.scenarios if scenario.is_uncertain][:_MOST_NAMED]
+    label = lead(design)
+    values = overall[overall.analyser == label].set_index(["scenario", "metric"]).value
+    if not design.claims(label):
+        return []
+    said = []
+    for name in [*names, WEIGHTED] if weights(design) else names:
+        where = (
+            "Over the weighted scenarios"
+            if name not in names
+            else f"Given the design prior ‘{name}’"
+        )
+        text = f"{where}, the chance of success under {label} is {values[name, 'p_success']:.0%}."
+        if not pd.isna(correct := values[name, "p_correct"]):
+            text += f" In {correct:.1%} of those successes, every claim is true."
+        said.append(text)
+    return said
+
+
+def of_conflict(design: Design, found: Conflict | None) -> list[str]:
+    if not model_of(design).history():
+        return []
+    if found is None:
+        return ["The control prior's conflict curve needs a built-in analyser that claims cells."]
+    rows = found.table[found.table.version == WITH]
+    return [
+        f"If the control contradicts its prior, the false-positive rate under {found.label} "
+        f"reaches {_with_interval(x.value, x.lower, x.upper)}, at a true control "
+        f"{found.quantity} of {x.control:z.4g}."
+        for x in rows[rows.metric == "false_positive_rate"].nlargest(1, "value").itertuples()
+    ]
+
+
 def cautions(design: Design, overall: pd.DataFrame, manifest: manifests.Manifest) -> list[str]:
     said = _often(
         overall, "p_exhausted", "With no limit set, follow-up lasts until nobody is at risk"
@@ -220,8 +260,9 @@ def calibration(design: Design, manifest: manifests.Manifest) -> tuple[dict[str,
 
 def lacks_boundary_null(design: Design) -> bool:
     """Whether some analyser never meets a cell that is on its efficacy boundary."""
+    fixed = [scenario for scenario in design.scenarios if not scenario.is_uncertain]
     return any(
-        all((abs(make_plan(design, s, label).truth.margins) > 1e-9).all() for s in design.scenarios)
+        all((abs(make_plan(design, s, label).truth.margins) > 1e-9).all() for s in fixed)
         for label in design.analysers
         if design.claims(label)
     )
@@ -247,7 +288,8 @@ def limitations(design: Design) -> list[str]:
         "prediction": any(x.predicts for x in criteria)
         or programme_of(design).reading("predictive", "predictive_now"),
         "dropout": any(recruitment.setting(design, s, "dropout") for s in design.scenarios),
-        "allocation": design.recruitment.adaptive != "none",
+        "allocation": recruitment.adapts(design) and not any(s.drift for s in design.scenarios),
+        "design prior": any(scenario.is_uncertain for scenario in design.scenarios),
         "history": not design.control,
         "sharing": design.control and len(design.treated) > 1,
     }

@@ -68,6 +68,7 @@ def fixed_design(design: Design, level: float) -> Design:
         }
     recruitment = data.get("recruitment", {})
     changes = {
+        "outcome": {k: x for k, x in data["outcome"].items() if k != "control_prior"},
         "looks": [looks_of(design).only_look()] if design.looks else [],
         "rules": None,
         "populations": populations,

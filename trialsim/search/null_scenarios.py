@@ -7,6 +7,7 @@ import numpy as np
 
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.kinds import model_of, scale_of
+from trialsim.spec import planned
 from trialsim.spec.averages import averages
 from trialsim.spec.check_recruitment import needs_rate
 from trialsim.spec.design import Design, fault
@@ -27,7 +28,7 @@ _LEAST_MARGIN = 0.1  # standard errors
 class Pattern(NamedTuple):
     states: tuple[int, ...]  # by treated cell
     margin: float = 0.0  # of the effective cells over x_E, in standard errors of a typical cell
-    setting: str = ""  # one of the outcome's `null_settings`
+    setting: str = ""  # one of the design's `null_settings`
     # A population whose own x_E is the boundary, and on which its weighted mean is made to fall.
     population: str = ""
 
@@ -49,6 +50,17 @@ def _borrowed(design: Design) -> dict[str, Any]:
         cause = f"null scenarios need 'looks' and recruitment, or a scenario with '{needed}'"
         raise fault(design, ("looks",), cause)
     return {needed: given[0]}
+
+
+def conflicts(design: Design) -> dict[str, Any]:
+    """The settings in which the control contradicts its prior, if it has one."""
+    model = model_of(design)
+    first = next(iter(design.scenarios), None)
+    return model.conflict_settings(planned.controls(design, first)) if model.history() else {}
+
+
+def null_settings(design: Design) -> dict[str, Any]:
+    return model_of(design).null_settings() | conflicts(design)
 
 
 def boundary(design: Design, label: str, population: str = "") -> Floats:
@@ -113,7 +125,7 @@ def scenario(design: Design, label: str, pattern: Pattern, name: str) -> Scenari
         name += " (made)"
 
     def with_effects(effects: Floats, setting: str = pattern.setting) -> Scenario:
-        keys = model_of(design).scenario_for(effects, model_of(design).null_settings()[setting])
+        keys = model_of(design).scenario_for(effects, null_settings(design)[setting])
         return outcome.scenario_keys.model_validate({"name": name, **keys, **borrowed})
 
     null = with_effects(edge, "")

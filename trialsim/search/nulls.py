@@ -16,10 +16,18 @@ import numpy as np
 import pandas as pd
 
 from trialsim.keys.scenario import Scenario
-from trialsim.outcomes.kinds import model_of
 from trialsim.runner.pool import Pool
 from trialsim.search import rates
-from trialsim.search.null_scenarios import EFFECTIVE, FUTILE, NULL, Pattern, global_nulls, scenario
+from trialsim.search.null_scenarios import (
+    EFFECTIVE,
+    FUTILE,
+    NULL,
+    Pattern,
+    conflicts,
+    global_nulls,
+    null_settings,
+    scenario,
+)
 from trialsim.search.rates import Case
 from trialsim.search.settings import SearchSettings
 from trialsim.spec.design import Design
@@ -142,11 +150,12 @@ def worst_null(
     heats = [max(few >> halvings, min(few, 100)) for halvings in (3, 2, 1, 0)]
     race = _Race(run)
     plain = global_nulls(design, label)
-    leaders = race.leaders([*plain, *_grid(design, label)], heats)
+    in_conflict = [next(iter(plain))._replace(setting=key) for key in conflicts(design)]
+    leaders = race.leaders([*plain, *in_conflict, *_grid(design, label)], heats)
     for _ in range(_ROUNDS):
         near = _neighbours(leaders[0], (len(design.treated), len(design.subgroups)), rng)
         leaders = race.leaders([*leaders[:_FINALISTS], *near], heats)
-    others = [leaders[0]._replace(setting=key) for key in model_of(design).null_settings()]
+    others = [leaders[0]._replace(setting=key) for key in null_settings(design)]
     finals = [few, *(max(replicates >> halvings, few) for halvings in (2, 1))]
     worst = race.leaders([*leaders[:_FINALISTS], *others], finals)[0]
     return Case(plain[worst], ignore_futility) if worst in plain else case(worst)

@@ -7,6 +7,7 @@ from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.spec import recruitment
 from trialsim.spec.describe_analysers import delta
 from trialsim.spec.design import Design
+from trialsim.spec.informative import prior_concerns
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.most_patients import most_patients
 from trialsim.spec.steps.concerns import of_steps
@@ -61,7 +62,7 @@ def unweighted(design: Design) -> list[str]:
 
 
 def concerns(design: Design) -> list[str]:
-    found = [*_unreachable(design), *unweighted(design), *of_steps(design)]
+    found = [*_unreachable(design), *unweighted(design), *of_steps(design), *prior_concerns(design)]
     meaningful = design.outcome.meaningful_difference
     if meaningful and scale_of(design).ratio:
         meaningful = max(meaningful, 1 / meaningful)

@@ -13,7 +13,7 @@ from trialsim.keys.formatting import (
     series,
     shares,
 )
-from trialsim.keys.scenario import Scenario
+from trialsim.keys.scenario import WEIGHTED, Scenario, Uncertain
 from trialsim.outcomes.kinds import wording_of
 from trialsim.spec import recruitment
 from trialsim.spec.closed_test.words import closed_test_in_words, guarantee
@@ -22,6 +22,9 @@ from trialsim.spec.describe_rules import all_rules, rate_in_words
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.steps.programme import programme_of
+from trialsim.spec.uncertainty import weights
+
+_SAID_ELSEWHERE = {"name", "means", "hazard_ratios", "uncertain", "weight", "drift"}
 
 
 def _floor(design: Design) -> float:
@@ -37,7 +40,7 @@ def _recruitment(design: Design) -> list[str]:
         lines = [f"Patients arrive at random ({arriving}); closed subgroups are screened out."]
     if plan.ratio is not None:
         lines.append(f"The first allocation is {shares(plan.ratio, design.arms, 'arm', 'ratio')}.")
-    if plan.adaptive != "none" and not (len(design.looks) > 1 and len(design.treated) > 1):
+    if plan.adaptive != "none" and not recruitment.adapts(design):
         lines.append("Allocation cannot adapt: that needs an interim look and two treated arms.")
     elif plan.adaptive != "none":
         aim = "the arm most likely to be best" if plan.adaptive == "thompson" else "undecided cells"
@@ -120,8 +123,43 @@ def scenario_settings(design: Design, scenario: Scenario) -> str:
             return text
         return f"{key} {literal(value)}"
 
-    given = scenario.model_dump(exclude_unset=True, exclude={"name", "means", "hazard_ratios"})
+    given = scenario.model_dump(exclude_unset=True, exclude=_SAID_ELSEWHERE)
     return ". ".join(said(key, value) for key, value in given.items())
+
+
+def _uncertainty(design: Design, keys: Uncertain) -> list[str]:
+    sds = {
+        "all of an arm's effects": keys.shared_sd,
+        "each cell's effect": keys.own_sd,
+        "every arm's outcomes": keys.baseline_sd,
+    }
+    shifts = [f"{what} with SD {sd:g}" for what, sd in sds.items() if sd]
+    lines = ["That is the centre, about which each trial draws its own truth."]
+    if shifts:
+        lines.append(f"In {wording_of(design).prior_units()}, it shifts {series(shifts)}.")
+    if keys.p_none:
+        instead = "equals its control" if design.control else "is on its x_E"
+        if keys.none_at is not None:
+            instead = f"is at {per_cell(keys.none_at, design.arms, design.subgroups, 'none_at')}"
+        lines.append(f"Each cell has a {percent(keys.p_none)} chance that it {instead} instead.")
+    return lines
+
+
+def scenario_variation(design: Design, scenario: Scenario) -> list[str]:
+    """Sentences about its design prior, its drift and its weight."""
+    lines = []
+    if scenario.uncertain and scenario.is_uncertain:
+        lines += _uncertainty(design, scenario.uncertain)
+    if scenario.drift:
+        lines.append(
+            f"Every arm's outcomes grow steadily {'better' if scenario.drift > 0 else 'worse'}, by "
+            f"{abs(scenario.drift):g} {wording_of(design).prior_units()} at the planned final size."
+        )
+    if share := weights(design).get(scenario.name):
+        lines.append(f"It makes up {percent(share)} of the scenario '{WEIGHTED}'.")
+    elif weights(design):
+        lines.append(f"It is no part of the scenario '{WEIGHTED}'.")
+    return lines
 
 
 def _relevance(design: Design) -> list[str]:

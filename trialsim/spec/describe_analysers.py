@@ -6,6 +6,7 @@ from trialsim.keys.formatting import (
     per_subgroup,
     plural,
 )
+from trialsim.keys.mixture import in_words
 from trialsim.keys.options import (
     BartOptions,
     BharpOptions,
@@ -53,6 +54,8 @@ def plainly(spec: AnalyserSpec) -> str:
     """What an analyser does, for a reader who is no statistician."""
     if getattr(spec.options, "centre", None) == "zero":
         return "pulls each subgroup gently toward the reference, and shares little between them"
+    if isinstance(spec.options, IndOptions) and spec.options.prior:
+        return "judges each subgroup on its own data, and a prior from earlier evidence"
     return _PLAINLY.get(spec.model, f"is the plug-in '{spec.model}'")
 
 
@@ -83,8 +86,11 @@ def model_in_words(design: Design, spec: AnalyserSpec) -> str:
         return f"a sum of {options.trees} trees for each arm, with {options.draws:,} draws."
     if isinstance(options, IndOptions):
         if options.beta:
-            return f"no borrowing; each rate ~ Beta({options.beta[0]:g}, {options.beta[1]:g})."
+            whose = "treated rate" if design.control else "rate"
+            return f"no borrowing; each {whose} ~ Beta({options.beta[0]:g}, {options.beta[1]:g})."
         text = f"no borrowing; each effect ~ N({options.prior_mean:g}, {options.prior_variance:g})"
+        if options.prior:
+            text = f"no borrowing between subgroups; each effect ~ {in_words(options.prior)}"
     elif isinstance(options, BhmOptions):
         text = f"hierarchical {_hierarchy(options)}"
     elif isinstance(options, ExnexOptions):

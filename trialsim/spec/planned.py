@@ -74,3 +74,9 @@ def final_size(design: Design, scenario: Scenario) -> float:
     """The patients who are expected by the final look."""
     entries = accrual(design, scenario)
     return float(entries.by(look_month(design, scenario, entries)).sum())
+
+
+def controls(design: Design, scenario: Scenario | None) -> float:
+    """The mean of the subgroups' controls at the final look, or 0 with none."""
+    entries = accrual(design, scenario)
+    return float(scale_of(design).controls(entries.patients[-1]).mean())

@@ -85,3 +85,9 @@ def highest_floor(design: Design) -> float:
     ratio = allocation_ratio(design)
     control = ratio[design.arms.index(design.control)] / ratio.sum() if design.control else 0.0
     return float(1 - control) / len(design.treated)
+
+
+def adapts(design: Design) -> bool:
+    """Whether allocation follows the outcomes: that needs an interim look and two treated arms."""
+    has_room = len(design.looks) > 1 and len(design.treated) > 1
+    return design.recruitment.adaptive != "none" and has_room

@@ -64,9 +64,19 @@ class OutcomeModel(ABC):
         """Of an estimate in the priors' units, from one patient, or one event, in each arm."""
         return 2.0 if self.design.control else 1.0
 
+    def control_size(self) -> float:
+        """The patients that the control's prior is worth, if it has no `history`."""
+        return 0.0
+
     def history(self) -> History | None:
         """If the control has a prior from earlier trials."""
         return None
+
+    def conflict_settings(self, controls: float) -> dict[str, Any]:
+        """Like `null_settings`: the control across its range of conflict with its prior."""
+        history = self.history()
+        settings = history.conflicts(max(controls, 1.0)) if history else []
+        return {f"conflict {number}": x for number, x in enumerate(settings, start=1)}
 
     def expected(self, scenario: Scenario | None, accrual: Accrual, month: float) -> Floats:
         """The outcomes, or for a timed outcome the events, by then. By (arm, subgroup)."""
@@ -107,6 +117,10 @@ class OutcomeModel(ABC):
     @abstractmethod
     def test_data(self, n: Ints, rng: np.random.Generator) -> Any:
         """Made-up evidence to try a plug-in on, with `n` by (row, treated arm, subgroup)."""
+
+    @abstractmethod
+    def empty(self, shape: tuple[int, ...]) -> Cells:
+        """The statistics of no patients, by (trial, arm, subgroup)."""
 
     @abstractmethod
     def typical_cells(self, effects: Floats, n: Floats) -> Cells:

@@ -66,9 +66,6 @@ class Patients(Protocol):
     Its true values are by trial first, with one row for them all unless they are uncertain.
     """
 
-    def empty(self, shape: tuple[int, ...]) -> Cells:
-        """The statistics of no patients, by (trial, arm, subgroup)."""
-
     def observe(self, followed: Followed, cells: Any) -> Cells:
         """The statistics at this look. `cells` are the last look's, and may be reused."""
 

@@ -124,6 +124,10 @@ class BinaryModel(OutcomeModel):
         rate = self.anchor().mean()
         return super().unit_variance() / float(rate * (1 - rate))
 
+    def control_size(self) -> float:
+        is_chosen = "control_sd" in self.keys.model_fields_set
+        return self.unit_variance() / 2 / self.keys.control_sd**2 if is_chosen else 0.0
+
     def history(self) -> RateHistory | None:
         control = control_position(self.design)
         if self.keys.control_prior is None or control is None:
@@ -190,6 +194,11 @@ class BinaryModel(OutcomeModel):
 
         n = with_control(self.design, n)
         return self.evidence(None)(Counts(n, rng.binomial(n, 0.3)))
+
+    def empty(self, shape: tuple[int, ...]) -> Cells:
+        from trialsim.outcomes.binary.patients import Counts
+
+        return Counts(np.zeros(shape, np.int64), np.zeros(shape, np.int64))
 
     def typical_cells(self, effects: Floats, n: Floats) -> Cells:
         from trialsim.outcomes.binary.patients import Counts

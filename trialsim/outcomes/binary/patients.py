@@ -26,9 +26,6 @@ class Responders(NamedTuple):
     instead: float  # the outcome that a dropout is given, or NaN
     sign: float  # -1 if the event is the worse outcome
 
-    def empty(self, shape: tuple[int, ...]) -> Counts:
-        return Counts(np.zeros(shape, np.int64), np.zeros(shape, np.int64))
-
     def observe(self, followed: Followed, cells: Counts) -> Counts:
         _observe(self, followed.replicate, followed.start, followed.stop, followed.drift, cells)
         return cells

@@ -123,6 +123,9 @@ class ContinuousModel(OutcomeModel):
         scaled = cells._replace(mean=cells.mean * self.keys.sd, ss=cells.ss * self.keys.sd**2)
         return self.evidence(None)(scaled)
 
+    def empty(self, shape: tuple[int, ...]) -> Cells:
+        return Cells.empty(shape)
+
     def typical_cells(self, effects: Floats, n: Floats) -> Cells:
         mean = self.scale().beside(effects, 0.0) + self._control_means()
         sizes = np.broadcast_to(n.round().astype(np.int64), mean.shape)

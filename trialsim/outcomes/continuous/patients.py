@@ -31,9 +31,6 @@ class Measured(NamedTuple):
     shape: float  # degrees of freedom, or the SD of the logarithm
     improvement: float  # the change in an outcome for one unit of drift
 
-    def empty(self, shape: tuple[int, ...]) -> Cells:
-        return Cells.empty(shape)
-
     def observe(self, followed: Followed, cells: Cells) -> Cells:
         _observe(self, followed.replicate, followed.start, followed.stop, followed.drift, cells)
         return cells

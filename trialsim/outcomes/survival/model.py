@@ -141,6 +141,11 @@ class SurvivalModel(OutcomeModel):
         )
         return self.evidence(None)(cells)
 
+    def empty(self, shape: tuple[int, ...]) -> Cells:
+        from trialsim.outcomes.survival.risk import Risks
+
+        return Risks.empty(shape)
+
     def typical_cells(self, effects: Floats, n: Floats) -> Cells:
         from trialsim.outcomes.survival.risk import typical_cells
 

@@ -28,9 +28,6 @@ class Lifetimes(NamedTuple):
     longest: float  # the months after which a patient is censored
     control: int  # or -1
 
-    def empty(self, shape: tuple[int, ...]) -> Risks:
-        return Risks.empty(shape)
-
     def draw_waits(
         self, replicate: Ints, cell: Ints, start: Ints, stop: Ints, drift: Floats, wait: Floats
     ) -> None:
