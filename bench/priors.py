@@ -64,7 +64,9 @@ def control_priors() -> Iterator[Row]:
     sds = (0.1, 0.13, 0.12, 0.35, 1)
     normals = [{"weight": x["weight"], "normal": [0, sd]} for x, sd in zip(betas, sds, strict=True)]
     plain = _four_subgroups("BHARP", {"sd": 1}, 0, {"control": 0, "drug": [0, 0, 0.3, 0.5]})
-    one, five = (plain.replace({"outcome.control_prior": x}) for x in (normals[:1], normals))
+    one, five = (
+        plain.replace({"outcome.control_prior": x}) for x in ([{"normal": [0, 0.1]}], normals)
+    )
     ratio = cost_ratio(five, one, 200)
     yield Row(
         "Five normals on the control against one, BHARP", f"{ratio:.2f}× the cost", "3×", ratio <= 3

@@ -16,8 +16,8 @@ import numpy as np
 import trialsim
 from trialsim.analysers.data import Effects
 from trialsim.engine.builders import builders
-from trialsim.outcomes.continuous import cells as continuous
-from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.means import cells as continuous
+from trialsim.outcomes.means.cells import Cells
 from trialsim.outcomes.scale import Scale
 
 ROOT = Path(__file__).parents[1]

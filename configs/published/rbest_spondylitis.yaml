@@ -1,5 +1,5 @@
-# Secukinumab in ankylosing spondylitis (Baeten and others, Lancet, 2013), as RBesT's introductory
-# vignette designs it. Eight earlier placebo arms let the trial randomise only 6 controls to 24.
+# Secukinumab in ankylosing spondylitis, as the R package RBesT designs it in its introduction.
+# Earlier placebo arms let the trial randomise only 6 controls to 24.
 # The prior is RBesT's fit to those arms, at a weight of 0.8, with a vague component beside it.
 name: Ankylosing spondylitis, after RBesT
 arms: [placebo, secukinumab]

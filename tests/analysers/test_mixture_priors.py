@@ -14,7 +14,7 @@ import trialsim
 from trialsim.engine.builders import builders
 from trialsim.engine.judge import make_judge
 from trialsim.outcomes.binary.patients import Counts
-from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.means.cells import Cells
 from trialsim.support.arrays import take
 
 RBEST = ROOT / "configs/published/rbest_spondylitis.yaml"

@@ -7,7 +7,7 @@ from twins import plain_curves as plain
 import trialsim
 from cases import curve_problems
 from trialsim.outcomes.binary.patients import Counts
-from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.means.cells import Cells
 
 KNOWN_VARIANCE = {"a_cell": 1e9, "b_cell": 1e9}
 

@@ -4,8 +4,8 @@ import numpy as np
 from twins.enumeration import enumerate_posterior
 
 from trialsim.engine.builders import Builder
-from trialsim.outcomes.continuous import cells as continuous
-from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.means import cells as continuous
+from trialsim.outcomes.means.cells import Cells
 from trialsim.outcomes.scale import Scale
 from trialsim.spec.analyser_entries import AnalyserSpec
 

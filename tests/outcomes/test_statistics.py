@@ -11,8 +11,8 @@ from scipy.special import xlogy
 from trialsim.outcomes.base.statistics import Strata
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.binary.statistics import RateStatistics, rate_on_margin
-from trialsim.outcomes.continuous.cells import Cells
-from trialsim.outcomes.continuous.statistics import MeanStatistics
+from trialsim.outcomes.means.cells import Cells
+from trialsim.outcomes.means.statistics import MeanStatistics
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.survival.curves import curves
 from trialsim.outcomes.survival.risk import summarise

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from trialsim.keys.values import by_cell
 from trialsim.outcomes.binary.patients import Counts
-from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.means.cells import Cells
 from trialsim.outcomes.survival.risk import summarise
 from twins.plain_rules import PlainRules
 from twins.plain_steps import PlainSteps

@@ -49,7 +49,7 @@ def _scenarios(design: Design) -> list[str]:
     lines = []
     for scenario in design.scenarios:
         effects = zip(design.treated, model_of(design).truth(scenario).tolist(), strict=True)
-        rounded = {arm: [round(x, 9) + 0.0 for x in row] for arm, row in effects}
+        rounded = {arm: [float(f"{round(x, 9):z.6g}") for x in row] for arm, row in effects}
         said = per_cell(rounded, design.treated, design.subgroups, scenario.name)
         settings = scenario_settings(design, scenario)
         line = f"{scenario.name}: true effects {said}."

@@ -15,7 +15,7 @@ from trialsim.outcomes.columns import COLUMNS, REPEATABLE
 from trialsim.support import files
 from trialsim.support.signatures import with_flags
 
-_TABLES = ("populations", "steps", "test", "earlier", "priors")
+_TABLES = ("populations", "steps", "test", "earlier", "priors", "levels")
 
 
 class Format(StrEnum):
@@ -69,6 +69,8 @@ def _write_analysis(found: "trialsim.Analysis", folder: Path) -> None:
     written += _write_tables(found, folder)
     if found.survival is not None:
         written.append(save(found.plot_survival(), folder / "survival.png"))
+    if len(found.levels):
+        written.append(save(found.plot_levels(), folder / "levels.png"))
     if len(found.coclustering()):
         written.append(save(found.plot_coclustering(), folder / "coclustering.png"))
     console.note(f"Wrote {', '.join(map(str, written))}")
@@ -142,6 +144,14 @@ def analyse(
     missing: Annotated[
         list[str] | None, _column("A code for a missing value. Repeatable.", "CODE")
     ] = None,
+    impute_covariates: Annotated[
+        bool,
+        Option(
+            "--impute-covariates",
+            help="Fill in missing covariates, without regard to arm.",
+            rich_help_panel="Reading the data",
+        ),
+    ] = False,
     hidden_rows: Annotated[
         str | None, _column("What to do with a workbook's hidden rows.", "keep|skip")
     ] = None,
@@ -165,6 +175,7 @@ def analyse(
         missing=missing or (),
         event_values=event_value or (),
         time_unit=time_unit,
+        impute_covariates=impute_covariates,
         stopped=stopped or (),
         pending=_pending(pending or []),
         month=month,

@@ -6,6 +6,7 @@
 2. `roles` chooses a `layout`, and finds its columns.
 3. `sieve` leaves rows out, and `names` places the rest in cells.
 4. `repeats` and `frequencies` check that a row is one patient.
+5. `covariates` reads any of those, which may have been `packed`.
 
 An outcome then reads the resulting `records`, with the help of `numbers`, `events` and `units`.
 """

@@ -73,7 +73,9 @@ class _Text:
             least = 0
             if self.separator == " ":
                 least = width - 1 if len(positions) == width else width
-            return gather(self.name, titles, self.below(header_row, width, least), positions)
+            return gather(
+                self.name, titles, self.below(header_row, width, least), positions, wanted
+            )
 
         kind = f"text separated by {_SEPARATORS[self.separator]}"
         return Table(self.name, kind, titles, read, header_row, self.separator, notes)

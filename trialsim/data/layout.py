@@ -25,6 +25,8 @@ class Layout(NamedTuple):
     settings: tuple[str, ...] = ()  # the arguments that say how to read its values
     keeps_missing: bool = False  # whether a randomised patient with no outcome still counts
     keeps_pending: bool = False  # whether one who is still in follow-up has data already
+    covariates: tuple[str, ...] = ()  # the titles of their columns
+    categorical: tuple[str, ...] = ()  # those of them that the design says are categories
 
     @property
     def roles(self) -> tuple[str, ...]:

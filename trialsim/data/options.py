@@ -66,6 +66,7 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    memory: dict[Any, Any] = field(default_factory=dict)  # see `Records.memory`
 
     @staticmethod
     def of(

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialsim.data import frequencies, numbers, repeats
+from trialsim.data import covariates, frequencies, numbers, repeats
 from trialsim.data.events import yes_or_no
 from trialsim.data.formats import open_table
 from trialsim.data.layout import Layout
 from trialsim.data.names import Unmatched, is_among, match_names
 from trialsim.data.options import LABELS, Names, ReadOptions
 from trialsim.data.records import Records
-from trialsim.data.roles import Roles, assign, companions_of, position, wanted_by
+from trialsim.data.roles import COVARIATES, Roles, assign, companions_of, position, wanted_by
 from trialsim.data.sieve import Sieve
 from trialsim.data.table import Body, Column, Table
 from trialsim.errors import InputError, warn
@@ -179,6 +179,19 @@ def _patients(sieve: Sieve, roles: Roles) -> Ints:
     return patients
 
 
+def _covariates(
+    sieve: Sieve, layout: Layout, roles: Roles, each: Ints, options: ReadOptions
+) -> list[covariates.Covariate]:
+    """Of these rows. They are the last columns to be read, so each is let go once it has been."""
+    found = []
+    rows = sieve.body.rows[each]
+    for title, i in zip(layout.covariates, roles.get(COVARIATES, ()), strict=True):
+        column = _without_missing(sieve.body.columns.pop(i).take(each), options.missing)
+        is_category = title in layout.categorical
+        found.append(covariates.read(sieve.table, rows, column, is_category, options))
+    return found
+
+
 def read_records(design: Names, data: Any, options: ReadOptions) -> Records:
     """`data` is a path or a data frame."""
     sieve, layout, roles, extras = _sifted(design, data, options)
@@ -188,7 +201,7 @@ def read_records(design: Names, data: Any, options: ReadOptions) -> Records:
     values = {
         role: _without_missing(body.columns[found[0]], options.missing)
         for role, found in roles.items()
-        if role not in LABELS
+        if role not in (*LABELS, COVARIATES)
     }
 
     def by_cell(cells: Ints, counts: Any) -> Ints:
@@ -236,6 +249,8 @@ def read_records(design: Names, data: Any, options: ReadOptions) -> Records:
         blank=by_cell(known[blank], patients[blank]),
         pending=pending,
         waiting=None if waiting is None else waiting[each],
+        covariates=_covariates(sieve, layout, roles, each, options),
+        memory=options.memory,
     )
     if not layout.patients:
         repeated = np.ones(cells.size, bool)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from trialsim.data import numbers
+from trialsim.data.covariates import Covariate
 from trialsim.data.layout import Layout
 from trialsim.data.table import Column
 from trialsim.errors import InputError
@@ -32,6 +33,8 @@ class Records:
     blank: Ints  # by cell: the patients who were left out for want of an outcome
     pending: Ints | None  # by cell: those in follow-up, if the file says
     waiting: Floats | None  # the same, by row
+    covariates: list[Covariate]
+    memory: dict[Any, Any]  # in common to one trial's files, for what must be read alike in each
     _results: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, read: Callable[["Records"], Result]) -> Result:

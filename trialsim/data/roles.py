@@ -10,18 +10,21 @@ from trialsim.data.table import Table, Wanted, fold
 from trialsim.errors import InputError, listing, warn
 
 Roles = dict[str, list[int]]  # positions in the header
+COVARIATES = "covariates"  # their role
 
 
 def wanted_by(design: Names, options: ReadOptions) -> Wanted:
     roles = ["arm", "subgroup", *(role for layout in options.layouts for role in layout.required)]
     titles = [*chain(*({role: [role] for role in roles} | options.named).values())]
     titles += [title for layout in options.layouts for _, title in layout.aliases]
-    titles += [*design.factors, *(entry.title for entry in options.filters)]
+    covariates = [title for layout in options.layouts for title in layout.covariates]
+    titles += [*covariates, *design.factors, *(entry.title for entry in options.filters)]
     values = [*options.missing, *(value for entry in options.filters for value in entry.values)]
     values += options.settings.get("event_values", [])
     levels = chain(*design.factors.values()) if design.factors else design.subgroups
     words = [*design.arms, *levels, *titles, *values]
-    return Wanted(frozenset(map(fold, titles)), words, options.sheet)
+    bulky = frozenset(map(fold, covariates))
+    return Wanted(frozenset(map(fold, titles)), words, options.sheet, bulky)
 
 
 def position(table: Table, title: str, advice: str) -> int:
@@ -126,7 +129,12 @@ def companions_of(table: Table, roles: Roles) -> dict[str, int]:
 
 
 def _check_uses(table: Table, layout: Layout, roles: Roles) -> None:
-    used = [i for role, found in roles.items() if role != "id" for i in found]
+    used = [i for role, found in roles.items() if role not in ("id", COVARIATES) for i in found]
+    # A change from baseline is rightly adjusted for that baseline.
+    for role in roles.keys() - {"id", "baseline", COVARIATES}:
+        for i in set(roles[role]) & set(roles[COVARIATES]):
+            cause = f"'{table.titles[i]}' is the {role} itself, so it cannot be a covariate"
+            raise InputError(f"{table.header_place}: {cause}")
     if len(set(used)) < len(used):
         raise InputError(f"{table.header_place}: one column is named for two purposes")
     for i in sorted(table.statuses.keys() & set(used) - set(roles.get("time", ()))):
@@ -142,8 +150,11 @@ def assign(design: Names, table: Table, options: ReadOptions) -> tuple[Layout, R
         raise InputError(" ".join([f"{table.name}: the file is empty.", *table.notes]))
     options = _with_status(table, options)
     layout = _layout(table, options)
+    if not layout.patients and any(other.covariates for other in options.layouts):
+        cause = "these are summaries of cells, but adjusting for covariates needs patients' rows"
+        raise InputError(f"{table.header_place}: {cause}")
     for key in sorted(options.settings.keys() - set(layout.settings)):
-        flag = key.replace("_", "-").removesuffix("s")
+        flag = key.replace("_", "-").replace("values", "value")
         cause = f"--{flag} does not apply to these data under this design; leave it out"
         raise InputError(f"{table.name}: {cause}")
     pending = ["pending"] if "pending" in table.header else []
@@ -164,5 +175,7 @@ def assign(design: Names, table: Table, options: ReadOptions) -> tuple[Layout, R
     for role in order:
         advice = f"Give arm, subgroup and either {shapes}; or name yours with --{role}-column."
         roles[role] = [position(table, title, advice) for title in titles.get(role, [role])]
+    advice = "The design names it in outcome.covariates."
+    roles[COVARIATES] = [position(table, title, advice) for title in layout.covariates]
     _check_uses(table, layout, roles)
     return layout, {role: found for role, found in roles.items() if found}

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trialsim.data.packed import PIECE, Packed, pack
 from trialsim.errors import InputError, listing, suggest, warn
 from trialsim.support.arrays import Bools, Ints
 
@@ -50,7 +51,7 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Column:
-    """Each distinct field is held once, so that it is interpreted once."""
+    """Each distinct field is held once, so that it is interpreted once. A covariate's may recur."""
 
     title: str
     codes: np.ndarray  # by row: a position in `fields`
@@ -71,8 +72,14 @@ class Column:
             series = series.astype("timedelta64[us]") / pd.Timedelta(days=1)
             unit = "days"
         codes, distinct = pd.factorize(series)
-        fields = [*map(_plain, distinct.tolist()), None]
-        return Column(title, codes % len(fields), fields, labels or {}, unit=unit)
+        fields: Sequence[Any]
+        if distinct.size > PIECE and distinct.dtype.kind == "f":
+            fields = Packed.of_numbers(distinct.to_numpy(float))
+        else:
+            fields = [*map(_plain, distinct.tolist()), None]
+        return Column(
+            title, (codes % len(fields)).astype(np.int32), fields, labels or {}, unit=unit
+        )
 
     @staticmethod
     def attempt(name: str, title: str, make: Callable[[], "Column"]) -> "Column":
@@ -88,7 +95,8 @@ class Column:
     def take(self, rows: Any) -> "Column":
         """Some rows, and only the fields that they hold, in order of appearance."""
         codes, used = pd.factorize(self.codes[rows])
-        return replace(self, codes=codes, fields=[self.fields[i] for i in used.tolist()])
+        fields = list(self.fields)
+        return replace(self, codes=codes, fields=[fields[i] for i in used.tolist()])
 
     def names(self, value: Any) -> list[str]:
         """What a field goes by: its label, if it has one, and its own text."""
@@ -137,6 +145,7 @@ class Wanted:
     titles: frozenset[str]  # folded
     words: Sequence[str]
     sheet: str | None = None
+    bulky: frozenset[str] = frozenset()  # the titles of columns whose fields may be packed
 
     def score(self, titles: Iterable[Any]) -> int:
         return len(self.titles.intersection(map(fold, titles)))
@@ -159,11 +168,15 @@ def check_rows(name: str, count: int) -> None:
         raise InputError(f"{name}: more rows than the limit of {MOST_ROWS:,}")
 
 
-def gather(name: str, titles: list[str], rows: Iterable[Row], positions: list[int]) -> Body:
+def gather(
+    name: str, titles: list[str], rows: Iterable[Row], positions: list[int], wanted: Wanted
+) -> Body:
     """Some columns of a stream of rows. Blank rows are passed over, and short ones padded."""
     numbers = array("q")
     width = len(titles)
     found: list[tuple[int, array[int], dict[Any, int]]] = [(i, array("i"), {}) for i in positions]
+    bulky = [column for column in found if fold(titles[column[0]]) in wanted.bulky]
+    pieces: dict[int, list[tuple[int, Any]]] = {i: [] for i in positions}  # each with its last row
     for number, fields in rows:
         if not any(value is not None and str(value).strip() for value in fields):
             continue
@@ -173,8 +186,20 @@ def gather(name: str, titles: list[str], rows: Iterable[Row], positions: list[in
         check_rows(name, len(numbers))
         for position, codes, seen in found:
             codes.append(seen.setdefault(fields[position], len(seen)))
-    columns = {i: Column(titles[i], np.array(codes), list(seen)) for i, codes, seen in found}
+        for position, codes, seen in bulky:
+            if len(seen) == PIECE:
+                pieces[position].append((len(codes), pack(list(seen))))
+                seen.clear()
+    columns = {i: _joined(titles[i], codes, pieces[i], list(seen)) for i, codes, seen in found}
     return Body(np.array(numbers, np.int64), columns)
+
+
+def _joined(title: str, codes: Any, pieces: list[tuple[int, Any]], rest: list[Any]) -> Column:
+    """The `codes` start again after each piece."""
+    codes = np.array(codes)
+    for end, _ in pieces:
+        codes[end:] += PIECE
+    return Column(title, codes, Packed([*(piece for _, piece in pieces), rest]) if pieces else rest)
 
 
 def whole_columns(name: str, columns: dict[int, Column]) -> Body:

@@ -117,7 +117,7 @@ def _table(worksheet: Any, file: str, wanted: Wanted, awaits_calculation: bool) 
     def read(positions: list[int]) -> Body:
         sheet = _Sheet(worksheet, name)
         with warnings.catch_warnings(action="ignore"):
-            body = gather(name, titles, sheet.rows(header_row), positions)
+            body = gather(name, titles, sheet.rows(header_row), positions, wanted)
         for i in positions:
             if sheet.is_hidden(i) and wanted.score([titles[i]]):
                 warn(f"{name}: the column '{titles[i]}' is hidden, and was read.")

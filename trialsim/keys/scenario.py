@@ -1,6 +1,6 @@
 """One version of the truth to simulate under."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -18,6 +18,7 @@ from trialsim.keys.values import (
 )
 
 WEIGHTED = "weighted"  # the name under which the scenarios' weighted average is reported
+Explained = Annotated[Number, Field(ge=0, le=0.99)] | None
 _Spread = Annotated[Number, Field(ge=0, le=100)]
 
 
@@ -52,6 +53,7 @@ class Scenario(Section):
     skewness: Annotated[Number, Field(ge=-100, le=100)] = Field(
         2.0, description="For distribution: lognormal."
     )
+    explained: Explained = optional(None, "The true share. Default: outcome.explained.")
     uncertain: Uncertain | None = optional(None, "Each trial draws its own truth.")
     weight: Annotated[Number, Field(ge=0)] | None = optional(
         None, "Its share in the average that is reported as the scenario 'weighted'."
@@ -59,6 +61,8 @@ class Scenario(Section):
     drift: Annotated[Number, Field(ge=-20, le=20)] = optional(
         0.0, "How much better every arm's outcomes are by the planned end, in the priors' units."
     )
+
+    truth_keys: ClassVar[tuple[str, ...]] = ("means",)  # any one of which gives its true values
 
     @property
     def is_uncertain(self) -> bool:

@@ -30,6 +30,7 @@ from trialsim.live.progress import Progress
 from trialsim.live.result import Analysis
 from trialsim.live.which_look import check_look, chosen_look
 from trialsim.live.wrong_look import warn_of_wrong_look
+from trialsim.outcomes.base.wording import Levels
 from trialsim.outcomes.kinds import model_of, reader_of
 from trialsim.spec.concerns import unweighted
 from trialsim.spec.design import Design, with_analysers
@@ -57,6 +58,7 @@ def analyse(
     missing: Sequence[str | float] | str | float = (),
     event_values: Sequence[str | float] | str | float = (),
     time_unit: str | None = None,
+    impute_covariates: bool = False,
     hidden_rows: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -74,7 +76,8 @@ def analyse(
     `columns` maps a role, such as id, arm, outcome, time or count, to the data's name for it.
     `where` keeps some rows: {"AVISIT": "Week 12"}, or texts such as "DTYPE!=LOCF". `missing` holds
     codes for a missing value, and `event_values` the values that are events. `time_unit` is days,
-    weeks, months or years. `hidden_rows` is "keep" or "skip", for a workbook.
+    weeks, months or years. `hidden_rows` is "keep" or "skip", for a workbook. `impute_covariates`
+    fills in a missing covariate with its mean, or its commonest category, over all the arms.
     """
     design = with_analysers(load_design(design), analysers)
     last = looks_of(design).count
@@ -86,7 +89,8 @@ def analyse(
         for label in design.analysers
     }
     closed = {FUTILITY: futile, EFFICACY: effective, FOLLOW_UP: stopped}
-    settings = {"event_values": several(event_values), "time_unit": time_unit}
+    settings: dict[str, Any] = {"event_values": several(event_values), "time_unit": time_unit}
+    settings["impute_covariates"] = impute_covariates
     options = ReadOptions.of(
         reader_of(design).layouts(),
         columns,
@@ -100,6 +104,7 @@ def analyse(
     with recording() as said:
         before = [monitor.read(design, source, options) for source in sources]
         now = monitor.read(design, data, options, month)
+        *before, now = monitor.aligned(design, [*before, now])
         monitor.check_order(design, [*before, now])
         pasts = {label: each.replay(before) for label, each in monitors.items()}
         latest = {label: each.latest(pasts[label], now, closed) for label, each in monitors.items()}
@@ -144,6 +149,7 @@ def analyse(
         test=at_every_look("test"),
         earlier=_stacked({label: monitor.decisions(past) for label, past in pasts.items()}),
         priors=weights,
+        levels=_by_level(design, reader_of(design).by_level(now.cells)),
     )
 
 
@@ -159,6 +165,13 @@ def _warn_about_data(
         warn(concern)
     if pending is not None and design.outcome.timed:
         warn("--pending was not used. Say who is still at risk with a column 'pending'.")
+
+
+def _by_level(design: Design, levels: Levels | None) -> pd.DataFrame:
+    if levels is None:
+        return pd.DataFrame()
+    rows = product(design.arms, design.subgroups, levels.names)
+    return pd.DataFrame(rows, columns=["arm", "subgroup", "level"]).assign(n=levels.amounts.ravel())
 
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -50,6 +50,11 @@ def read(design: Design, data: Any, options: ReadOptions, month: float | None = 
     return Snapshot(records, cells, follow_up.trial_month(records, month))
 
 
+def aligned(design: Design, snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+    cells = reader_of(design).aligned([snapshot.cells for snapshot in snapshots])
+    return [x._replace(cells=own) for x, own in zip(snapshots, cells, strict=True)]
+
+
 def _named(design: Design, cells: Bools) -> str:
     """Of a batch of one, with the control."""
     return listing(f"{design.arms[a]}:{design.subgroups[k]}" for a, k in np.argwhere(cells[0]))

@@ -53,6 +53,8 @@ class Analysis:
     earlier: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     #: each component of a mixture prior, with its weight before and after the data
     priors: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    #: for an ordinal outcome: the patients at each level of each cell, the control's included
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     def _partitions(self) -> list[tuple[str, str, Partitions]]:
         return [
@@ -124,6 +126,14 @@ class Analysis:
             raise InputError("Kaplan-Meier curves need patient rows with times to an event")
         return survival_plot.kaplan_meier(self.design, self.survival)
 
+    def plot_levels(self) -> "Figure":
+        """Stacked bars of an ordinal outcome's levels, by arm."""
+        from trialsim.report import level_plot
+
+        if self.levels.empty:
+            raise InputError("stacked bars need an ordinal outcome")
+        return level_plot.observed(self.design, self.levels)
+
     def plot_coclustering(self) -> "Figure":
         """`coclustering` as heat maps."""
         from trialsim.report import trial_plots
@@ -169,4 +179,6 @@ class Analysis:
                 analysers[label][key] = _records(getattr(self, key), label)
             analysers[label] |= {key: decisions[0][key] for key in SIZES if key in self.arms}
         about = {"look": self.look, "reading": self.reading, "warnings": list(self.warnings)}
+        if len(self.levels):
+            about["levels"] = self.levels.to_dict("records")
         return about | {"analysers": analysers}

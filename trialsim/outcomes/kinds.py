@@ -11,6 +11,7 @@ from trialsim.keys.values import Invalid, name
 from trialsim.outcomes.base.keys import Outcome
 from trialsim.outcomes.binary.keys import Binary
 from trialsim.outcomes.continuous.keys import Continuous
+from trialsim.outcomes.ordinal.keys import Ordinal
 from trialsim.outcomes.survival.keys import Survival
 
 if TYPE_CHECKING:
@@ -20,7 +21,12 @@ if TYPE_CHECKING:
     from trialsim.outcomes.scale import Scale
     from trialsim.spec.design import Design
 
-KINDS: dict[str, type[Outcome]] = {"continuous": Continuous, "binary": Binary, "survival": Survival}
+KINDS: dict[str, type[Outcome]] = {
+    "continuous": Continuous,
+    "binary": Binary,
+    "survival": Survival,
+    "ordinal": Ordinal,
+}
 DEFAULT = "continuous"
 
 

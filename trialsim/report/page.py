@@ -18,6 +18,7 @@ from trialsim.report import (
     detail_tables,
     example_plot,
     figures,
+    level_plot,
     prior_plots,
     priors,
     run_plots,
@@ -171,6 +172,13 @@ def _priors(design: Design, jobs: int | None) -> dict[str, Any]:
     }
 
 
+def _true_levels(design: Design) -> list[str | None]:
+    """Of as many scenarios as there is room for."""
+    room = max(MOST_OPEN_ROWS // (len(design.arms) * len(design.subgroups)), 1)
+    found = ((s.name, wording_of(design).true_levels(s)) for s in design.scenarios[:room])
+    return [_image(level_plot.bars(design, levels, name)) for name, levels in found if levels]
+
+
 def _the_design(design: Design) -> dict[str, Any]:
     with tabulating() as tabulated:
         described = describe(design) | priors.topic(design)
@@ -191,6 +199,7 @@ def _the_design(design: Design) -> dict[str, Any]:
         "described": described,
         "critical_values": design.test and detail_tables.plain(critical_table(design)),
         "scenarios": scenarios,
+        "level_images": _true_levels(design),
         "tabulated": [detail_tables.plain(rows) for rows in tabulated.tables()],
         "plainly": {name: plainly(spec) for name, spec in design.analysers.items()},
         "limitations": sentences.limitations(design),

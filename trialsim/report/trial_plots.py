@@ -61,8 +61,9 @@ def _forest(axes: Axes, design: Design, cells: pd.DataFrame) -> dict[str, Any]:
             entries[decision if cells.decision.notna().any() else "posterior"] = Line2D(
                 [], [], color=colour, marker=marker
             )
-    entries["observed, without borrowing"] = axes.plot(
-        cells.observed_effect.where(np.isfinite(cells.observed_effect)),
+    kind = "adjusted" if "adjusted_effect" in cells else "observed"
+    entries[f"{kind}, without borrowing"] = axes.plot(
+        cells[f"{kind}_effect"].where(np.isfinite(cells[f"{kind}_effect"])),
         rows + 0.28,
         "o",
         color="black",

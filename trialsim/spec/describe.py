@@ -24,7 +24,7 @@ from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.steps.programme import programme_of
 from trialsim.spec.uncertainty import weights
 
-_SAID_ELSEWHERE = {"name", "means", "hazard_ratios", "uncertain", "weight", "drift"}
+_SAID_ELSEWHERE = {"name", "uncertain", "weight", "drift"}
 
 
 def _floor(design: Design) -> float:
@@ -123,7 +123,9 @@ def scenario_settings(design: Design, scenario: Scenario) -> str:
             return text
         return f"{key} {literal(value)}"
 
-    given = scenario.model_dump(exclude_unset=True, exclude=_SAID_ELSEWHERE)
+    given = scenario.model_dump(
+        exclude_unset=True, exclude={*_SAID_ELSEWHERE, *scenario.truth_keys}
+    )
     return ". ".join(said(key, value) for key, value in given.items())
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from trialsim.errors import InputError
+from trialsim.outcomes.kinds import KINDS
 from trialsim.spec import document
 from trialsim.spec.design import MOST_SCENARIOS, Design, as_written, validated
 from trialsim.spec.document import Source
@@ -37,7 +38,8 @@ def load_design(design: DesignLike, *, scenarios: Sequence[str | Path] | None = 
         folder = path.parent
     if not isinstance(data, Mapping):
         raise source.error((), "a design is 'key: value' lines; `trialsim init` writes examples")
-    if "means" in data and "arms" not in data:
+    truth_keys = {key for kind in KINDS.values() for key in kind.scenario_keys.truth_keys}
+    if truth_keys & data.keys() and "arms" not in data:
         raise source.error((), "this is a scenario, not a design; pass it with --scenario")
 
     data = dict(data)

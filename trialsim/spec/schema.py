@@ -22,7 +22,7 @@ def _scenario_schema() -> dict[str, Any]:
     """Any outcome's keys. A file's name can stand for the scenario's."""
     schemas = [kind.scenario_keys.model_json_schema() for kind in KINDS.values()]
     properties = {key: value for s in reversed(schemas) for key, value in s["properties"].items()}
-    needs = dict.fromkeys(key for s in schemas for key in s["required"] if key != "name")
+    needs = dict.fromkeys(key for kind in KINDS.values() for key in kind.scenario_keys.truth_keys)
     return schemas[0] | {
         "properties": properties,
         "required": [],

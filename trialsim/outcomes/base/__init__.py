@@ -7,6 +7,8 @@
 | `reader` | `Reader`: users' data | `analyse` |
 | `wording` | `Wording`: sentences, headings and digits | `check`, the terminal and the report |
 
+Those that are analysed as a mean share `outcomes.means`.
+
 `check` must start at once. So keys, models and wordings import numba, scipy and pandas only inside
 the methods that need them.
 """

@@ -22,6 +22,12 @@ if TYPE_CHECKING:
 CURVE_DEFAULTS: dict[str, Any] = {"engine": "exact", "centre": "estimated"}
 
 
+def log_odds_defaults(model: str) -> dict[str, Any]:
+    """For an outcome whose priors are on log odds."""
+    mixture = {"b_between": 16.0, "b_within": 2.84} if model in ("bharp", "blast") else {}
+    return CURVE_DEFAULTS | {"between_sd": 1.0} | mixture
+
+
 def check_on_curves(design: Design, model: str, options: Options, what: str) -> None:
     """What holds for any outcome that the curve engine analyses."""
     if model == "bart":

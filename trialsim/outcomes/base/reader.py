@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from trialsim.outcomes.base.keys import Outcome
 from trialsim.outcomes.base.model import OutcomeModel
 from trialsim.outcomes.base.patients import Cells
+from trialsim.outcomes.base.wording import Levels
 from trialsim.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -42,6 +43,14 @@ class Reader(ABC):
     @abstractmethod
     def observed(self, cells: Any) -> dict[str, Floats]:
         """The raw data of one data set, as columns by (treated arm, subgroup)."""
+
+    def aligned(self, looks: list[Any]) -> list[Any]:
+        """The cells of one trial's files, in shapes that can be compared."""
+        return looks
+
+    def by_level(self, cells: Any) -> Levels | None:
+        """The patients at each level, for an outcome that has levels."""
+        return None
 
     def over_time(self, records: Records) -> pd.DataFrame | None:
         """The share of each cell with no event yet, for a timed outcome."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.base.keys import Outcome
@@ -15,6 +17,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from trialsim.spec.design import Design
+
+
+class Levels(NamedTuple):
+    """How an outcome with named levels is distributed."""
+
+    names: tuple[str, ...]  # from best to worst
+    amounts: np.ndarray  # (arm, subgroup, level): patients, or shares
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,10 @@ class Wording(ABC):
     @abstractmethod
     def true_values(self, scenario: Scenario) -> tuple[str, dict[str, Floats]]:
         """A caption, and rows by subgroup that say what a scenario supposes."""
+
+    def true_levels(self, scenario: Scenario) -> Levels | None:
+        """For an outcome that has levels."""
+        return None
 
     @abstractmethod
     def gap(self, theta: float) -> tuple[float, str]:

@@ -22,10 +22,10 @@ from trialsim.keys.values import (
     optional,
 )
 from trialsim.outcomes.base.keys import (
-    CURVE_DEFAULTS,
     Outcome,
     check_control_prior,
     check_on_curves,
+    log_odds_defaults,
 )
 
 if TYPE_CHECKING:
@@ -100,13 +100,12 @@ class Binary(Outcome):
             check_shapes(getattr(options, "beta", None) or (), "beta")
 
     def check_scenario(self, design: Design, scenario: Scenario) -> None:
-        scenario.refuse(("sd", "distribution"), "does not apply to a binary outcome")
+        scenario.refuse(("sd", "distribution", "explained"), "does not apply to a binary outcome")
         rates = by_cell(scenario.means, design.arms, design.subgroups, "means")
         _check_rates(chain(*rates), "means", ends=self.effect != "odds_ratio")
 
     def model_defaults(self, model: str) -> dict[str, Any]:
-        mixture = {"b_between": 16.0, "b_within": 2.84} if model in ("bharp", "blast") else {}
-        return CURVE_DEFAULTS | {"between_sd": 1.0} | mixture
+        return log_odds_defaults(model)
 
     def anchor_as_typed(self, design: Design) -> Any:
         """`reference`, or `control_rate`, as a per-cell value."""

@@ -11,7 +11,8 @@ from trialsim.keys.mixture import Mixtures
 from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
 from trialsim.keys.values import Invalid, Keyword, PerCell, Positive, by_cell, optional
-from trialsim.outcomes.base.keys import Outcome, check_control_prior, check_on_curves
+from trialsim.outcomes.base.keys import check_control_prior, check_on_curves
+from trialsim.outcomes.means.keys import WithCovariates
 
 if TYPE_CHECKING:
     from trialsim.outcomes.base.reader import Reader
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 SEPARATE_DEFAULTS: dict[str, Any] = {"engine": "exact", "a_cell": 1.0, "b_cell": 1.0}
 
 
-class Continuous(Outcome):
+class Continuous(WithCovariates):
     type: Annotated[Literal["continuous"], Keyword] = optional("continuous")
     sd: Positive = Field(description="Planning SD. The priors are in units of it.")
     reference: PerCell = Field(0.0, description="The effect on which priors are centred.")
@@ -37,8 +38,14 @@ class Continuous(Outcome):
 
     def check(self, design: Design) -> None:
         by_cell(self.reference, design.treated, design.subgroups, "reference")
+        self.check_covariates()
+        if self.covariates and self.variance == "separate":
+            raise Invalid("covariates need a common variance, not a separate one", "covariates")
         if self.control_prior is None:
             return
+        if self.covariates:
+            cause = "earlier trials' controls cannot be adjusted; give covariates or this, not both"
+            raise Invalid(cause, "control_prior")
         cause = "a beta is for a rate; a continuous outcome takes 'normal: [mean, sd]'"
         check_control_prior(design, self.control_prior, "normal", cause)
         for label, spec in design.analysers.items():
@@ -59,6 +66,7 @@ class Continuous(Outcome):
 
     def check_scenario(self, design: Design, scenario: Scenario) -> None:
         by_cell(scenario.means, design.arms, design.subgroups, "means")
+        self.check_explained(scenario)
         sds = self.sd if scenario.sd is None else scenario.sd
         if np.min(by_cell(sds, design.arms, design.subgroups, "sd")) <= 0:
             raise Invalid("every SD must be above 0", "sd")

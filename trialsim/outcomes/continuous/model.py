@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -20,9 +20,10 @@ from trialsim.outcomes.base.by_cell import (
 from trialsim.outcomes.base.draws import Draws
 from trialsim.outcomes.base.model import Evidence, OutcomeModel, Pooling
 from trialsim.outcomes.base.patients import Patients
-from trialsim.outcomes.continuous.cells import Cells, effects, pooled, test_cells
 from trialsim.outcomes.continuous.history import MeanHistory
 from trialsim.outcomes.continuous.keys import SEPARATE_DEFAULTS, Continuous
+from trialsim.outcomes.means.cells import test_cells
+from trialsim.outcomes.means.model import Means
 from trialsim.outcomes.scale import Scale
 from trialsim.support.arrays import Floats, Ints
 
@@ -40,6 +41,9 @@ class ContinuousModel(OutcomeModel):
             by_cell(self.keys.reference, self.design.treated, self.design.subgroups)
         )
         return Scale(self.keys.sd, reference, self.keys.sign, control_position(self.design))
+
+    def as_means(self) -> Means:
+        return Means(self.design, self.keys, self.scale())
 
     def truth(self, scenario: Scenario) -> Floats:
         return self.scale().contrast(cell_values(self.design, scenario.means))
@@ -62,7 +66,10 @@ class ContinuousModel(OutcomeModel):
         return 1e-12 * (1 + (np.abs(means).max() + np.abs(reference).max()) / self.keys.sd)
 
     def standard_error(self, effects: Floats, per_cell: float) -> float:
-        return math.sqrt((2 if self.design.control else 1) / per_cell)
+        return math.sqrt(self.unit_variance() / per_cell)
+
+    def unit_variance(self) -> float:
+        return self.as_means().unit_variance()
 
     def history(self) -> MeanHistory | None:
         if self.keys.control_prior is None:
@@ -81,9 +88,12 @@ class ContinuousModel(OutcomeModel):
         return {"means": dict.fromkeys(self.design.arms, np.asarray(control).tolist()) | treated}
 
     def patients(self, scenario: Scenario, key: Key, draws: Draws | None = None) -> Patients:
-        from trialsim.outcomes.continuous.patients import measured
+        from trialsim.outcomes.continuous.patients import MeasuredWithCovariates, measured
 
-        return measured(self.design, scenario, key, self.keys.sd, self._means(scenario, draws))
+        plain = measured(self.design, scenario, key, self.keys.sd, self._means(scenario, draws))
+        if not (names := self.keys.covariates):
+            return plain
+        return MeasuredWithCovariates(plain, self.as_means().covariates(scenario, key), names)
 
     def evidence(self, options: Any) -> Evidence:
         from trialsim.outcomes.continuous import separate, with_history
@@ -93,7 +103,7 @@ class ContinuousModel(OutcomeModel):
         if self.keys.variance == "common" and history:
             return partial(with_history.common, history, seed)
         if self.keys.variance == "common":
-            return partial(effects, self.scale(), seed=seed)
+            return self.as_means().evidence()
         shape = getattr(options, "a_cell", SEPARATE_DEFAULTS["a_cell"])
         rate = getattr(options, "b_cell", SEPARATE_DEFAULTS["b_cell"])
         if history:
@@ -101,33 +111,26 @@ class ContinuousModel(OutcomeModel):
         return partial(separate.curves, self.scale(), (shape, rate), seed)
 
     def pooling(self) -> Pooling:
-        """The average effect is measured from the mean of the cells' references."""
-        scale = self.scale()
-        scale = replace(scale, reference=float(np.mean(scale.reference)))
         if self.keys.variance == "common":
-            return Pooling(scale, partial(pooled, scale))
+            return self.as_means().pooling()
         from trialsim.outcomes.continuous import separate
 
+        scale = self.as_means().pooled_scale
         gamma = SEPARATE_DEFAULTS["a_cell"], SEPARATE_DEFAULTS["b_cell"]
         return Pooling(scale, partial(separate.pooled, scale, gamma))
 
     def statistics(self) -> Statistics:
-        from trialsim.outcomes.continuous.statistics import MeanStatistics
-
-        return MeanStatistics(self.scale(), self.keys.variance == "separate")
+        return self.as_means().statistics(self.keys.variance == "separate")
 
     def test_data(self, n: Ints, rng: np.random.Generator) -> Any:
         if self.keys.variance == "common":
-            return effects(Scale(1.0, 0.0, 1.0, None), test_cells(n, rng))
+            return self.as_means().test_data(n, rng)
         cells = test_cells(with_control(self.design, n), rng)
         scaled = cells._replace(mean=cells.mean * self.keys.sd, ss=cells.ss * self.keys.sd**2)
         return self.evidence(None)(scaled)
 
-    def empty(self, shape: tuple[int, ...]) -> Cells:
-        return Cells.empty(shape)
+    def empty(self, shape: tuple[int, ...]) -> Any:
+        return self.as_means().empty(shape)
 
-    def typical_cells(self, effects: Floats, n: Floats) -> Cells:
-        mean = self.scale().beside(effects, 0.0) + self._control_means()
-        sizes = np.broadcast_to(n.round().astype(np.int64), mean.shape)
-        unknown = mean * np.nan
-        return Cells(sizes, mean, np.maximum(sizes - 1, 0) * self.keys.sd**2, unknown, unknown)
+    def typical_cells(self, effects: Floats, n: Floats) -> Any:
+        return self.as_means().typical(self.scale().beside(effects, 0.0) + self._control_means(), n)

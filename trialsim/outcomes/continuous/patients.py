@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ from trialsim.numeric.jit import inner, kernel
 from trialsim.numeric.philox import Key, uniforms
 from trialsim.outcomes.base.by_cell import cell_values, dropout
 from trialsim.outcomes.base.patients import OUTCOME_STREAM, Followed
-from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.drift import Drift, shift_of
+from trialsim.outcomes.means.adjusted import Adjustable
+from trialsim.outcomes.means.cells import Cells
+from trialsim.outcomes.means.simulated import Covariates
 from trialsim.support.arrays import Floats, Ints, dense
 
 if TYPE_CHECKING:
@@ -41,6 +44,24 @@ class Measured(NamedTuple):
         _fill_noise(self, replicate, cell, noise := np.empty(months.size))
         mean = self.means[0].flat[cell] + self.improvement * drift
         return {"outcome": mean + self.sds.flat[cell] * noise}
+
+
+class MeasuredWithCovariates(NamedTuple):
+    plain: Measured
+    covariates: Covariates
+    names: tuple[str, ...]
+
+    def observe(self, followed: Followed, cells: Adjustable) -> Adjustable:
+        spans = followed.replicate, followed.start, followed.stop
+        self.covariates.observe(partial(_draw, self.plain, spans, followed.drift), followed, cells)
+        return cells
+
+    def columns(
+        self, replicate: int, cell: int, months: Floats, drift: Floats
+    ) -> dict[str, Floats]:
+        _fill_noise(self.plain, replicate, cell, noise := np.empty(months.size))
+        covariates = self.covariates.columns(self.names, replicate, cell, noise)
+        return self.plain.columns(replicate, cell, months, drift) | covariates
 
 
 def _law(scenario: Scenario, sign: float) -> tuple[int, float, float]:
@@ -119,3 +140,29 @@ def _observe(
 def _fill_noise(outcomes: Measured, replicate: int, cell: int, noise: Floats) -> None:
     for patient in range(noise.size):
         noise[patient] = _noise(outcomes, replicate, cell, patient)
+
+
+@kernel
+def _draw(
+    source: Measured,
+    spans: tuple[Ints, Ints, Ints],
+    drift: Drift,
+    first: int,
+    last: int,
+    outcomes: Floats,
+    scores: Floats,
+) -> None:
+    """See `simulated.Draw`."""
+    replicate, start, stop = spans
+    arms, size = source.sds.shape
+    position = 0
+    for row in range(first, last):
+        for cell in range(arms * size):
+            arm, k = divmod(cell, size)
+            mean = source.means[row % len(source.means), arm, k]
+            for patient in range(start[row, arm, k], stop[row, arm, k]):
+                noise = _noise(source, replicate[row], cell, patient)
+                shift = source.improvement * shift_of(drift, row, cell, patient)
+                outcomes[position] = mean + shift + source.sds[arm, k] * noise
+                scores[position] = noise
+                position += 1

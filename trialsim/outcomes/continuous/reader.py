@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from trialsim.data.records import Records
 from trialsim.data.units import say_unit
 from trialsim.outcomes.base.reader import Reader
 from trialsim.outcomes.continuous import layouts, screen
-from trialsim.outcomes.continuous.cells import Cells
 from trialsim.outcomes.continuous.keys import Continuous
 from trialsim.outcomes.continuous.model import ContinuousModel
+from trialsim.outcomes.means.cells import Cells
+from trialsim.outcomes.means.observed import observed
+from trialsim.outcomes.means.reader import CovariateReader, aligned, with_covariates
 from trialsim.outcomes.missing_codes import warn_in_summaries
 from trialsim.support.arrays import Floats, Ints
 
@@ -52,9 +55,9 @@ class ContinuousReader(Reader):
     model: ContinuousModel
 
     def layouts(self) -> tuple[Layout, ...]:
-        return layouts.PATIENTS, layouts.SUMMARIES
+        return with_covariates(layouts.PATIENTS, self.keys), layouts.SUMMARIES
 
-    def reduce(self, records: Records) -> Cells:
+    def reduce(self, records: Records) -> Any:
         shape = 1, len(self.design.arms), len(self.design.subgroups)
         outcome = None
         say_unit(records, "outcome" if records.layout.patients else "mean")
@@ -70,16 +73,12 @@ class ContinuousReader(Reader):
             if self.keys.variance == "common":
                 screen.warn_of_unequal_sds(self.design, cells, records.cells, outcome)
             screen.warn_of_scale(self.keys, self.design, cells)
+        if self.keys.covariates and outcome is not None:
+            return CovariateReader(self.design, self.model.scale()).reduce(records, outcome)
         return cells
 
-    def observed(self, cells: Cells) -> dict[str, Floats]:
-        scale = self.model.scale()
-        n = cells.n[0]
-        statistics = {
-            "mean": np.where(n > 0, cells.mean[0], np.nan),
-            "sd": np.sqrt(cells.ss[0] / np.where(n > 1, n - 1, np.nan)),
-        }
-        columns = {f"observed_{key}": scale.treated(x) for key, x in statistics.items()}
-        if self.design.control:
-            columns |= {f"control_{key}": scale.controls(x) for key, x in statistics.items()}
-        return columns | {"observed_effect": scale.contrast(statistics["mean"])}
+    def aligned(self, looks: list[Any]) -> list[Any]:
+        return aligned(looks) if self.keys.covariates else looks
+
+    def observed(self, cells: Any) -> dict[str, Floats]:
+        return observed(self.design, self.model.scale(), cells)

@@ -19,7 +19,7 @@ from trialsim.analysers.sums.quadrature import lattice_step
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel
 from trialsim.numeric.lanes import WIDTH, Lanes
-from trialsim.outcomes.continuous.cells import Cells
+from trialsim.outcomes.means.cells import Cells
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.weights import effective_size, subgroup_shares
 from trialsim.support.arrays import Bools, Floats

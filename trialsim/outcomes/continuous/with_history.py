@@ -14,8 +14,8 @@ from trialsim.analysers.curve.normal_mixtures import NormalMixtures, log_mixture
 from trialsim.analysers.data import data_generator
 from trialsim.analysers.given_precision import Controls, EffectsWithHistory
 from trialsim.analysers.sums.quadrature import lattice_step, lattice_top
-from trialsim.outcomes.continuous.cells import Cells, effects
 from trialsim.outcomes.continuous.history import MeanHistory
+from trialsim.outcomes.means.cells import Cells, effects
 from trialsim.support.arrays import Floats, Ints, take
 
 _FARTHEST = 4.0  # planning SDs beyond the data, to which a prior might hold an effect

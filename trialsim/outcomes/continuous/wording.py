@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trialsim.keys.formatting import fixed, per_cell
+from trialsim.keys.formatting import per_cell
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.base.by_cell import (
     cell_values,
@@ -16,6 +16,7 @@ from trialsim.outcomes.base.by_cell import (
 from trialsim.outcomes.base.wording import Wording
 from trialsim.outcomes.continuous.keys import Continuous
 from trialsim.outcomes.continuous.model import ContinuousModel
+from trialsim.outcomes.means.observed import in_text
 from trialsim.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -37,22 +38,7 @@ class ContinuousWording(Wording):
         return "planning SDs"
 
     def observed_text(self, table: pd.DataFrame) -> dict[str, list[str]]:
-        digits = max(self.digits() - 1, 0)
-
-        def cell(n: int, mean: float, sd: float) -> str:
-            if n == 0:
-                return "0"
-            text = f"{n}: {fixed(mean, digits)}"
-            return text if n == 1 else f"{text} ({fixed(sd, digits)})"
-
-        def side(name: str, sizes: Any) -> list[str]:
-            return list(map(cell, sizes, table[f"{name}_mean"], table[f"{name}_sd"]))
-
-        shown = {"n: mean (SD)": side("observed", table.n)}
-        if self.design.control:
-            shown["control"] = side("control", table.n_control)
-            shown["raw difference"] = [fixed(x, digits) for x in table.observed_effect]
-        return shown
+        return in_text(self.design, table, max(self.digits() - 1, 0))
 
     def describe(self) -> list[str]:
         design = self.design
@@ -66,7 +52,7 @@ class ContinuousWording(Wording):
         ]
         if self.keys.variance == "separate":
             lines.append("Each cell has its own variance.")
-        return lines
+        return lines + self.keys.covariates_in_words(design)
 
     def effect_name(self) -> str:
         return "Difference from control" if self.design.control else "Mean outcome"
@@ -78,10 +64,12 @@ class ContinuousWording(Wording):
         which = (
             "a common variance" if self.keys.variance == "common" else "a variance for each cell"
         )
-        return f"The built-in analysers assume normal outcomes with {which}."
+        said = f"The built-in analysers assume normal outcomes with {which}."
+        return said + self.keys.covariate_assumptions()
 
     def stage_test(self) -> str:
         kind = "Welch's t test" if self.keys.variance == "separate" else "a t test"
+        kind = "an adjusted t test" if self.keys.covariates else kind
         return f"{kind} of the outcomes that are new at that look"
 
     def true_values(self, scenario: Scenario) -> tuple[str, dict[str, Floats]]:
@@ -112,7 +100,7 @@ class ContinuousWording(Wording):
         return found
 
     def concerns(self) -> list[str]:
-        found = []
+        found = self.keys.covariate_concerns(self.design)
         for scenario in self.design.scenarios:
             farthest = np.abs(self.model.scale().standardise(self.model.truth(scenario))).max()
             pooled = math.sqrt(np.mean(cell_values(self.design, scenario.sd or self.keys.sd) ** 2))

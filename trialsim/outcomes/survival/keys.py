@@ -29,6 +29,8 @@ class SurvivalScenario(Scenario):
     shape: Annotated[Number, Field(ge=0.1, le=20)] = Field(1.0, description="Of the Weibull.")
     onset: Annotated[Number, Field(ge=0)] = Field(0.0, description="Months until an effect begins.")
 
+    truth_keys: ClassVar = ("hazard_ratios",)
+
 
 def median_months(design: Design, value: Any, key: str) -> Floats:
     months = np.array(by_name(value, design.subgroups, "subgroup", key))
@@ -67,7 +69,7 @@ class Survival(Outcome):
         options.refuse(("a_cell", "b_cell", "beta"), _NOT_HERE)
 
     def check_scenario(self, design: Design, scenario: Scenario) -> None:
-        scenario.refuse(("means", "sd", "distribution", "cell_sizes"), _NOT_HERE)
+        scenario.refuse(("means", "sd", "distribution", "cell_sizes", "explained"), _NOT_HERE)
         if (lowest := self.model(design).truth(scenario).min()) <= 0:
             raise Invalid(f"a hazard ratio is above 0, not {lowest:g}", "hazard_ratios")
         self.model(design).medians(scenario)

@@ -1,4 +1,4 @@
-"""A continuous outcome's cell statistics, and the one step that standardises them."""
+"""The cell statistics of a mean, and the one step that standardises them."""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,0 +1,1 @@
+"""One of several ordered levels, analysed by proportional odds or by their mean utility."""
