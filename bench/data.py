@@ -34,9 +34,24 @@ def _from_r(function: str) -> Callable[[pd.DataFrame, str], None]:
     return write
 
 
-def formats() -> Iterator[Row]:
+def writers() -> dict[str, Callable[[pd.DataFrame, str], None]]:
     import pyreadstat
 
+    found: dict[str, Callable[[pd.DataFrame, str], None]] = {
+        "CSV": pd.DataFrame.to_csv,
+        ".xlsx": _write_workbook,
+        "Parquet": pd.DataFrame.to_parquet,
+        "Arrow": pd.DataFrame.to_feather,
+        "SAS transport": pyreadstat.write_xport,
+        "Stata": pyreadstat.write_dta,
+        "SPSS": pyreadstat.write_sav,
+    }
+    if shutil.which("Rscript"):
+        found |= {"R": _from_r("saveRDS"), ".sas7bdat": _from_r("haven::write_sas")}
+    return found
+
+
+def formats() -> Iterator[Row]:
     design, rng, rows = partner_step(), np.random.default_rng(0), 1_000_000
     frame = pd.DataFrame(
         {
@@ -48,21 +63,10 @@ def formats() -> Iterator[Row]:
             "age": rng.integers(18, 90, rows),
         }
     )
-    writers: dict[str, Callable[[pd.DataFrame, str], None]] = {
-        "CSV": pd.DataFrame.to_csv,
-        ".xlsx": _write_workbook,
-        "Parquet": pd.DataFrame.to_parquet,
-        "Arrow": pd.DataFrame.to_feather,
-        "SAS transport": pyreadstat.write_xport,
-        "Stata": pyreadstat.write_dta,
-        "SPSS": pyreadstat.write_sav,
-    }
-    if shutil.which("Rscript"):
-        writers |= {"R": _from_r("saveRDS"), ".sas7bdat": _from_r("haven::write_sas")}
-    else:
+    if not shutil.which("Rscript"):
         yield Row("R and .sas7bdat files", "not run: install Debian's `r-cran-haven` package")
     trialsim.simulate(PARTNER_STEP, replicates=1)  # so that compilation is not measured
-    for name, write in writers.items():
+    for name, write in writers().items():
         with tempfile.TemporaryDirectory() as folder:
             write(frame, path := str(Path(folder) / "patients"))
             options = "--id-column", "USUBJID", "--where", "AVISIT=Week 12"

@@ -105,9 +105,19 @@ MARKED_UP = design(
 SIZE = 80
 
 
+RANKIN = {
+    "type": "ordinal",
+    "levels": [0, 1, 2, 3, 4, 5, 6],
+    "shares": [0.1, 0.15, 0.15, 0.2, 0.15, 0.1, 0.15],
+}
+UTILITIES = RANKIN | {"effect": "utility", "utilities": [1, 0.91, 0.76, 0.65, 0.33, 0, 0]}
+ADJUSTED = {"covariates": ["baseline", "site"], "explained": 0.5}
+
+
 OUTCOMES = {
     "continuous": {"sd": 4, "reference": 0},
     "binary": {"type": "binary", "control_rate": 0.4},
+    "ordinal": RANKIN,
     "survival": {"type": "survival", "median": 12},
 }
 

@@ -3,6 +3,7 @@
 import random
 
 KINDS = ("continuous", "binary", "survival")
+ORDINAL = 10_000  # the seeds from here on have an ordinal outcome
 
 
 def _outcome(rng, kind, arms, size):
@@ -16,6 +17,14 @@ def _outcome(rng, kind, arms, size):
         scenario = {"hazard_ratios": [rng.choice([0.45, 0.7, 1.1]) for _ in range(size)]}
         scenario |= {"shape": rng.choice([1, 1.5]), "onset": rng.choice([0, 2])}
         return {"type": kind, "median": 6}, scenario, (1, 0.95, 0.85)
+    if kind == "ordinal":
+        levels = [10, 7, 3, 1, 0]
+        outcome = {"type": kind, "levels": levels, "shares": [0.1, 0.2, 0.3, 0.25, 0.15]}
+        scenario = {"odds_ratios": [rng.choice([1, 2, 4]) for _ in range(size)]}
+        if control and rng.random() < 0.6:
+            return outcome, scenario, (1, 1.1, 1.3)
+        bounds = (0, 0.21, 0.53) if control else (3.55, 3.71, 4.03)
+        return outcome | {"effect": "utility", "utilities": levels}, scenario, bounds
     if kind == "binary":
         scenario = {"means": by_cell(0.3, [0, 0.15, 0.3])}
         if not control:
@@ -51,7 +60,7 @@ def _recruitment(rng, kind, arms, size):
 
 
 def random_design(seed):
-    rng, kind = random.Random(seed), KINDS[seed % 3]
+    rng, kind = random.Random(seed), "ordinal" if seed >= ORDINAL else KINDS[seed % 3]
     arms, size = rng.choice([["a"], ["c", "a"], ["c", "a"], ["a", "c", "b"]]), rng.choice([2, 3])
     subgroups = ["s1", "s2", "s3"][:size]
     outcome, scenario, (null, slight, modest) = _outcome(rng, kind, arms, size)

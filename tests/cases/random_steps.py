@@ -29,7 +29,7 @@ def _selections(rng, typed, names):
     _, slight, modest = _boundaries(typed)
     worse = ">" if typed["outcome"].get("type") == "survival" else "<"
     final, first = typed["looks"][-1], rng.choice(names)
-    counted = "events" if "type" in typed["outcome"] else "n"
+    counted = "events" if typed["outcome"].get("type") in ("binary", "survival") else "n"
     one, other = rng.sample(typed["subgroups"], 2)
     steps = [
         {"each": "subgroup", "if": "p_worse(it, margin) > 0.7 and n(it) >= 4", "drop": "it"},

@@ -13,7 +13,7 @@ from helpers import INPUTS, example, saved
 
 import trialsim
 
-VALUE = {"continuous": "outcome", "binary": "outcome", "survival": "time"}
+VALUE = {"continuous": "outcome", "binary": "outcome", "ordinal": "outcome", "survival": "time"}
 FORMATS = {
     "text": lambda data, path: data.to_csv(path, index=False),
     "xlsx": lambda data, path: data.to_excel(f"{path}.xlsx", index=False) or f"{path}.xlsx",
@@ -39,6 +39,7 @@ def patients(kind):
         "continuous": {"outcome": rng.normal(20, 4, SIZE).round(1)},
         "binary": {"outcome": rng.binomial(1, 0.4, SIZE) * 1.0},
         "survival": {"time": rng.exponential(12, SIZE).round(1), "event": np.arange(SIZE) % 3 > 0},
+        "ordinal": {"outcome": rng.integers(0, 7, SIZE) * 1.0},
     }
     labels = {"arm": ["c", "a"] * (SIZE // 2), "subgroup": ["s", "s", "t", "t"] * (SIZE // 4)}
     data = pd.DataFrame(labels | values[kind])
@@ -69,18 +70,23 @@ GUARDS = {
     "name": (lambda x, v: with_row(x, arm="b"), 2, "no arm 'b'", ""),
     "code": (lambda x, v: with_row(x, **{v: 9999.0}), None, "--missing 9999", ""),
     "minus": (lambda x, v: with_row(x, **{v: -99.0}), None, "--missing -99", ""),
-    "wild": (lambda x, v: with_row(x, **{v: 2345.0}), 0, "Check for a slip", "binary"),
-    "scale": (lambda x, v: x.assign(**{v: x[v] * 30}), 0, "outcome.sd|--time-unit", "binary"),
+    "wild": (lambda x, v: with_row(x, **{v: 2345.0}), 0, "Check for a slip", "binary ordinal"),
+    "scale": (
+        lambda x, v: x.assign(**{v: x[v] * 30}),
+        0,
+        "outcome.sd|--time-unit",
+        "binary ordinal",
+    ),
     "unit": (
         lambda x, v: x.assign(**{f"{v}U": ["mg", "g"] * (SIZE // 2)}),
         None,
         "(outcome|time)U .*'mg'",
-        "binary",
+        "binary ordinal",
     ),
     "look": (lambda x, v: x[: SIZE // 2], 0, "nearer the size of look 1", ""),
     "pending": (lambda x, v: x.assign(pending=np.arange(SIZE) * 1.0), 2, "must be 0 or 1", ""),
 }
-CASES = [(x, kind) for x, guard in GUARDS.items() for kind in OUTCOMES if kind != guard[3]]
+CASES = [(x, kind) for x, guard in GUARDS.items() for kind in OUTCOMES if kind not in guard[3]]
 
 
 @pytest.mark.parametrize("guard, kind", CASES)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases.random_designs import random_design
+from cases.random_designs import ORDINAL, random_design
 from helpers import first_few, trials
 from hypothesis import given
 from hypothesis import strategies as st
@@ -46,3 +46,8 @@ def test_no_mix_of_keys_loses_a_patient_or_leaves_a_cell_open(seed, pace):
     assert (found.duration <= plan.get("max_months", np.inf)).all()
     finished = (found.closed_at == 3).any(axis=(1, 2)) | (not plan.get("delay"))
     assert (found.analysed == found.randomised)[finished].all()
+
+
+@pytest.mark.parametrize("seed", first_few(2, range(ORDINAL, ORDINAL + 16)))
+def test_so_it_does_for_an_ordinal_outcome(seed):
+    assert differing(random_design(seed), 12) <= 1

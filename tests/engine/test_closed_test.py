@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from cases.designs import ADJUSTED, RANKIN, UTILITIES
 from cases.random_steps import confirmatory, naive
 from helpers import design, example, row, trials
 from hypothesis import given
@@ -102,6 +103,9 @@ OUTCOMES = {
         0.5,
         {"means": {"c": [0.5, 0.75], "a": [1 / 3, 0.6]}},
     ),
+    "a margin on ordinal odds": (RANKIN, 0.6, {"odds_ratios": 0.6}),
+    "utilities with covariates": (UTILITIES | ADJUSTED, 0, {"odds_ratios": 1}),
+    "covariates": ({"sd": 1} | ADJUSTED, 0.2, {"means": {"c": [0, 2], "a": [0.2, 2.2]}}),
     "a margin on a hazard": ({"type": "survival", "median": [6, 12]}, 1.3, {"hazard_ratios": 1.3}),
 }
 

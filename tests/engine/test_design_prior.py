@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cases.designs import ADJUSTED, RANKIN, UTILITIES
 from helpers import design, one_cell, row, trials, within_error
 from scipy import special, stats
 
@@ -56,6 +57,8 @@ def own_prior(kind, model, times=1.0):
             0,
             CONTROLLED,
         ),
+        "odds": (RANKIN, {"odds_ratios": 1}, 1, CONTROLLED),
+        "adjusted": ({"sd": 3} | ADJUSTED, {"means": 0}, 0, CONTROLLED),
         "exponential": ({"type": "survival", "median": 6}, {"hazard_ratios": 1}, 1, {}),
         "cox": ({"type": "survival", "median": 6}, {"hazard_ratios": 1}, 1, CONTROLLED),
     }[kind]
@@ -68,7 +71,7 @@ def own_prior(kind, model, times=1.0):
         size = 3
     if settings:
         uncertain["baseline_sd"] = 0.7
-    if kind == "continuous":
+    if kind in ("continuous", "adjusted"):
         options |= KNOWN
     if "hazard_ratios" in truth:
         settings = settings | {"recruitment": {"rate": 10, "max_total": 120 * size}}
@@ -90,6 +93,8 @@ CASES = [
     ("exponential", "IND"),
     pytest.param("difference", "IND", marks=LONG),
     pytest.param("cox", "IND", marks=LONG),
+    pytest.param("odds", "IND", marks=LONG),
+    pytest.param("adjusted", "IND", marks=LONG),
     pytest.param("continuous", "BHM", marks=LONG),
     pytest.param("rate", "BHM", marks=LONG),
     pytest.param("cox", "BHM", marks=LONG),
@@ -128,6 +133,9 @@ def test_draws_have_the_stated_structure():
     [
         ({"sd": 1}, {"means": {"a": 3, "b": 4}}, "a", 0.2, 0),
         ({"sd": 1}, {"means": 4}, None, 0.2, 0.2),
+        (RANKIN, {"odds_ratios": 2}, "a", 1.1, 1),
+        (UTILITIES, {"odds_ratios": 2}, "a", 0.01, 0),
+        (UTILITIES, {"odds_ratios": 2}, None, 0.4, 0.4),
         (
             {"type": "binary", "control_rate": 0.3, "effect": "odds_ratio"},
             {"means": 0.4},

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases.as_steps import as_steps
-from cases.random_designs import random_design
+from cases.random_designs import ORDINAL, random_design
 from cases.random_steps import with_short_rules, with_steps
 from helpers import first_few, trials
 from hypothesis import given
@@ -72,3 +72,9 @@ def test_a_replicate_does_not_depend_on_its_batch(seed):
     many, few = trials(trial, 40), trials(trial, 3)
     for name in ("randomised", "duration", "decision", "acted", "estimates"):
         np.testing.assert_array_equal(getattr(many, name)[:3], getattr(few, name))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(ORDINAL, ORDINAL + 16))
+def test_steps_and_the_test_do_for_an_ordinal_outcome(seed):
+    assert differing(with_steps(seed), 4) == 0

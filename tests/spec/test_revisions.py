@@ -7,6 +7,7 @@ import json
 
 import numpy as np
 import pytest
+from cases.designs import RANKIN
 from helpers import REFERENCE, ROOT, trials
 
 import trialsim
@@ -27,6 +28,11 @@ CASES = {
     "cell looks": ("berry_basket", {}),
     "difference": ("binary_enrichment", {}),
     "pooled difference": ("binary_enrichment", {"populations": {"all": EVERYONE}}),
+    "utilities": ("stroke_utilities", {}),
+    "odds": (
+        "stroke_utilities",
+        {"outcome": RANKIN, "rules.x_F": 1.3, "populations.remaining.x_E": 1},
+    ),
     "history": ("historical_control", {}),
     "drift": ("adaptive_allocation", {"scenarios": [{"name": "s", "means": 0, "drift": 0.5}]}),
     "survival": ("survival_enrichment", {"analysers": EXACT}),

@@ -92,4 +92,5 @@ class SameChance:
         own = {key: values[trial.count[cell]] for key, values in self.patients[cell].items()}
         if trial.kind == "survival":
             return own["time"], bool(own["event"])
-        return trial.delay, None if math.isnan(own["outcome"]) else own["outcome"]
+        outcome = float(own["outcome"])  # an ordinal design's levels are named by their utilities
+        return trial.delay, None if math.isnan(outcome) else outcome

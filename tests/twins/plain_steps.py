@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from trialsim import Query
 from twins.plain_forecast import share_in_hand
+from twins.plain_odds import likeliest
 from twins.plain_rules import OPEN, PlainRules, predictive, value
 from twins.plain_test import followed, log_rank, outcomes
 
@@ -95,12 +96,26 @@ class Functions:
             return 0.0 if score(-12) < 0 else math.inf
         return math.exp(brentq(score, -12, 12, xtol=1e-6))
 
+    def _common_odds(self, rows):
+        pairs = [(x[2], y[2]) for x in rows for y in rows if x[0] == y[0] and x[1] and not y[1]]
+        wins, losses = any(x > y for x, y in pairs), any(x < y for x, y in pairs)
+        if not (wins and losses):
+            return ratio(float(wins), float(losses))
+        levels = [float(level) for level in self.trial.design.outcome.levels]
+        tables = [
+            [[rows.count((s, treated, y)) for y in levels] for treated in (False, True)]
+            for s in {row[0] for row in rows}
+        ]
+        return round(math.exp(likeliest(tables)), 5)
+
     def observed(self, name):
         if self.trial.kind == "survival":
             return self._hazard_ratio(self._subgroups(name))
         rows = outcomes(self.trial, self.arm, self._subgroups(name))
         if not self.trial.design.control:
             return round(np.mean([y for _, _, y in rows]), 12) if rows else math.nan
+        if self.trial.kind == "ordinal" and not self.trial.design.outcome.by_utility:
+            return self._common_odds(rows)
         top = bottom = 0.0
         for subgroup in self._subgroups(name):
             new, old = ([y for s, t, y in rows if (s, t) == (subgroup, x)] for x in (True, False))

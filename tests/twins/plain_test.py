@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr
 
 from trialsim.spec.closed_test.spending import schedule_of
+from twins.plain_odds import rank_test
 
 OPEN = ("continue", "follow-up")
 
@@ -118,7 +119,9 @@ class PlainTest:
         if trial.kind == "survival":
             return self._survival(trial, arm, name, subgroups, null)
         rows = outcomes(trial, arm, subgroups, self.since)
-        if trial.kind == "continuous":
+        if trial.kind == "ordinal" and not trial.design.outcome.by_utility:
+            return rank_test(rows)
+        if trial.kind in ("continuous", "ordinal"):
             return t_test(rows, null, bool(trial.design.control))
         return mantel_haenszel(rows) if trial.design.control else binomial(rows, null)
 

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from trialsim.keys.values import by_cell
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.means.cells import Cells
+from trialsim.outcomes.ordinal.tables import Tables
 from trialsim.outcomes.survival.risk import summarise
 from twins.plain_rules import PlainRules
 from twins.plain_steps import PlainSteps
@@ -279,6 +280,9 @@ class PlainTrial:
         n, totals = (np.reshape([f(x) for x in seen], shape) for f in (len, sum))
         if self.kind == "binary":
             return Counts(n, totals)
+        if self.kind == "ordinal":
+            counts = [[x.count(float(level)) for level in self.design.outcome.levels] for x in seen]
+            return Tables(n, np.reshape(counts, (*shape, -1)).astype(float))
         squares, means = np.reshape([np.dot(x, x) for x in seen], shape), totals / n.clip(1)
         return Cells.empty(shape)._replace(n=n, mean=means, ss=squares - n * means**2)
 
