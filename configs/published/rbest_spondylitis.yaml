@@ -1,6 +1,7 @@
-# Secukinumab in ankylosing spondylitis, as the R package RBesT designs it in its introduction.
-# Earlier placebo arms let the trial randomise only 6 controls to 24.
-# The prior is RBesT's fit to those arms, at a weight of 0.8, with a vague component beside it.
+# Secukinumab in ankylosing spondylitis. Earlier placebo arms let the trial randomise only 6 controls
+# to 24. The prior is a fit to those arms, at a weight of 0.8, with a vague component beside it.
+# Source: the introduction to the R package RBesT, whose fitted mixture this is.
+# Departures: the fit itself is not repeated here.
 name: Ankylosing spondylitis, after RBesT
 arms: [placebo, secukinumab]
 control: placebo

@@ -84,10 +84,8 @@ def test_each_fits_on_a_page_names_its_source_and_draws_no_warning(recwarn):
     for path in paths:
         text = path.read_text("utf-8")
         assert text.count("\n") <= 50 and "Source:" in text and "Departure" in text
-        assert (
-            "Step 1." in trialsim.check(path)
-            and path.name in (ROOT / "docs/published.md").read_text()
-        )
+        assert ("Step 1." in trialsim.check(path)) == ("\nsteps:" in text)
+        assert path.name in (ROOT / "docs/published.md").read_text()
     assert len(paths) >= 5 and not recwarn.list
 
 

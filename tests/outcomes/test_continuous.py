@@ -53,7 +53,6 @@ def test_a_reference_for_each_cell_moves_with_its_data():
 )
 def test_outcomes_have_the_stated_law(setting, law):
     trial = one_cell(0, scenarios=[{"name": "x", "means": 3, "sd": 2, **setting}])
-    draws = make_plan(trial, trial.scenarios[0], "IND").patients.columns(1, 0, np.zeros(50_000))[
-        "outcome"
-    ]
+    patients = make_plan(trial, trial.scenarios[0], "IND").patients
+    draws = patients.columns(1, 0, *np.zeros((2, 50_000)))["outcome"]
     assert stats.kstest((draws - 3) / 2 * law.std() + law.mean(), law.cdf).pvalue > 1e-4

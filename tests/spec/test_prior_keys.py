@@ -56,7 +56,7 @@ IND = f"control: c\n{NORMAL}analysers:\n  IND:\n"
         ),
         (
             f"control: c\n{NORMAL}  control_prior: [{{normal: [0, 1]}}]\nanalysers: {{BART: {{}}}}",
-            "not a control prior",
+            "cannot use a control prior",
         ),
         (
             f"control: c\nanalysers: [mine]\n{NORMAL}  control_prior: [{{normal: [0, 1]}}]",

@@ -31,7 +31,7 @@ def log_odds_defaults(model: str) -> dict[str, Any]:
 def check_on_curves(design: Design, model: str, options: Options, what: str) -> None:
     """What holds for any outcome that the curve engine analyses."""
     if model == "bart":
-        raise Invalid(f"BART needs a plain continuous outcome with a common variance, not {what}")
+        raise Invalid(f"BART needs a continuous outcome with a common variance, not {what}")
     if isinstance(options, MixtureOptions):
         options.refuse(("chains", "draws", "warmup", "thin"), f"there is no sampler for {what}")
         if options.engine != "exact":

@@ -57,6 +57,8 @@ class Continuous(WithCovariates):
         if self.variance == "separate":
             check_on_curves(design, model, options, "'variance: separate'")
         elif self.control_prior is not None:
+            if model == "bart":
+                raise Invalid("BART cannot use a control prior")
             check_on_curves(design, model, options, "a control prior")
 
     def model_defaults(self, model: str) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The cell statistics of a mean, and the one step that standardises them."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class Cells(NamedTuple):
         low = np.full(shape, np.inf)
         high = np.full(shape, -np.inf)
         return Cells(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), low, high)
+
+
+def as_they_are(cells: Any) -> Any:
+    """For an outcome whose own cells are those of a mean."""
+    return cells
 
 
 def effects(scale: Scale, cells: Cells, seed: int = 0) -> Effects:

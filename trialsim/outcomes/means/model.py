@@ -24,17 +24,13 @@ if TYPE_CHECKING:
     from trialsim.spec.design import Design
 
 
-def _as_they_are(cells: Any) -> Any:
-    return cells
-
-
 @dataclass(frozen=True)
 class Means:
     design: Design
     keys: WithCovariates
     scale: Scale
     # From the outcome's own cells to `Cells`, or with covariates to `Adjustable`.
-    read: Callable[[Any], Any] = _as_they_are
+    read: Callable[[Any], Any] = plain.as_they_are
     coarse: bool = False  # whether outcomes that are all alike are to be expected
 
     @property
@@ -70,9 +66,9 @@ class Means:
         from trialsim.outcomes.means.statistics import AdjustedStatistics, MeanStatistics
 
         if not self.keys.covariates:
-            return MeanStatistics(self.scale, self.read, self.coarse, separate)
+            return MeanStatistics(self.scale, separate, read=self.read, coarse=self.coarse)
         shape = len(self.design.arms), len(self.design.subgroups)
-        return AdjustedStatistics(self.scale, self.read, self.coarse, shape)
+        return AdjustedStatistics(self.scale, shape, read=self.read, coarse=self.coarse)
 
     def covariates(self, scenario: Scenario, key: Key) -> Covariates:
         from trialsim.outcomes.means.simulated import Covariates

@@ -11,6 +11,7 @@ from scipy.special import stdtr
 from trialsim.outcomes.base.statistics import Statistics, Strata, quotient, weighted
 from trialsim.outcomes.means import adjusted
 from trialsim.outcomes.means.adjusted import Adjustable
+from trialsim.outcomes.means.cells import as_they_are
 from trialsim.outcomes.weights import size_of_average, subgroup_shares
 from trialsim.support.arrays import Floats
 
@@ -25,10 +26,10 @@ def _since(before: Floats, now: Floats) -> tuple[Floats, Floats, Floats]:
     return n, old_mean + gap, np.where(n > 1, ss.clip(0), 0.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _OfMeans(Statistics):
-    read: Callable[[Any], Any]  # from the outcome's own cells to those of a mean
-    coarse: bool  # whether outcomes that are all alike are to be expected
+    read: Callable[[Any], Any] = as_they_are  # from the outcome's own cells to those of a mean
+    coarse: bool = False  # whether outcomes that are all alike are to be expected
 
     def _p_value(self, estimate: Floats, squares: Floats, df: Floats, size: Floats) -> Floats:
         """`estimate` is from the null. On a coarse scale, the planning SD replaces one of 0."""
