@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../design.schema.json
 # A phase II trial that borrows its control rate from earlier trials, and is judged as a regulator
 # would ask: by its type I error, by its chance of success under two opinions, and by what happens
 # if history is wrong. The numbers are invented.

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../design.schema.json
 # Surgery for a bleed in the brain, in two locations, in the manner of the ENRICH trial. The outcome
 # is the modified Rankin scale at six months, weighted by utilities. The looks, shares, effects and
 # every threshold are OURS, and not that trial's.

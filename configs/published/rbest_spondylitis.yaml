@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../../design.schema.json
 # Secukinumab in ankylosing spondylitis. Earlier placebo arms let the trial randomise only 6 controls
 # to 24. The prior is a fit to those arms, at a weight of 0.8, with a vague component beside it.
 # Source: the introduction to the R package RBesT, whose fitted mixture this is.

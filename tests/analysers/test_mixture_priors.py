@@ -73,7 +73,7 @@ def test_brute_force_notices_another_prior():
 
 
 @pytest.mark.parametrize("better", ["higher", "lower"])
-@pytest.mark.parametrize("treated", [[0.5, 1], [0.02, 0.02], [30, 10]])
+@pytest.mark.parametrize("treated", [[0.5, 1], [0.1, 0.1], [30, 10]])
 @pytest.mark.parametrize("y, control_y", [(14, 1), (0, 0), (24, 6)])
 def test_two_independent_rates_against_their_integral(better, treated, y, control_y):
     trial = trialsim.load_design(RBEST).replace(

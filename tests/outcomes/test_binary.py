@@ -91,7 +91,7 @@ def test_a_plugin_gets_the_likelihood_and_must_declare_the_outcome(tmp_path):
         ("x_E: 0", "x_E: 10", 8, "between -1 and 1.*did you mean 0.1"),
         ("rate: 0.3", "rate: 0.3\n  effect: odds_ratio", 9, "1 is no effect"),
         ("IND:", "BART:", 10, "BART needs a continuous outcome"),
-        ("IND:", "IND: {beta: [1, 0.001]}", 10, "a shape must be from 0.02"),
+        ("IND:", "IND: {beta: [1, 0.001]}", 10, "a shape must be from 0.1"),
         ("IND:", "IND: {a_cell: 2}", 10, "does not apply to a binary"),
         ("IND:", "BHARP: {engine: rjmcmc}", 10, "no sampler"),
         ("IND:", "EXNEX: {weight: [1, 2]}", 10, "from 0 to 1, not 2"),

@@ -61,6 +61,8 @@ def test_a_sweep_has_the_weighted_average_and_pairs_only_what_pairs():
     powers = values.loc["power_any"].prior
     assert powers["IND", "other"] == pytest.approx(powers["IND", ""] - powers["other", ""])
     assert len(values.loc["p_correct"]) == 2
+    gap = row(table, "p_success", scenario="weighted", versus="other")
+    assert gap.lower < gap.value < gap.upper < 0
 
 
 @pytest.mark.long

@@ -10,6 +10,7 @@ from typing import Any
 from trialsim.keys.values import LARGEST
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", ".", "null", "<na>"}
+_NUMBERS = float, Real  # the first is quicker to recognise
 _SPACES = " \u00a0\u202f\u2009'’"
 
 
@@ -27,6 +28,8 @@ _PLAIN = {
 
 
 def is_missing(field: Any) -> bool:
+    if isinstance(field, float):  # which is slow to spell out
+        return math.isnan(field)
     return field is None or field != field or str(field).strip().lower() in _MISSING
 
 
@@ -49,7 +52,7 @@ def decimal_mark(fields: Iterable[Any], separator: str) -> str | int:
 
 def parse(field: Any, mark: str) -> float:
     """NaN if the field is missing. Raises ValueError, with the cause, if it is not a number."""
-    if isinstance(field, Real) and not isinstance(field, bool):
+    if isinstance(field, _NUMBERS) and not isinstance(field, bool):
         value = float(field)
     else:
         text = "" if field is None else str(field).strip()

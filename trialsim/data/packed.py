@@ -4,21 +4,22 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 PIECE = 2**15  # fields
+_BETWEEN = "\0"
 
 
 def pack(fields: list[Any]) -> Any:
-    """As an array, if they are all texts or all numbers, apart from any that are missing."""
-    kinds = set(map(type, fields)) - {type(None)}
-    try:
-        return pa.array(fields) if kinds == {str} or kinds <= {float, int} else fields
-    except (pa.ArrowException, OverflowError, UnicodeError):
-        return fields
+    """Texts as one text, and numbers as an array. Any other mixture stays as it is."""
+    kinds = set(map(type, fields))
+    if kinds == {str} and (joined := _BETWEEN.join(fields)).count(_BETWEEN) < len(fields):
+        return joined
+    return np.array(fields) if kinds == {float} else fields
 
 
-def _listed(piece: Any) -> list[Any]:
+def _unpacked(piece: Any) -> list[Any]:
+    if isinstance(piece, str):
+        return piece.split(_BETWEEN)
     return piece if isinstance(piece, list) else list(piece.tolist())
 
 
@@ -27,6 +28,7 @@ class Packed(Sequence[Any]):
 
     def __init__(self, pieces: list[Any]) -> None:
         self.pieces = pieces
+        self.size = sum(x.count(_BETWEEN) + 1 if isinstance(x, str) else len(x) for x in pieces)
 
     @staticmethod
     def of_numbers(values: np.ndarray) -> "Packed":
@@ -34,15 +36,11 @@ class Packed(Sequence[Any]):
         return Packed([*np.split(values, range(PIECE, values.size, PIECE)), [None]])
 
     def __len__(self) -> int:
-        return sum(map(len, self.pieces))
+        return self.size
 
     def __iter__(self) -> Iterator[Any]:
         for piece in self.pieces:
-            yield from _listed(piece)
+            yield from _unpacked(piece)
 
     def __getitem__(self, position: Any) -> Any:
-        for piece in self.pieces:
-            if position < len(piece):
-                return _listed(piece[position : position + 1])[0]
-            position -= len(piece)
-        raise IndexError(position)
+        return list(self)[position]

@@ -4,6 +4,7 @@ from trialsim.analysers.protocol import Query
 from trialsim.engine.builders import Builder
 from trialsim.engine.judge import make_judge
 from trialsim.engine.signals import probabilities
+from trialsim.errors import AnalysisError
 from trialsim.keys.formatting import per_cell
 from trialsim.outcomes.kinds import model_of
 from trialsim.spec.design import Design
@@ -23,7 +24,10 @@ def chance(design: Design, label: str) -> tuple[Floats, Bools]:
 def in_words(design: Design, label: str) -> list[str]:
     if Builder(design.analysers[label]).is_plugin or "" not in design.claims(label):
         return []
-    found, passes = chance(design, label)
+    try:
+        found, passes = chance(design, label)
+    except AnalysisError:
+        return [f"With no data, {label}'s priors are too vague to give a chance of success."]
     by_arm = dict(zip(design.treated, found.round(3).tolist(), strict=True))
     said = per_cell(by_arm, design.treated, design.subgroups, f"{label}: no data")
     lines = [f"With no data, {label}'s chance that an effect beats the final x_E is {said}."]

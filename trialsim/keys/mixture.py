@@ -12,7 +12,7 @@ from trialsim.keys.values import Invalid, Number, Section, entries, name, number
 from trialsim.support.arrays import Floats
 
 MOST_COMPONENTS = 10
-SHAPES = 0.02, 1e6  # the range of a beta's, where it meets a control
+SHAPES = 0.1, 1e6  # the range of a beta's, where it meets a control
 
 
 def _pair(example: str) -> PlainValidator:

@@ -39,7 +39,9 @@ def _combine(numbers: Floats, weights: Floats, trials: int) -> Floats:
     below = np.sqrt(summed(value - lower, 2) + Z95**2 * mixing)
     above = np.sqrt(summed(upper - value, 2) + Z95**2 * mixing)
     error = np.sqrt(summed(error, 2) + mixing)
-    return np.stack([mean, error, mean - below, mean + above, (counted * trials).sum(1).round()])
+    lowest = np.maximum(mean - below, np.fmin.reduce(lower, axis=1))
+    highest = np.minimum(mean + above, np.fmax.reduce(upper, axis=1))
+    return np.stack([mean, error, lowest, highest, (counted * trials).sum(axis=1).round()])
 
 
 def _without_gaps(rows: pd.DataFrame) -> pd.DataFrame:
@@ -72,8 +74,6 @@ def average(
     roots = np.ix_([0, 2, 3], is_root)
     found[roots] = np.sqrt(found[roots].clip(0))
     found[1, is_root] /= np.maximum(2 * found[0, is_root], 1e-300)
-    is_share = labels.metric.str.startswith(("p_", "power_")).to_numpy()
-    found[2:4, is_share] = found[2:4, is_share].clip(0, 1)
 
     result = labels.assign(scenario=WEIGHTED, **dict(zip(_COLUMNS, found, strict=True)))
     is_whole = (np.bincount(place) == len(weights)) | labels.metric.isin(_ZERO_IF_ABSENT)

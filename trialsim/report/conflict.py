@@ -84,6 +84,8 @@ def conflict(design: Design, jobs: int | None) -> Conflict | None:
     like = powered or design.scenarios[0]
     boundary = np.asarray(design.rule_values(design.claims(label)[""], "x_E"))[-1]
     cases = [("false_positive_rate", s) for s in _moved(design, like, boundary)]
+    if not cases:
+        return None
     if powered:
         cases += [("power_any", s) for s in _moved(design, like, model_of(design).truth(powered))]
     least, most = _TRIALS

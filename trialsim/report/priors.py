@@ -8,7 +8,7 @@ TOPIC = "Informative priors"
 
 
 def topic(design: Design) -> dict[str, list[str]]:
-    """Nothing, if it has none. Only then is it quick, since the rest needs the engine."""
+    """Empty if it has none, and then the engine, which is slow to load, is not needed."""
     of_control = informative.of_control(design)
     own = {label: informative.of_analyser(design, label) for label in design.analysers}
     if not (of_control or any(own.values())):

@@ -15,14 +15,23 @@ import numpy as np
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import helper, inner, kernel
 from trialsim.numeric.lanes import WIDTH, Lanes
-from trialsim.outcomes.binary.likelihood import Cell, joint, offsets, rates, unsettled
+from trialsim.outcomes.binary.likelihood import Cell, joint, rates, unsettled
 from trialsim.support.arrays import Floats
 
 _NEGLIGIBLE = 1e-7  # of the mixture, in one term
 _LAST_TRACK = 5e-5  # its mass, times the number of tracks
 _MOST_LEVEL = 9
+_REACH = 32  # nodes on each side, at the first level
 _LINEAR = 150.0  # beyond this θ, the mode moves in a straight line
 _MODE, _SCALE, _PEAK, _HEIGHT = range(4)
+
+
+@helper
+def _nodes(level: int) -> Floats:
+    """Like `likelihood.offsets`, but far enough out for the slow tail of a small shape."""
+    step = 0.625 / 2**level
+    z = np.arange(-(_REACH << level), (_REACH << level) + 1) * (step / 3)
+    return np.stack((3 * np.sinh(z), step * np.cosh(z)))
 
 
 @inner
@@ -111,14 +120,14 @@ def _mass(cell: Cell, found: Floats, k: int, theta: Lanes, first: Floats) -> Lan
         excess = unsettled(a + smooth, b + smooth, c + smooth, (ends - 2 * least) * 2**level)
         if lanes.greatest(lanes.where(matters, excess, 0.0)) <= 0:
             return total
-        table = offsets(level + 1)
+        table = _nodes(level + 1)
     return lanes.spread(math.nan)
 
 
 @kernel
 def controlled(components: Floats, counts: Floats, theta: Floats, values: Floats) -> None:
     blocks = theta.shape[1] // WIDTH
-    first = offsets(0)
+    first = _nodes(0)
     found = np.empty(4 * components.shape[1] * WIDTH)
     for i in range(len(theta)):
         for row in range(i * blocks, (i + 1) * blocks):

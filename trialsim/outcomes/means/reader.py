@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from trialsim.spec.design import Design
 
 MOST_SLOPES = 300  # one for each number, and one for each category
+_FEW_VALUES = 20  # as on a score, where no value is wild
 _BLOCK_VALUES = 1_000_000  # of patients times slopes, held at once
 _LIKELY_NAMES = (
     r".*(site|cent(er|re)|hospital|clinic|region|country|strat(um|a)|race|ethnic\w*|investigator)"
@@ -50,12 +51,14 @@ class _Term(NamedTuple):
     is_number: bool
 
 
-def _warn_of_numbers(records: Records, covariate: Covariate, values: Floats, filled: bool) -> None:
+def _warn_of_numbers(records: Records, covariate: Covariate, values: Floats) -> None:
     title = covariate.title
-    coded = warn_of_codes(records, covariate.column, values, heaps=np.empty(0))
-    distinct = np.unique(values[np.isfinite(covariate.values)])
-    if distinct.size > 20 and not filled:
-        warn_of_wild(records, title, values, ~coded, float(values[~coded].std()))
+    known = np.isfinite(covariate.values)
+    distinct = np.unique(values[known])
+    if distinct.size > 2:  # or else any two numbers give the same answer
+        known &= ~warn_of_codes(records, covariate.column, values, heaps=np.empty(0))
+    if distinct.size > _FEW_VALUES:
+        warn_of_wild(records, title, values, known, float(values[known].std()))
     is_suspect = covariate.was_text or titled(_LIKELY_NAMES, [title])
     if is_suspect and 2 < distinct.size <= MOST_SLOPES and (distinct % 1 == 0).all():
         warn(
@@ -115,7 +118,7 @@ class CovariateReader:
         records.note(
             f"The covariate {title} is a number, from {values.min():.6g} to {values.max():.6g}."
         )
-        _warn_of_numbers(records, covariate, values, values is not covariate.values)
+        _warn_of_numbers(records, covariate, values)
         return _Term(title, values, slopes, True)
 
     def _refuse_if_fixed(self, records: Records, term: _Term) -> None:
