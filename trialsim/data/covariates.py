@@ -1,15 +1,18 @@
 """A covariate's column, as numbers or as categories."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import compress, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trialsim.data import numbers
+from trialsim.data.names import means_missing
 from trialsim.data.options import ReadOptions
 from trialsim.data.table import Column, Table, fold
 from trialsim.errors import InputError
-from trialsim.support.arrays import Floats, Ints
+from trialsim.support.arrays import Bools, Floats, Ints
 
 
 class Covariate(NamedTuple):
@@ -29,32 +32,39 @@ def _category(column: Column, field: Any) -> str:
     return str(int(name.removesuffix(".0"))) if name.removesuffix(".0").isdecimal() else name
 
 
-def _categories(column: Column) -> tuple[Floats, list[str]]:
-    """By field."""
-    seen: dict[str, int] = {}
-    values = [
-        np.nan if field is None else seen.setdefault(_category(column, field), len(seen))
-        for field in column.fields
-    ]
-    return np.array(values, float), list(seen)
+@dataclass(frozen=True)
+class _Fields:
+    """Those of a column that the patients have, with their positions. It holds no copy of them."""
 
+    column: Column
+    present: Bools  # by field
 
-def _numbers(column: Column, mark: str) -> tuple[Floats, dict[int, str]]:
-    """By field; and the causes for those that are no numbers."""
-    values = np.full(len(column.fields), np.nan)
-    faults = {}
-    for i, field in enumerate(column.fields):
-        try:
-            values[i] = numbers.parse(field, mark)
-        except ValueError as error:
-            faults[i] = str(error)
-    return values, faults
+    def __iter__(self) -> Iterator[tuple[int, Any]]:
+        return compress(enumerate(self.column.fields), self.present.tolist())
+
+    def categories(self) -> tuple[Floats, list[str]]:
+        values = np.full(self.present.size, np.nan)
+        seen: dict[str, int] = {}
+        for i, field in self:
+            values[i] = seen.setdefault(_category(self.column, field), len(seen))
+        return values, list(seen)
+
+    def numbers(self, mark: str) -> tuple[Floats, tuple[int, str] | None]:
+        """NaN for what is no number. Also returns the first of those, with its cause."""
+        values = np.full(self.present.size, np.nan)
+        fault = None
+        for i, field in self:
+            try:
+                values[i] = numbers.parse(field, mark)
+            except ValueError as error:
+                fault = fault or (i, str(error))
+        return values, fault
 
 
 def read(
     table: Table, rows: Ints, column: Column, is_category: bool, options: ReadOptions
 ) -> Covariate:
-    """`column` has just the patients to analyse, with None for what is missing.
+    """`column.codes` are those of the patients to analyse, whose `rows` these are.
 
     It holds categories if the design says so, if all its values have labels, or if none is numeric.
     """
@@ -63,19 +73,21 @@ def read(
         row = rows[(column.codes == field).argmax()]
         return InputError(f"{table.name}, row {row}: {column.title}: {cause}")
 
-    bare = replace(column, codes=column.codes[:0].copy(), fields=range(len(column.fields)))
-    present = [field for field in column.fields if field is not None]
-    if not (is_category or all(field in column.labels for field in present)):
-        mark = options.decimal or numbers.decimal_mark(column.fields, table.separator)
+    count = len(column.fields)
+    missing = np.fromiter(map(means_missing(column, options.missing), column.fields), bool, count)
+    fields = _Fields(column, (np.bincount(column.codes, minlength=count) > 0) & ~missing)
+    bare = replace(column, codes=column.codes[:0].copy(), fields=range(count))
+    if not (is_category or all(field in column.labels for _, field in fields)):
+        mark = options.decimal or numbers.decimal_mark((x for _, x in fields), table.separator)
         if isinstance(mark, int):
-            cause = f"'{column.fields[mark]}' could have a decimal mark or a thousands mark"
-            raise refuse(mark, f"{cause}. Say which, with --decimal . or --decimal ,")
-        values, faults = _numbers(column, mark)
-        if not faults:
-            was_text = not table.separator and isinstance(present[0], str)
+            i, text = next(islice(fields, mark, None))
+            cause = f"'{text}' could have a decimal mark or a thousands mark"
+            raise refuse(i, f"{cause}. Say which, with --decimal . or --decimal ,")
+        values, fault = fields.numbers(mark)
+        if fault is None:
+            was_text = not table.separator and isinstance(next(iter(fields))[1], str)
             return Covariate(bare, values[column.codes], [], was_text)
-        if len(faults) < len(present) or not all(isinstance(x, str | bool) for x in present):
-            first = min(faults)
-            raise refuse(first, f"{faults[first]}. For categories, list it in outcome.categorical")
-    values, names = _categories(column)
+        if np.isfinite(values).any() or not all(isinstance(x, str | bool) for _, x in fields):
+            raise refuse(fault[0], f"{fault[1]}. For categories, list it in outcome.categorical")
+    values, names = fields.categories()
     return Covariate(bare, values[column.codes], names, False)

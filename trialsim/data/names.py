@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from trialsim.data.numbers import is_missing
 from trialsim.data.table import Column, as_text, fold
 from trialsim.errors import suggest
 from trialsim.support.arrays import Ints
@@ -87,3 +88,11 @@ def is_among(column: Column, values: Sequence[str]) -> Callable[[Any], bool]:
         return number in numbers or number in singles
 
     return test
+
+
+def means_missing(column: Column, codes: Sequence[str]) -> Callable[[Any], bool]:
+    """A test of a field: whether it is blank, or is one of the user's `codes` for that."""
+    if not codes:
+        return is_missing
+    coded = is_among(column, codes)
+    return lambda field: is_missing(field) or coded(field)

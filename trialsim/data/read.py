@@ -11,7 +11,7 @@ from trialsim.data import covariates, frequencies, numbers, repeats
 from trialsim.data.events import yes_or_no
 from trialsim.data.formats import open_table
 from trialsim.data.layout import Layout
-from trialsim.data.names import Unmatched, is_among, match_names
+from trialsim.data.names import Unmatched, match_names, means_missing
 from trialsim.data.options import LABELS, Names, ReadOptions
 from trialsim.data.records import Records
 from trialsim.data.roles import COVARIATES, Roles, assign, companions_of, position, wanted_by
@@ -54,9 +54,8 @@ class _Extras(NamedTuple):
 
 
 def _without_missing(column: Column, codes: tuple[str, ...]) -> Column:
-    coded = is_among(column, codes) if codes else lambda _: False
-    fields = [None if numbers.is_missing(x) or coded(x) else x for x in column.fields]
-    return replace(column, fields=fields)
+    is_missing = means_missing(column, codes)
+    return replace(column, fields=[None if is_missing(x) else x for x in column.fields])
 
 
 def _known_cells(design: Names, sieve: Sieve, roles: Roles, rows: Bools) -> Ints:
@@ -186,7 +185,8 @@ def _covariates(
     found = []
     rows = sieve.body.rows[each]
     for title, i in zip(layout.covariates, roles.get(COVARIATES, ()), strict=True):
-        column = _without_missing(sieve.body.columns.pop(i).take(each), options.missing)
+        column = sieve.body.columns.pop(i)
+        column = replace(column, codes=column.codes[each])
         is_category = title in layout.categorical
         found.append(covariates.read(sieve.table, rows, column, is_category, options))
     return found
