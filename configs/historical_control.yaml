@@ -31,14 +31,14 @@ analysers: [BHARP, IND]
 scenarios:
   # Fixed truths give the type I error and the power.
   - {name: no effect, means: [0.3, 0.2]}
-  - {name: both benefit, means: {placebo: [0.3, 0.2], drug: [0.55, 0.45]}}
+  - {name: both benefit, means: {placebo: [0.3, 0.2], drug: [0.46, 0.35]}}
   # Design priors: each trial draws its own truth. The SDs are in log odds.
   - name: sceptical
     means: {placebo: [0.3, 0.2], drug: [0.38, 0.27]}
     uncertain: {shared_sd: 0.4, own_sd: 0.2, baseline_sd: 0.3, p_none: 0.4}
     weight: 0.4
   - name: hopeful
-    means: {placebo: [0.3, 0.2], drug: [0.55, 0.45]}
+    means: {placebo: [0.3, 0.2], drug: [0.5, 0.4]}
     uncertain: {shared_sd: 0.4, own_sd: 0.2, baseline_sd: 0.3, p_none: 0.1}
     weight: 0.6
 replicates: 2000

@@ -139,3 +139,11 @@ def computed(trial, folder, **options):
         trial, out=folder, progress=lambda _, done, total: totals.append(total), **options
     )
     return totals[0]
+
+
+def assert_fault_on_last_line(cli, text, cause):
+    """`cli` runs in an empty folder."""
+    Path("d.yaml").write_text(text, "utf-8")
+    run = cli("check", "d.yaml")
+    assert run.status == 2 and cause in " ".join(run.err.split()), run.err
+    assert f"d.yaml, line {len(text.splitlines())}" in run.err

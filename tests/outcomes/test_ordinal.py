@@ -7,7 +7,17 @@ import pandas as pd
 import pytest
 from cases.curve_problems import errors, model_options
 from cases.designs import RANKIN, UTILITIES
-from helpers import ROOT, design, first_few, report_text, row, saved, trials, within_error
+from helpers import (
+    ROOT,
+    assert_fault_on_last_line,
+    design,
+    first_few,
+    report_text,
+    row,
+    saved,
+    trials,
+    within_error,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
@@ -340,11 +350,8 @@ SCENARIO = "scenarios:\n  - name: s\n"
         (f"{PLANNED}{SCENARIO}    shares: {{c: [0.2, 0.3, 0.5], t: [1, 0, 0]}}", "no finite odds"),
     ],
 )
-def test_a_fault_on_the_last_line_exits_2_and_names_it(cli, tmp_path, text, cause):
-    (tmp_path / "d.yaml").write_text(TOP + text)
-    run = cli("check", "d.yaml")
-    assert run.status == 2 and cause in " ".join(run.err.split())
-    assert f"d.yaml, line {len((TOP + text).splitlines())}" in run.err
+def test_a_fault_exits_2_and_names_its_line(cli, text, cause):
+    assert_fault_on_last_line(cli, TOP + text, cause)
 
 
 @pytest.mark.long

@@ -1,6 +1,7 @@
 """Faults in design priors and mixtures, as a user meets them."""
 
 import pytest
+from helpers import assert_fault_on_last_line
 
 import trialsim
 
@@ -67,11 +68,8 @@ IND = f"control: c\n{NORMAL}analysers:\n  IND:\n"
         (f"{IND}    prior: [{{normal: [0, 1]}}]\n    prior_mean: 1", "does not apply with 'prior'"),
     ],
 )
-def test_a_fault_on_the_last_line_exits_2_and_names_it(cli, tmp_path, text, cause):
-    (tmp_path / "d.yaml").write_text(TOP + text)
-    run = cli("check", "d.yaml")
-    assert run.status == 2 and cause in " ".join(run.err.split())
-    assert f"d.yaml, line {len((TOP + text).splitlines())}" in run.err
+def test_a_fault_exits_2_and_names_its_line(cli, text, cause):
+    assert_fault_on_last_line(cli, TOP + text, cause)
 
 
 def test_weights_that_nearly_look_like_proportions_are_questioned(tmp_path):

@@ -20,6 +20,7 @@ from trialsim.report import (
     figures,
     level_plot,
     prior_plots,
+    prior_sentences,
     priors,
     run_plots,
     sentences,
@@ -97,7 +98,7 @@ def _answer(results: Results, summary: pd.DataFrame) -> dict[str, Any]:
     overall = tables.for_display(overall_rows(design, summary, manifest.revision(results.manifest)))
     metrics = tables.shown_metrics(design)
     own = _unweighted(design, overall)
-    findings = sentences.findings(design, own, summary) + sentences.assurance(design, overall)
+    findings = sentences.findings(design, own, summary) + prior_sentences.assurance(design, overall)
     beside_fixed = None
     if (comparison := results.comparison) is not None:
         findings += sentences.against_fixed(design, comparison)
@@ -166,7 +167,7 @@ def _priors(design: Design, jobs: int | None) -> dict[str, Any]:
         "design_priors_left_out": len(uncertain) - len(drawn),
         "most_prior_cells": prior_plots.MOST_CELLS,
         "conflict": found,
-        "conflict_sentences": sentences.of_conflict(design, found),
+        "conflict_sentences": prior_sentences.of_conflict(design, found),
         "conflict_image": found and _image(prior_plots.conflict_curve(design, found)),
         "conflict_table": found and prior_plots.conflict_table(found),
     }

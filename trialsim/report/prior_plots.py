@@ -39,7 +39,8 @@ def _ridge(axes: Axes, row: int, values: Floats, true: Bools, edges: Floats, sho
     for atom in atoms:
         share = np.mean(values.round(9) == atom)
         axes.vlines(shown(atom), row, row - 0.85, "black", linewidth=1.6)
-        axes.annotate(f"  {share:.0%}", (shown(atom), row - 0.87), va="top", size=8)
+        beside: dict[str, Any] = {"xytext": (3, 0), "textcoords": "offset points", "va": "top"}
+        axes.annotate(f"{share:.0%}", (shown(atom), row - 0.87), size=8, **beside)
     place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "size": 8, "va": "center"}
     axes.text(1.02, row - 0.35, f"{true.mean():.0%} beat x_E" if true.any() else "", **place)
 

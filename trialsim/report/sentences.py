@@ -4,11 +4,9 @@ import pandas as pd
 
 from trialsim.engine.plan import make_plan
 from trialsim.keys.formatting import percent, series
-from trialsim.keys.scenario import WEIGHTED
 from trialsim.metrics.means import wilson
 from trialsim.metrics.summary import OFTEN
-from trialsim.outcomes.kinds import model_of, wording_of
-from trialsim.report.conflict import WITH, Conflict
+from trialsim.outcomes.kinds import wording_of
 from trialsim.runner import manifest as manifests
 from trialsim.runner.fixed import FIXED
 from trialsim.spec import recruitment
@@ -16,9 +14,8 @@ from trialsim.spec.closed_test.words import uncovered
 from trialsim.spec.design import Design
 from trialsim.spec.provenance import CORRECTED, Calibrated, fingerprint, was_corrected
 from trialsim.spec.steps.programme import programme_of
-from trialsim.spec.uncertainty import weights
 
-_MOST_NAMED = 3
+MOST_NAMED = 3
 _LIMITATIONS = {
     "borrowing": "Borrowing can carry a subgroup with no effect over its threshold when "
     "its neighbours benefit.",
@@ -49,7 +46,7 @@ def _span(values: pd.Series, digits: int = 0) -> str:
 
 
 def _by_scenario(rows: pd.DataFrame) -> str:
-    if len(rows) > _MOST_NAMED:
+    if len(rows) > MOST_NAMED:
         low = rows.loc[rows.value.idxmin()]
         high = rows.loc[rows.value.idxmax()]
         least = f"in {low.value:.0%} of trials (‘{low.scenario}’)"
@@ -81,10 +78,10 @@ def _true_claims(design: Design, rows: pd.DataFrame) -> list[str]:
     metric, does = _power(design)
     by_label = [*rows[rows.metric == metric].groupby("analyser", sort=False)]
     said = [f"Under {label}, the trial {does} {_by_scenario(own)}." for label, own in by_label]
-    return said if len(said) <= _MOST_NAMED else [f"{said[0]} The table has the other analysers."]
+    return said if len(said) <= MOST_NAMED else [f"{said[0]} The table has the other analysers."]
 
 
-def _with_interval(share: float, lower: float, upper: float) -> str:
+def with_interval(share: float, lower: float, upper: float) -> str:
     return f"{share:.1%} (95% interval {lower:.1%} to {upper:.1%})"
 
 
@@ -97,12 +94,12 @@ def _highest(rows: pd.DataFrame, metric: str) -> pd.DataFrame:
 def _false_claims(rows: pd.DataFrame) -> list[str]:
     highest = _highest(rows, "false_positive_rate")
     each = [
-        f"{_with_interval(x.value, x.lower, x.upper)} under {x.analyser}, in ‘{x.scenario}’"
+        f"{with_interval(x.value, x.lower, x.upper)} under {x.analyser}, in ‘{x.scenario}’"
         for x in highest.itertuples()
     ]
     if not each:
         return []
-    if len(each) > _MOST_NAMED:
+    if len(each) > MOST_NAMED:
         each = [f"{each[0]}. It is lower under the other analysers"]
     return [f"In these scenarios, the highest rate of false claims is {'; '.join(each)}."]
 
@@ -136,41 +133,6 @@ def findings(design: Design, overall: pd.DataFrame, summary: pd.DataFrame) -> li
         *_false_claims(rows),
         _size(design, rows, summary),
         *_often(rows, "p_short", "The final analysis comes short of its planned size"),
-    ]
-
-
-def assurance(design: Design, overall: pd.DataFrame) -> list[str]:
-    """The lead analyser's, under the first design priors and under any weighted average."""
-    names = [scenario.name for scenario in design.scenarios if scenario.is_uncertain][:_MOST_NAMED]
-    label = lead(design)
-    values = overall[overall.analyser == label].set_index(["scenario", "metric"]).value
-    if not design.claims(label):
-        return []
-    said = []
-    for name in [*names, WEIGHTED] if weights(design) else names:
-        where = (
-            "Over the weighted scenarios"
-            if name not in names
-            else f"Given the design prior ‘{name}’"
-        )
-        text = f"{where}, the chance of success under {label} is {values[name, 'p_success']:.0%}."
-        if not pd.isna(correct := values[name, "p_correct"]):
-            text += f" In {correct:.1%} of those successes, every claim is true."
-        said.append(text)
-    return said
-
-
-def of_conflict(design: Design, found: Conflict | None) -> list[str]:
-    if not model_of(design).history():
-        return []
-    if found is None:
-        return ["The control prior's conflict curve needs a built-in analyser that claims cells."]
-    rows = found.table[found.table.version == WITH]
-    return [
-        f"If the control contradicts its prior, the false-positive rate under {found.label} "
-        f"reaches {_with_interval(x.value, x.lower, x.upper)}, at a true control "
-        f"{found.quantity} of {x.control:z.4g}."
-        for x in rows[rows.metric == "false_positive_rate"].nlargest(1, "value").itertuples()
     ]
 
 
@@ -215,7 +177,7 @@ def against_fixed(design: Design, comparison: pd.DataFrame) -> list[str]:
 
 def _confirmed(record: Calibrated, label: str) -> str:
     def rate(share: float) -> str:
-        return _with_interval(share, *wilson(min(max(share, 0), 1), max(record.replicates, 1)))
+        return with_interval(share, *wilson(min(max(share, 0), 1), max(record.replicates, 1)))
 
     found = record.analysers[label]
     said = (

@@ -16,7 +16,8 @@ from trialsim.outcomes.continuous.keys import Continuous
 from trialsim.outcomes.continuous.model import ContinuousModel
 from trialsim.outcomes.means.cells import Cells
 from trialsim.outcomes.means.observed import observed
-from trialsim.outcomes.means.reader import CovariateReader, aligned, with_covariates
+from trialsim.outcomes.means.reader import CovariateReader, with_covariates
+from trialsim.outcomes.means.terms import aligned
 from trialsim.outcomes.missing_codes import warn_in_summaries
 from trialsim.support.arrays import Floats, Ints
 

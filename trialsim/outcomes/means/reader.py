@@ -1,10 +1,9 @@
-"""A file's covariates: their guards, their missing values, and their statistics."""
+"""A file's covariates: their guards, and their missing values."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from trialsim.errors import InputError, listing, warn
 from trialsim.outcomes.means import adjusted
 from trialsim.outcomes.means.adjusted import Adjustable
 from trialsim.outcomes.means.keys import WithCovariates
+from trialsim.outcomes.means.terms import Term, statistics
 from trialsim.outcomes.missing_codes import warn_of_codes
 from trialsim.outcomes.scale import Scale
 from trialsim.outcomes.wild_values import warn_of_wild
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
 MOST_SLOPES = 300  # one for each number, and one for each category
 _FEW_VALUES = 20  # as on a score, where no value is wild
-_BLOCK_VALUES = 1_000_000  # of patients times slopes, held at once
 _LIKELY_NAMES = (
     r".*(site|cent(er|re)|hospital|clinic|region|country|strat(um|a)|race|ethnic\w*|investigator)"
     "(id|no|n|num|number|code|cd)?"
@@ -40,15 +39,6 @@ def with_covariates(layout: Layout, keys: WithCovariates) -> Layout:
     return layout._replace(
         covariates=keys.covariates, categorical=keys.categorical, settings=settings
     )
-
-
-class _Term(NamedTuple):
-    """A covariate with no gaps. A category's values are its slopes' positions among all."""
-
-    title: str
-    values: np.ndarray
-    slopes: list[int]
-    is_number: bool
 
 
 def _warn_of_numbers(records: Records, covariate: Covariate, values: Floats) -> None:
@@ -97,7 +87,7 @@ class CovariateReader:
         )
         return np.where(missing, names.index(fill) if isinstance(fill, str) else fill, values)
 
-    def _term(self, records: Records, covariate: Covariate) -> _Term:
+    def _term(self, records: Records, covariate: Covariate) -> Term:
         """Slopes keep their positions from one look's file to the next."""
         title = covariate.title
         values = self._filled(records, covariate)
@@ -114,14 +104,14 @@ class CovariateReader:
             raise InputError(f"{records.name}: {cause}")
         if names:
             records.note(f"The covariate {title} has {len(names)} categories: {listing(names)}.")
-            return _Term(title, np.array(slopes, np.int16)[values.astype(int)], slopes, False)
+            return Term(title, np.array(slopes, np.int16)[values.astype(int)], slopes, False)
         records.note(
             f"The covariate {title} is a number, from {values.min():.6g} to {values.max():.6g}."
         )
         _warn_of_numbers(records, covariate, values)
-        return _Term(title, values, slopes, True)
+        return Term(title, values, slopes, True)
 
-    def _refuse_if_fixed(self, records: Records, term: _Term) -> None:
+    def _refuse_if_fixed(self, records: Records, term: Term) -> None:
         """If it never varies within a cell."""
 
         def is_fixed_by(groups: Ints) -> bool:
@@ -140,7 +130,7 @@ class CovariateReader:
             return
         raise InputError(f"{records.name}: the covariate {term.title} {cause}; leave it out")
 
-    def _check(self, records: Records, terms: list[_Term], cells: Adjustable) -> None:
+    def _check(self, records: Records, terms: list[Term], cells: Adjustable) -> None:
         """A slope that cannot be estimated is harmless only if no effect depends on it."""
         used = adjusted.fit(self.scale, cells).used[0]
         within = cells.within[0, :, :-1]
@@ -170,56 +160,6 @@ class CovariateReader:
         for term in terms:
             self._refuse_if_fixed(records, term)
         shape = 1, len(self.design.arms), len(self.design.subgroups)
-        cells = _statistics(records, terms, outcome, shape)
+        cells = statistics(records, terms, outcome, shape)
         self._check(records, terms, cells)
         return cells
-
-
-def _blocks(terms: list[_Term], count: int) -> Iterator[tuple[slice, Floats]]:
-    """Some patients at a time, with a column for each slope."""
-    step = _BLOCK_VALUES // count
-    for start in range(0, terms[0].values.size, step):
-        rows = slice(start, start + step)
-        block = np.zeros((terms[0].values[rows].size, count))
-        for term in terms:
-            if term.is_number:
-                block[:, term.slopes[0]] = term.values[rows]
-            else:
-                block[np.arange(len(block)), term.values[rows]] = 1.0
-        yield rows, block
-
-
-def _statistics(
-    records: Records, terms: list[_Term], outcome: Floats, shape: tuple[int, ...]
-) -> Adjustable:
-    count = len(records.memory["slopes"])
-    cell = records.cells
-    n = records.by_cell(np.ones(cell.size), shape).astype(np.int64)
-    mean = records.by_cell(outcome, shape) / np.maximum(n, 1)
-    residual = outcome - mean.ravel()[cell]
-    centres = np.zeros((n.size, count))
-    for term in terms:
-        if term.is_number:
-            centres[:, term.slopes[0]] = np.bincount(cell, term.values, n.size)
-        else:
-            np.add.at(centres, (cell, term.values), 1.0)
-    centres /= np.maximum(n, 1).reshape(-1, 1)
-    within = np.zeros((count, count + 1))
-    for rows, block in _blocks(terms, count):
-        block -= centres[cell[rows]]
-        within += block.T @ np.column_stack([block, residual[rows]])
-    ss = records.by_cell(residual**2, shape)
-    return Adjustable(n, mean, ss, centres.reshape(*shape, count), within[None])
-
-
-def aligned(looks: Sequence[Adjustable]) -> list[Adjustable]:
-    """A category that first appears at a later look had no patients at the earlier ones."""
-    count = max(cells.centres.shape[-1] for cells in looks)
-    found = []
-    for cells in looks:
-        own = cells.centres.shape[-1]
-        wide = Adjustable.empty(cells.n.shape, count)
-        wide.centres[..., :own] = cells.centres
-        wide.within[:, :own, [*range(own), count]] = cells.within
-        found.append(cells._replace(centres=wide.centres, within=wide.within))
-    return found

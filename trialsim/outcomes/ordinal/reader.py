@@ -15,7 +15,8 @@ from trialsim.errors import InputError, listing, warn
 from trialsim.outcomes.base.reader import Reader
 from trialsim.outcomes.base.wording import Levels
 from trialsim.outcomes.means.observed import observed
-from trialsim.outcomes.means.reader import CovariateReader, aligned, with_covariates
+from trialsim.outcomes.means.reader import CovariateReader, with_covariates
+from trialsim.outcomes.means.terms import aligned
 from trialsim.outcomes.ordinal.curves import paired
 from trialsim.outcomes.ordinal.keys import Ordinal
 from trialsim.outcomes.ordinal.model import OrdinalModel
