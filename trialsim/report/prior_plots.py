@@ -26,9 +26,10 @@ _FALSE = "#999999"
 
 def _ridge(axes: Axes, row: int, values: Floats, true: Bools, edges: Floats, shown: Any) -> None:
     """A histogram on its own baseline. `shown` turns values into positions."""
-    distinct, counts = np.unique(values.round(9), return_counts=True)
+    rounded = values.round(9)
+    distinct, counts = np.unique(rounded, return_counts=True)
     atoms = distinct[counts >= _ATOM * values.size]
-    spread = ~np.isin(values.round(9), atoms)
+    spread = ~np.isin(rounded, atoms)
     heights = [np.histogram(values[spread & side], edges)[0] for side in (~true, true)]
     tallest = max(np.sum(heights, axis=0).max(), 1)
     floor = np.full(_BINS, float(row))
@@ -37,7 +38,7 @@ def _ridge(axes: Axes, row: int, values: Floats, true: Bools, edges: Floats, sho
         axes.stairs(top, shown(edges), baseline=floor, fill=True, color=colour, linewidth=0)
         floor = top
     for atom in atoms:
-        share = np.mean(values.round(9) == atom)
+        share = np.mean(rounded == atom)
         axes.vlines(shown(atom), row, row - 0.85, "black", linewidth=1.6)
         beside: dict[str, Any] = {"xytext": (3, 0), "textcoords": "offset points", "va": "top"}
         axes.annotate(f"{share:.0%}", (shown(atom), row - 0.87), size=8, **beside)

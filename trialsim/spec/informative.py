@@ -24,9 +24,10 @@ def borrows(design: Design, label: str) -> bool:
 
 def without_mixtures(design: Design, label: str) -> Design:
     """With this analyser alone, and the default priors in their place."""
-    entry = design.to_dict()["analysers"][label]
+    data = design.to_dict()
+    entry = data["analysers"][label]
     entry.pop("prior", None)
-    outcome = design.to_dict()["outcome"]
+    outcome = data["outcome"]
     outcome.pop("control_prior", None)
     return design.replace({"outcome": outcome, "analysers": {label: entry}, "calibration": None})
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -56,9 +57,9 @@ class OutcomeModel(ABC):
         """The most that arithmetic can have moved a standardised true effect."""
         return 1e-12
 
-    @abstractmethod
     def standard_error(self, effects: Floats, per_cell: float) -> float:
         """Roughly, of a standardised estimate near these effects, with so much data in a cell."""
+        return math.sqrt(self.unit_variance() / per_cell)
 
     def unit_variance(self) -> float:
         """Of an estimate in the priors' units, from one patient, or one event, in each arm."""

@@ -59,6 +59,11 @@ class Followed(NamedTuple):
     cell: Ints
     wait: Floats  # from `draw_waits`
 
+    @property
+    def spans(self) -> tuple[Ints, Ints, Ints]:
+        """Which patients are new, as kernels take them."""
+        return self.replicate, self.start, self.stop
+
 
 class Patients(Protocol):
     """One scenario's patients. Patient j of a cell is the same however the trial is run.

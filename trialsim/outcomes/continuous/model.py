@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -64,9 +63,6 @@ class ContinuousModel(OutcomeModel):
         means = cell_values(self.design, scenario.means)
         reference = self.scale().reference
         return 1e-12 * (1 + (np.abs(means).max() + np.abs(reference).max()) / self.keys.sd)
-
-    def standard_error(self, effects: Floats, per_cell: float) -> float:
-        return math.sqrt(self.unit_variance() / per_cell)
 
     def unit_variance(self) -> float:
         return self.as_means().unit_variance()

@@ -52,8 +52,8 @@ class MeasuredWithCovariates(NamedTuple):
     names: tuple[str, ...]
 
     def observe(self, followed: Followed, cells: Adjustable) -> Adjustable:
-        spans = followed.replicate, followed.start, followed.stop
-        self.covariates.observe(partial(_draw, self.plain, spans, followed.drift), followed, cells)
+        draw = partial(_draw, self.plain, followed.spans, followed.drift)
+        self.covariates.observe(draw, followed, cells)
         return cells
 
     def columns(

@@ -44,8 +44,7 @@ class Covariates(NamedTuple):
             last = min(first + step, len(patients))
             outcomes, scores = np.empty((2, patients[first:last].sum()))
             draw(first, last, outcomes, scores)
-            spans = followed.replicate, followed.start, followed.stop
-            _observe(self, spans, first, last, outcomes, scores, cells)
+            _observe(self, followed.spans, first, last, outcomes, scores, cells)
 
     def columns(
         self, names: Sequence[str], replicate: int, cell: int, scores: Floats

@@ -6,9 +6,10 @@ import numpy as np
 
 from trialsim.analysers.data import Curves, data_generator
 from trialsim.outcomes.ordinal import profile
+from trialsim.outcomes.ordinal.shares import beats
 from trialsim.outcomes.ordinal.tables import Tables
 from trialsim.outcomes.scale import Scale
-from trialsim.support.arrays import Bools, Floats, Ints, dense
+from trialsim.support.arrays import Floats, Ints, dense
 
 _WIDEST = 0.7  # however few the patients, a curve's edge is no softer than this
 
@@ -18,11 +19,6 @@ def paired(scale: Scale, counts: Floats) -> Floats:
     by_level = np.moveaxis(counts, -1, 0)
     sides = np.stack([scale.controls(by_level), scale.treated(by_level)], axis=-1)
     return np.moveaxis(sides, 0, -1)
-
-
-def beats(first: Floats, second: Floats) -> Bools:
-    """Whether some patient of the first is at a better level than some patient of the second."""
-    return np.any((first.cumsum(axis=-1)[..., :-1] > 0) & (second[..., 1:] > 0), axis=-1)
 
 
 @dataclass(frozen=True)

@@ -36,12 +36,6 @@ class OrdinalScenario(Scenario):
     truth_keys: ClassVar = ("odds_ratios", "shares")
 
 
-def _overlap(treated: Floats, control: Floats) -> bool:
-    """Whether each has some patients at a better level than some of the other's."""
-    first, second = np.flatnonzero(treated), np.flatnonzero(control)
-    return bool(first[0] < second[-1] and second[0] < first[-1])
-
-
 class Ordinal(covariates.WithCovariates):
     type: Annotated[Literal["ordinal"], Keyword]
     levels: Annotated[
@@ -155,7 +149,8 @@ class Ordinal(covariates.WithCovariates):
         cells = self.model(design).shares(scenario)[0]
         control = cells[design.arms.index(design.control or design.arms[0])]
         for arm, k in np.ndindex(cells.shape[:2]) if not self.by_utility else ():
-            if not _overlap(cells[arm, k], control[k]):
+            own = cells[arm, k]
+            if not (shares.beats(own, control[k]) and shares.beats(control[k], own)):
                 cause = f"'{design.arms[arm]}' has no finite odds ratio in '{design.subgroups[k]}'"
                 raise Invalid(f"{cause}: it and its control must share two levels", "shares")
 

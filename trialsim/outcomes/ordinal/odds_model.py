@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -63,9 +62,6 @@ class OddsModel(OrdinalModel):
     def unit_variance(self) -> float:
         """Whitehead's (1993), at the planned shares."""
         return 6 / float(1 - (self.planned() ** 3).sum(axis=1).mean())
-
-    def standard_error(self, effects: Floats, per_cell: float) -> float:
-        return math.sqrt(self.unit_variance() / per_cell)
 
     def information(self, scenario: Scenario, accrual: Accrual, month: float, at: Floats) -> Floats:
         from trialsim.outcomes.ordinal import curves, profile

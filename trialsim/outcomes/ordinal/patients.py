@@ -32,8 +32,7 @@ class OrdinalPatients(NamedTuple):
     covariates: Covariates | None
 
     def observe(self, followed: Followed, cells: Tables) -> Tables:
-        spans = followed.replicate, followed.start, followed.stop
-        draw = partial(_observe, self.graded, spans, followed.drift, cells.n, cells.counts)
+        draw = partial(_observe, self.graded, followed.spans, followed.drift, cells.n, cells.counts)
         if self.covariates:
             self.covariates.observe(draw, followed, cells.utility)
         else:

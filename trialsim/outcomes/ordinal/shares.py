@@ -8,7 +8,7 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from trialsim.keys.faults import within
 from trialsim.keys.values import Invalid, entries, numbers_in, shown
-from trialsim.support.arrays import Floats
+from trialsim.support.arrays import Bools, Floats
 
 _ROUNDING = 0.005  # by which typed shares may miss 1
 _MOST_SHIFT = 30.0
@@ -51,6 +51,11 @@ def by_subgroup(value: Any, subgroups: Sequence[str], levels: int) -> Floats:
 def by_cell(value: Any, arms: Sequence[str], subgroups: Sequence[str], levels: int) -> Floats:
     """By (arm, subgroup, level)."""
     return _each(value, arms, "arm", lambda entry: by_subgroup(entry, subgroups, levels))
+
+
+def beats(first: Floats, second: Floats) -> Bools:
+    """Whether some patient of the first is at a better level than some patient of the second."""
+    return np.any((first.cumsum(axis=-1)[..., :-1] > 0) & (second[..., 1:] > 0), axis=-1)
 
 
 def cumulative(shares: Floats) -> Floats:

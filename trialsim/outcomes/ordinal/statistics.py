@@ -9,7 +9,8 @@ import numpy as np
 
 from trialsim.outcomes.base.statistics import Score, Statistics, Strata
 from trialsim.outcomes.ordinal import profile
-from trialsim.outcomes.ordinal.curves import beats, paired
+from trialsim.outcomes.ordinal.curves import paired
+from trialsim.outcomes.ordinal.shares import beats
 from trialsim.outcomes.ordinal.tables import Tables
 from trialsim.support.arrays import Floats
 

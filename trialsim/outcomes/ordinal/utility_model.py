@@ -72,9 +72,6 @@ class UtilityModel(OrdinalModel):
     def unit_variance(self) -> float:
         return self.as_means().unit_variance()
 
-    def standard_error(self, effects: Floats, per_cell: float) -> float:
-        return math.sqrt(self.unit_variance() / per_cell)
-
     def _means(self, effects: Floats) -> Floats:
         """The treated cells' mean utilities, if any control is as planned."""
         return effects + self.mean(self.planned()) if self.design.control else effects
