@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from trialsim.analysers.data import Data
+from trialsim.analysers.mixtures import Bharp
 from trialsim.analysers.plugins import explain
-from trialsim.analysers.protocol import QUANTILES, Analyser, Posterior, Query
+from trialsim.analysers.protocol import QUANTILES, Analyser, Bracket, Posterior, Query
 from trialsim.errors import AnalysisError
-from trialsim.support.arrays import take
+from trialsim.support.arrays import Floats, take
 
 
 def _check(posterior: Posterior, data: Data, query: Query) -> None:
@@ -68,6 +69,10 @@ class Checked:
             ) from error
         _check(posterior, data, query)
         return posterior
+
+    def bracket(self, data: Data, points: Floats) -> Bracket | None:
+        """From the analyser's cheap first fit, if it has one."""
+        return self.analyser.bracket(data, points) if isinstance(self.analyser, Bharp) else None
 
     def _culprit(self, data: Data, query: Query) -> int | None:
         for row in range(len(data.n)):

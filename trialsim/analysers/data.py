@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -51,7 +51,10 @@ class Curves:
     """
 
     n: Ints  # the patients that inform the curve
+    # Whether populations will read these curves too, and they cost enough to be worth a table.
+    tabulated: bool = field(default=False, kw_only=True)
 
+    repeats: ClassVar[bool] = False  # whether different trials often have the very same data
     bounded: ClassVar[bool] = False  # whether the effect is a bounded function of θ, or θ itself
 
     @property
@@ -107,6 +110,14 @@ class Curves:
 
 
 Data = Effects | Curves
+
+
+def described(curves: Curves) -> tuple[bytes, Floats]:
+    """All that the curves depend on: what they share, and each cell's numbers on a last axis."""
+    arrays = {name: x for name, x in vars(curves).items() if isinstance(x, np.ndarray)}
+    shared = {name: x for name, x in vars(curves).items() if name not in arrays}
+    columns = [array.reshape(*curves.n.shape, -1) for array in arrays.values()]
+    return repr((type(curves), shared)).encode(), np.concatenate(columns, axis=-1, dtype=float)
 
 
 def at_nodes(kernel: Callable[..., None], statistics: list[Any], theta: Floats) -> Floats:

@@ -10,10 +10,11 @@ from trialsim.analysers.curve.prior import Prior, Spread
 from trialsim.analysers.data import Curves, Data, Effects
 from trialsim.analysers.engines import by_quadrature
 from trialsim.analysers.given_precision import at_precision, has_closed_form
+from trialsim.analysers.normal import sketch
 from trialsim.analysers.normal.integrate import integrate
 from trialsim.analysers.normal.model import CLUSTERED, Model
 from trialsim.analysers.normal.tables import cluster_tables
-from trialsim.analysers.protocol import Posterior, Query
+from trialsim.analysers.protocol import Bracket, Posterior, Query
 from trialsim.analysers.sampling.chains import sample_mixture
 from trialsim.analysers.sums.priors import partition_prior
 from trialsim.analysers.sums.ranking import ExactPartitions
@@ -27,6 +28,11 @@ def _curve_prior(options: MixtureOptions, size: int) -> Prior:
     within = Spread(0.0, options.a_within, options.b_within)
     between = Spread(0.0, options.a_between, options.b_between)
     return Prior(0.0, 1.0, within, between, np.ones(size))
+
+
+def _normal_model(options: MixtureOptions) -> Model:
+    between = options.a_between, options.b_between
+    return Model(CLUSTERED, *between, options.a_within, options.b_within)
 
 
 def _with_q(posterior: Posterior, priors: list[Weights], choice: Ints) -> Posterior:
@@ -56,9 +62,7 @@ def _fit_normal(
     """
     if not options.is_exact(data.n.shape[2]):
         return sample_mixture(options, priors, choice, data, query)
-    model = Model(
-        CLUSTERED, options.a_between, options.b_between, options.a_within, options.b_within
-    )
+    model = _normal_model(options)
     log_prior = np.array([partition_prior(prior)[0] for prior in priors])[choice]
     result = integrate(model, data, query, options.a_cell, options.b_cell, log_prior)
     posterior = _with_q(result.posterior, priors, choice)
@@ -81,6 +85,16 @@ class Bharp:
         rows, arms, size = data.n.shape
         choice = np.zeros((rows, arms), np.int64)
         return _fit(self.options, [self.options.q_weights(size)], choice, data, query)
+
+    def bracket(self, data: Data, points: Floats) -> Bracket | None:
+        """None if there is no cheaper way than `fit`."""
+        options = self.options
+        rows, arms, size = data.n.shape
+        if not (has_closed_form(data) and options.is_exact(size)):
+            return None
+        log_prior = np.tile(partition_prior(options.q_weights(size))[0], (rows, arms, 1))
+        gamma = options.a_cell, options.b_cell
+        return sketch.bracket(_normal_model(options), data, points, *gamma, log_prior)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ reference, or are rates, their differences, or the logarithms of ratios. Arrays 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
@@ -67,6 +67,13 @@ class Analyser(Protocol):
 
     def fit(self, data: Data, query: Query) -> Posterior:
         """Each row's posterior, which must depend on that row alone."""
+
+
+class Bracket(NamedTuple):
+    """Bounds on `Posterior.below`, from a cheap first fit."""
+
+    low: Floats
+    high: Floats
 
 
 def unmixed(rhat: Floats, ess: Floats) -> Bools:

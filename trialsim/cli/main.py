@@ -1,6 +1,8 @@
 """The `trialsim` command. It exits with 0 on success, 2 on bad input and 1 otherwise."""
 
+import atexit
 import functools
+import gc
 import io
 import sys
 from collections.abc import Callable, Sequence
@@ -56,6 +58,7 @@ def _options(
     pass
 
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _RESUMES = "Finished work is kept: repeat the command to resume."
 
 
@@ -107,8 +110,16 @@ for _command in (
     app.command(cls=_Command)(_guarded(_command))
 
 
+def _collect_less() -> None:
+    """Libraries make a million lasting objects, and searching them for garbage takes a second."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy console must not fail on δ or a name
         plain = sys.stdout.encoding.lower() == "ascii"  # which only means that no locale is set
         sys.stdout.reconfigure(encoding="utf-8" if plain else None, errors="backslashreplace")
+    if arguments is None:  # the process is ours
+        _collect_less()
     app(arguments, prog_name="trialsim")

@@ -108,8 +108,10 @@ class Judge:
         assert horizon is not None
         return horizon.information(look.index, data.cells, data.enrolment, standing)
 
-    def _pooled_signals(self, look: Look, data: Data, start: Standing, cells: State) -> Signals:
-        """The populations', when the cells are in this state."""
+    def _pooled_signals(
+        self, look: Look, data: Data, start: Standing, made: dict[bytes, Fits], cells: State
+    ) -> Signals:
+        """The populations', when the cells are in this state. `made` keeps fits by members."""
         members = self.policy.membership(cells.dropped)
 
         def summed(by_cell: Any) -> Any:
@@ -119,7 +121,8 @@ class Judge:
         if self.pooling is None:
             return signals.counts_alone(n)
         now = look.populations
-        fits = Fits(lambda points: self.pool(data.cells, members, points, False))
+        fresh = Fits(lambda points: self.pool(data.cells, members, points, False))
+        fits = made.setdefault(members.tobytes(), fresh)
         found = signals.of_posterior(now, n, fits)
         if not now.predicts:
             return found
@@ -135,7 +138,7 @@ class Judge:
             information = self.information(look, data, start)
             chances = signals.predictions(look.cells, self.looks[-1].cells, fits, information)
             own = signals.with_predictions(own, look.cells, chances)
-        pool = partial(self._pooled_signals, look, data, start)
+        pool = partial(self._pooled_signals, look, data, start, {})
         return decide(self.policy, look, start, own, pool)
 
     def rule(

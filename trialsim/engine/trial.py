@@ -1,13 +1,14 @@
 """The loop over looks."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from trialsim.analysers.contract import Checked
 from trialsim.analysers.protocol import Analyser, Posterior, Query
-from trialsim.engine import record
+from trialsim.engine import first_fit, record
 from trialsim.engine.allocate import allocate
 from trialsim.engine.judge import Data
 from trialsim.engine.plan import Plan
@@ -20,7 +21,7 @@ from trialsim.engine.standing import State
 from trialsim.engine.state import Replicates, Trials
 from trialsim.errors import AnalysisError
 from trialsim.outcomes.base.patients import Followed
-from trialsim.support.arrays import Floats, Ints, join, take
+from trialsim.support.arrays import Bools, Floats, Ints, join, take
 
 
 class Moment(NamedTuple):
@@ -118,13 +119,34 @@ def fit(plan: Plan, analyser: Analyser, trials: Trials, points: Floats, full: bo
     steps = plan.judge.steps
     compares_arms = steps and steps.programme.reading("p_best")  # even those that have ended
     arms = None if full or compares_arms else trials.standing.going
+    evidence = plan.judge.evidence(trials.cells)
+    return _named(analyser, evidence, Query(points, full, arms), trials.replicate)
+
+
+def _named(analyser: Analyser, evidence: Any, query: Query, replicate: Ints) -> Posterior:
+    """A fit whose failure names its replicate."""
     try:
-        return analyser.fit(plan.judge.evidence(trials.cells), Query(points, full, arms))
+        return analyser.fit(evidence, query)
     except AnalysisError as error:
-        where = "replicates {} to {}".format(*trials.replicate[[0, -1]])
+        where = "replicates {} to {}".format(*replicate[[0, -1]])
         if error.row is not None:
-            where = f"replicate {trials.replicate[error.row]}"
+            where = f"replicate {replicate[error.row]}"
         raise AnalysisError(f"{where}: {error}") from error
+
+
+def _fit_to_decide(plan: Plan, analyser: Analyser, trials: Trials, rules: Thresholds) -> Posterior:
+    """By a cheap first fit, if the analyser has one."""
+    evidence = plan.judge.evidence(trials.cells)
+    bracket = analyser.bracket(evidence, rules.points) if isinstance(analyser, Checked) else None
+    if bracket is None:
+        query = Query(rules.points, False, trials.standing.going)
+        return _named(analyser, evidence, query, trials.replicate)
+
+    def exactly(rows: Ints, arms: Bools) -> Posterior:
+        query = Query(rules.points, False, arms)
+        return _named(analyser, take(evidence, rows), query, trials.replicate[rows])
+
+    return first_fit.refined(bracket, rules, trials.standing.cells.live, exactly)
 
 
 def data_of(plan: Plan, trials: Trials, month: Floats) -> Data:
@@ -145,6 +167,8 @@ def _fit_and_decide(plan: Plan, analyser: Analyser, moment: Moment, full: bool) 
     fits = Fits(lambda points: fit(plan, analyser, trials, points, False))
     if full or (plan.adaptive != "none" and not look.final):
         fits.keep(look.cells.points, fit(plan, analyser, trials, look.cells.points, full))
+    elif first_fit.will_do(plan, look):
+        fits.keep(look.cells.points, _fit_to_decide(plan, analyser, trials, look.cells))
     ruling = judge.rule(look, before, data_of(plan, trials, month), fits)
     trials.standing = after = ruling.after
     trials.cell_course.note(look.index, ~after.cells.recruiting, after.cells)

@@ -46,8 +46,11 @@ def _say_once(message: str) -> None:
 
 
 def _unpacked(content: bytes, context: Any) -> Any:
+    """Machine code needs only numba's runtime. The rest of numba takes half a second to load."""
     from numba.core.compiler import CompileResult
+    from numba.core.runtime import rtsys
 
+    rtsys.initialize(context)
     return CompileResult._rebuild(context, *pickle.loads(content))
 
 
@@ -70,7 +73,6 @@ class KernelCache:
         return folder(codegen.magic_tuple()) / f"{self.name}-{kinds}.kernel"
 
     def _load(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         content = self._path(signature, context.codegen()).read_bytes()
         if hashlib.sha256(content[_CHECKSUM:]).digest() != content[:_CHECKSUM]:
             return None

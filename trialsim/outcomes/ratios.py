@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from trialsim.analysers.curve import tabulated
 from trialsim.analysers.data import Curves
 from trialsim.outcomes.weights import size_of_average, subgroup_shares
-from trialsim.support.arrays import Bools, Floats, apply
+from trialsim.support.arrays import Bools, Floats, apply, take
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,11 @@ class Stratified(Curves):
     members: Bools
 
     def log_likelihood(self, theta: Floats) -> Floats:
-        logs = self.by_cell.log_likelihood(theta[..., None, :])
-        return np.where(self.members[..., None], logs, 0.0).sum(axis=-2)
+        logs = np.zeros((*self.members.shape, theta.shape[-1]))
+        if self.members.any():
+            nodes = np.broadcast_to(theta[..., None, :], logs.shape)[self.members]
+            logs[self.members] = tabulated.log_likelihood(take(self.by_cell, self.members), nodes)
+        return logs.sum(axis=-2)
 
     def outline(self) -> Floats:
         centre, width, falls = np.moveaxis(self.by_cell.outline(), -1, 0)

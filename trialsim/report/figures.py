@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from trialsim.errors import InputError
@@ -135,17 +136,28 @@ def heat_map(axes: Axes, matrix: np.ndarray, names: Sequence[str]) -> Any:
     return image
 
 
+def _print_svg(figure: Figure, buffer: io.BytesIO, dpi: float) -> None:
+    """`savefig` would draw everything twice."""
+    canvas, usual = figure.canvas, figure.dpi
+    figure.dpi = dpi  # of any image in it
+    try:
+        undated = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        FigureCanvasSVG(figure).print_svg(buffer, metadata=undated)
+    finally:
+        figure.set_canvas(canvas)
+        figure.dpi = usual
+
+
 def render(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    undated: Any = {
-        "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
-        "pdf": {"CreationDate": None},
-    }
     dpi = min(200, 8000 / max(figure.get_size_inches()))
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        if kind == "svg":  # the browser has its own fonts
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
+        if kind == "svg":
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
+            _print_svg(figure, buffer, dpi)
+        else:
+            undated = {"CreationDate": None} if kind == "pdf" else None
+            figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
     return buffer.getvalue()
 
 

@@ -18,6 +18,7 @@ from trialsim.runner.journal import Arrays, Journal
 from trialsim.runner.local import Local
 from trialsim.runner.tasks import Replicated, Task, Unit, split
 from trialsim.spec.design import Design
+from trialsim.support import memo
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]  # what is being done; replicates done; replicates in all
@@ -138,4 +139,7 @@ def open_pool(
         for label in design.analysers:
             unit = pool.unit(design, design.scenarios[0], label)
             _attempt(Task.run, next(split(unit, range(1, 2), 1)))
-    yield pool
+    try:
+        yield pool
+    finally:
+        memo.forget()

@@ -12,15 +12,13 @@ from typing import Any
 import numpy as np
 
 from trialsim.analysers import given_precision
+from trialsim.analysers.curve.marginals import marginals, regrouped
 from trialsim.analysers.curve.posterior import (
-    blaming,
     cluster_tables,
-    marginals,
-    regrouped,
     symmetric,
 )
 from trialsim.analysers.curve.prior import Prior
-from trialsim.analysers.curve.solve import DEFEATED, Solved, solve
+from trialsim.analysers.curve.solve import DEFEATED, Solved, blaming, solve
 from trialsim.analysers.curve.tilt import Tilt
 from trialsim.analysers.data import Effects
 from trialsim.analysers.protocol import Posterior, Query

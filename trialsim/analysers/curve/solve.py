@@ -4,11 +4,12 @@ The effort depends on that problem alone, never on the rest of its batch.
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
-from trialsim.analysers.curve import clusters, hierarchy, independent
+from trialsim.analysers.curve import clusters, hierarchy, independent, tabulated
 from trialsim.analysers.curve.batch import Problems, Solution
 from trialsim.analysers.curve.grid import MOST_MARKS, MOST_NODES, Effort, lay_out
 from trialsim.analysers.curve.prior import DROPS, SPAN, Prior
@@ -37,6 +38,17 @@ class Solved:
     curves: Curves
     problems: Problems
     solution: Solution
+
+
+@contextmanager
+def blaming(rows: Ints) -> Iterator[None]:
+    """Turn a failed problem into the row of the data set that it came from."""
+    try:
+        yield
+    except AnalysisError as error:
+        raise AnalysisError(
+            str(error), None if error.row is None else int(rows[error.row])
+        ) from None
 
 
 def integrate(prior: Prior, problems: Problems, kept: Floats | None = None) -> Solution:
@@ -131,7 +143,7 @@ def solve(
             last = counts[group, None] - 1
             theta = nodes[group[:, None], np.minimum(np.arange(width), last)]
             own = take(curves, index)
-            likelihood = dense(own.log_likelihood(theta[:, None, :]))
+            likelihood = dense(tabulated.log_likelihood(own, theta[:, None, :]))
             if tilt:
                 likelihood = likelihood + tilt.log_ratio(theta[:, None, :])
             problems = Problems(

@@ -168,9 +168,10 @@ def weigh(
     wanted = scores.size * within.size
     terms = lanes.empty(wanted if wanted <= _MOST_TERMS else 0)
     counts = np.empty(size)
-    slopes = np.empty(1 << size)
-    gap = math.log(within[1] / within[0]) if workable else 1.0
-    for cluster in range(slopes.size if workable else 0):
+    slopes = np.zeros(1 << size)
+    sloped = workable and within.size > 1
+    gap = math.log(within[1] / within[0]) if sloped else 1.0
+    for cluster in range(slopes.size if sloped else 0):
         rise = pooled[cluster, 0, LOG_SCORE] - pooled[cluster, 1, LOG_SCORE]
         slopes[cluster] = (rise - log_within[0] + log_within[1]) / gap
     log_evidence = math.nan

@@ -68,7 +68,7 @@ def posterior_shares(
 
 
 @inner
-def _at_nodes(arm: Arm, shares: Floats, cluster: int, j: int, block: int) -> tuple[Lanes, Lanes]:
+def mass_at(arm: Arm, shares: Floats, cluster: int, j: int, block: int) -> tuple[Lanes, Lanes]:
     """The posterior mass, and g, at one sigma and eight values of tau."""
     between = lanes.load(arm.between, block)
     row = block * len(arm.pooled) + cluster
@@ -93,7 +93,7 @@ def _tabulate(
         node = np.uint64(min(j, arm.within.size - 1))
         weight = arm.pooled[np.uint64(cluster), node, WEIGHT]
         for block in range(len(shares) if j < arm.within.size else 0):
-            mass, g = _at_nodes(arm, shares, cluster, j, block)
+            mass, g = mass_at(arm, shares, cluster, j, block)
             x = g * (weight + tau) - 1.0
             squared = mass * x * x
             m0 = m0 + mass
@@ -153,7 +153,7 @@ def _add_unmerged(
     for j in range(first, min(first + WIDTH // 2, arm.within.size)):
         pull = arm.pooled[cluster, j, WEIGHT] * arm.pooled[cluster, j, MEAN]
         for block in range(len(shares)):
-            masses, g = _at_nodes(arm, shares, cluster, j, block)
+            masses, g = mass_at(arm, shares, cluster, j, block)
             if lanes.total(masses) > least:
                 push(backlog, cluster, (masses, pull * g, g, lanes.spread(1.0 / arm.within[j])))
 
@@ -197,7 +197,7 @@ def _add_clusters(
 
 
 @inner
-def _sigma_error(model: Model, arm: Arm, cluster: int, slope: float) -> float:
+def sigma_error(model: Model, arm: Arm, cluster: int, slope: float) -> float:
     """The relative error in a cluster's score from a Gauss rule for sigma.
 
     `slope` is that of its likelihood in log(1 / sigma), as far as the nodes can show it. A cluster
@@ -267,5 +267,5 @@ def deposit(
         if probability[cluster] >= least:
             # A likelihood of slope s moves a gamma's mean as adding s to its shape would.
             slope = precisions[cluster] / probability[cluster] * model.b_within - model.a_within
-        error += probability[cluster] * _sigma_error(model, arm, cluster, slope)
+        error += probability[cluster] * sigma_error(model, arm, cluster, slope)
     return error

@@ -40,6 +40,7 @@ class Rates(Curves):
     mirrored: bool  # whether a success is the absence of the event
     seed: int
 
+    repeats: ClassVar[bool] = True
     bounded: ClassVar[bool] = True
     controlled: ClassVar[bool] = False
 
@@ -130,7 +131,10 @@ class Differences(OddsRatios):
         return values, shares
 
 
-def curves(keys: Binary, scale: Scale, anchor: Floats, seed: int, cells: Counts) -> Rates:
+def curves(
+    keys: Binary, scale: Scale, anchor: Floats, seed: int, pooled: bool, cells: Counts
+) -> Rates:
+    """`pooled` says that the design has populations."""
     mirrored = scale.sign < 0
     kind = Rates
     if scale.control is not None:
@@ -146,4 +150,5 @@ def curves(keys: Binary, scale: Scale, anchor: Floats, seed: int, cells: Counts)
         control_sd=keys.control_sd,
         mirrored=mirrored,
         seed=seed,
+        tabulated=pooled and kind is OddsRatios,
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import betaln, logsumexp
@@ -83,4 +83,5 @@ def with_prior(prior: Floats, plain: Rates) -> MixtureOddsRatios:
         log_weights = np.log(weights) + betaln(a, b) - betaln(first, second)
     log_weights -= logsumexp(log_weights, axis=-1, keepdims=True)
     kind = MixtureDifferences if isinstance(plain, Differences) else MixtureOddsRatios
-    return kind(**vars(plain), log_weights=log_weights, a=a, b=b, least=float(prior[1:].min()))
+    own: dict[str, Any] = vars(plain) | {"tabulated": False}  # populations do not use the prior
+    return kind(**own, log_weights=log_weights, a=a, b=b, least=float(prior[1:].min()))

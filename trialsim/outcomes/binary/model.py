@@ -157,7 +157,8 @@ class BinaryModel(OutcomeModel):
         """Without any control prior, as populations are fitted."""
         from trialsim.outcomes.binary.curves import curves
 
-        return partial(curves, self.keys, self.scale(), self.anchor(), self.design.seed)
+        pooled = bool(self.design.populations)
+        return partial(curves, self.keys, self.scale(), self.anchor(), self.design.seed, pooled)
 
     def evidence(self, options: Any) -> Evidence:
         from trialsim.outcomes.binary.mixture_curves import with_prior

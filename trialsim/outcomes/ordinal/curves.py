@@ -63,8 +63,9 @@ class ProportionalOdds(Curves):
         return np.stack([centre, width, rises & falls], axis=-1)
 
 
-def curves(scale: Scale, seed: int, cells: Tables) -> ProportionalOdds:
+def curves(scale: Scale, seed: int, pooled: bool, cells: Tables) -> ProportionalOdds:
+    """`pooled` says that the design has populations."""
     pairs = paired(scale, cells.counts)
     controls = scale.controls(cells.n)
     n = scale.treated(cells.n) * (controls > 0)
-    return ProportionalOdds(n, pairs[..., 1, :], controls, pairs[..., 0, :], seed)
+    return ProportionalOdds(n, pairs[..., 1, :], controls, pairs[..., 0, :], seed, tabulated=pooled)

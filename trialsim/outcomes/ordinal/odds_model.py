@@ -81,7 +81,7 @@ class OddsModel(OrdinalModel):
     def evidence(self, options: Any) -> Evidence:
         from trialsim.outcomes.ordinal.curves import curves
 
-        return partial(curves, self.scale(), self.design.seed)
+        return partial(curves, self.scale(), self.design.seed, bool(self.design.populations))
 
     def pooling(self) -> Pooling:
         from trialsim.outcomes.ratios import pool

@@ -1,0 +1,68 @@
+"""Counts repeat from trial to trial, so each different problem is solved once.
+
+A problem's cells are first sorted, since the models treat like cells alike. That is done whether
+or not the answer is held, so no bit of it depends on what is.
+"""
+
+import pickle
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trialsim.analysers.curve.solve import blaming
+from trialsim.analysers.data import Curves, described
+from trialsim.support import memo, shortcuts
+from trialsim.support.arrays import Floats, Ints, take
+
+
+class Questions(NamedTuple):
+    """By problem first."""
+
+    curves: Curves  # by cell
+    points: Floats  # (cell, point)
+    log_prior: Floats  # (K + 1,) by number of clusters; empty if there are none
+
+
+class Answers(NamedTuple):
+    """Likewise."""
+
+    by_cell: Floats  # (cell, value)
+    clusters: Floats  # (K,): the posterior of their number; zeros if there are none
+    coclustering: Floats  # (cell, cell); with no columns if there are none
+
+
+def _order(cells: Floats, kinds: Floats) -> Ints:
+    """By (problem, place): the cell that goes there. Only cells of one kind change places."""
+    by_kind = np.broadcast_to(kinds, cells.shape[:2])
+    varied = (cells != cells[:, :1]).any(axis=(0, 1))
+    ranked = np.lexsort([*np.moveaxis(cells[..., varied], -1, 0), by_kind])
+    return ranked[:, np.argsort(np.argsort(kinds, kind="stable"))]
+
+
+def once_each(
+    answer: Callable[[Questions], Answers], asked: Questions, kinds: Floats, topic: Any
+) -> Answers:
+    """`topic` is all else that `answer` depends on, and `kinds` how it tells cells apart."""
+    count, size = asked.curves.n.shape
+    if not (asked.curves.repeats and count and shortcuts.are_on()):
+        return answer(asked)
+    shared, cells = described(asked.curves)
+    cells = np.concatenate([cells, asked.points], axis=-1)
+    each = np.arange(count)[:, None]
+    order = _order(cells, kinds)
+    keys = np.hstack([cells[each, order].reshape(count, -1), asked.log_prior])
+
+    def work_out(some: Ints) -> Floats:
+        at = some[:, None], order[some]
+        ordered = Questions(take(asked.curves, at), asked.points[at], asked.log_prior[some])
+        with blaming(some):
+            found = answer(ordered)
+        return np.concatenate([found.by_cell, found.clusters[..., None], found.coclustering], -1)
+
+    rows = memo.recall(shared + pickle.dumps(topic), keys, work_out).reshape(count, size, -1)
+    pairs = size if asked.log_prior.size else 0
+    by_cell, clusters, coclustering = np.split(rows, rows.shape[2] - pairs - np.array([1, 0]), -1)
+    back = np.argsort(order)
+    coclustering = np.take_along_axis(coclustering[each, back], back[:, None, :pairs], axis=2)
+    return Answers(by_cell[each, back], clusters[..., 0], coclustering)

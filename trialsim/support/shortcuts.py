@@ -1,0 +1,24 @@
+"""A switch for the shortcuts, so that tests and benchmarks can show that they decide nothing.
+
+They are the cheap first fit, the memory of fits to counts, and the tables of cells' curves.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_on = True
+
+
+def are_on() -> bool:
+    return _on
+
+
+@contextmanager
+def off() -> Iterator[None]:
+    """In every thread of this process."""
+    global _on
+    before, _on = _on, False
+    try:
+        yield
+    finally:
+        _on = before
