@@ -67,7 +67,7 @@ def run_trials(
         _observe(plan, trials, look.index)
 
         if (is_final := trials.intake.final).any():
-            ending = take(trials, is_final)
+            ending = trials if is_final.all() else take(trials, is_final)
             finish(ending, final, look.index, analyse(ending, final, look.index, estimates))
             if is_final.all():
                 break
@@ -80,7 +80,7 @@ def run_trials(
         if not going.any():
             break
         trials.intake.shares[:] = allocate(plan, look, fits, trials.standing.cells.recruiting)
-        trials = take(trials, going)
+        trials = trials if going.all() else take(trials, going)
     records = join(finished)
     return take(records, np.argsort(records.replicate))
 

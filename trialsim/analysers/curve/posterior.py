@@ -39,23 +39,22 @@ def _answers(
     If `partitions` is an array, it is filled in too.
     """
     count, size, points = asked.points.shape
-    clustered = asked.log_prior.size > 0
     found = Marginals.blank(count * size, points, full)
-    exchangeable, counts = np.zeros((2, count, size))
-    pairs = np.zeros((count, size, size * clustered))
+    exchangeable = np.zeros((count, size))
+    clustering = np.zeros((count, size, (1 + size) * asked.clustering))
     for solved in solve(prior, asked.curves, asked.log_prior, tilt):
         index = solved.index
         cells = (index[:, None] * size + np.arange(size)).ravel()
         put(found, cells, of_effects(solved, asked.points[index], full))
         exchangeable[index] = solved.solution.exchangeable
-        if clustered:
-            counts[index] = solved.solution.clusters
-            pairs[index] = symmetric(solved.solution.coclustering)
+        if asked.clustering:
+            clustering[index, :, 0] = solved.solution.clusters
+            clustering[index, :, 1:] = symmetric(solved.solution.coclustering)
         for i, problem in enumerate(() if partitions is None else index):
             tables = partial(cluster_tables, prior, take(solved.problems, [i]))
             partitions[problem] = ExactPartitions(asked.log_prior[problem], tables)
     values = np.column_stack([found.packed(), exchangeable.ravel()])
-    return Answers(values.reshape(count, size, values.shape[1]), counts, pairs)
+    return Answers(values.reshape(count, size, values.shape[1]), clustering)
 
 
 def fit(
@@ -72,31 +71,39 @@ def fit(
     wanted = np.ones((rows, arms), bool) if query.arms is None else query.arms
     chosen = np.flatnonzero(np.repeat(wanted, size // width))
     points = np.broadcast_to(np.moveaxis(query.points, 0, -1), (*shape, len(query.points)))
-    priors = np.empty((count, 0)) if log_prior is None else log_prior.reshape(count, -1)
-    every = Questions(regrouped(data, 3, (count, width)), points.reshape(count, width, -1), priors)
-    partitions = np.empty(chosen.size, object) if query.partitions and priors.size else None
+    asked = Questions(
+        regrouped(data, 3, (count, width)),
+        points.reshape(count, width, -1),
+        np.empty((count, 0)) if log_prior is None else log_prior.reshape(count, -1),
+        clustering=log_prior is not None and (query.full or query.partitions),
+    )
+    asked = asked if wanted.all() else take(asked, chosen)
+    partitions = np.empty(chosen.size, object) if query.partitions and asked.clustering else None
     answer = partial(_answers, prior, tilt, query.full, partitions)
     with blaming(chosen * width // (arms * size)):
         if partitions is None:
-            some = once_each(answer, take(every, chosen), prior.weight, (prior, tilt, query.full))
+            some = once_each(answer, asked, prior.weight, (prior, tilt, query.full))
         else:
-            some = answer(take(every, chosen))
+            some = answer(asked)
 
-    def by_row(values: Any, *tail: int) -> Any:
+    def of_all(values: Any) -> Any:
         """With zeros for the arms that are not wanted."""
         whole = np.zeros((count, *values.shape[1:]), values.dtype)
         whole[chosen] = values
-        return whole.reshape(*tail)
+        return whole
 
-    values = by_row(some.by_cell, data.n.size, -1)
+    values = of_all(some.by_cell).reshape(data.n.size, -1)
     found = Marginals.unpacked(values[:, :-1], len(query.points))
     if log_prior is None:
         return found.posterior(shape, exchangeable=values[:, -1].reshape(shape))
+    if not asked.clustering:
+        return found.posterior(shape)
+    clustering = of_all(some.clustering).reshape(*shape, -1)
     return found.posterior(
         shape,
-        clusters=by_row(some.clusters, *shape),
-        coclustering=by_row(some.coclustering.reshape(-1, size, size), *shape, size),
-        partitions=None if partitions is None else by_row(partitions, rows, arms),
+        clusters=clustering[..., 0],
+        coclustering=clustering[..., 1:],
+        partitions=None if partitions is None else of_all(partitions).reshape(rows, arms),
     )
 
 
@@ -111,7 +118,7 @@ def _deviances(prior: Prior, asked: Questions) -> Answers:
         at_mean = solved.curves.log_likelihood(theta.reshape(-1, size, 1))[..., 0]
         mean = moments_of(problems.log_likelihood.reshape(mass.shape), mass)[:, 0]
         scores[solved.index] = 2 * at_mean - 4 * mean.reshape(-1, size)
-    return Answers(scores[..., None], np.zeros((count, size)), np.zeros((count, size, size)))
+    return Answers(scores[..., None], np.empty((count, size, 0)))
 
 
 def dic(prior: Prior, data: Curves, log_prior: Floats) -> Floats:
@@ -119,7 +126,7 @@ def dic(prior: Prior, data: Curves, log_prior: Floats) -> Floats:
     rows, arms, size = data.n.shape
     count = rows * arms
     curves = regrouped(data, 3, (count, size))
-    asked = Questions(curves, np.empty((count, size, 0)), np.tile(log_prior, (count, 1)))
+    asked = Questions(curves, np.empty((count, size, 0)), np.tile(log_prior, (count, 1)), False)
     with blaming(np.arange(count) // arms):
         found = once_each(partial(_deviances, prior), asked, prior.weight, (prior, "DIC"))
     return found.by_cell[..., 0].sum(axis=1).reshape(rows, arms)

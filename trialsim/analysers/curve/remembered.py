@@ -22,14 +22,16 @@ class Questions(NamedTuple):
     curves: Curves  # by cell
     points: Floats  # (cell, point)
     log_prior: Floats  # (K + 1,) by number of clusters; empty if there are none
+    clustering: bool  # whether the clusters themselves are asked about
 
 
 class Answers(NamedTuple):
     """Likewise."""
 
     by_cell: Floats  # (cell, value)
-    clusters: Floats  # (K,): the posterior of their number; zeros if there are none
-    coclustering: Floats  # (cell, cell); with no columns if there are none
+    # If `Questions.clustering`, by (K, 1 + K): in the first column, the posterior of the number of
+    # clusters; and in the others, co-clustering. Otherwise it has no columns.
+    clustering: Floats
 
 
 def _order(cells: Floats, kinds: Floats) -> Ints:
@@ -55,14 +57,16 @@ def once_each(
 
     def work_out(some: Ints) -> Floats:
         at = some[:, None], order[some]
-        ordered = Questions(take(asked.curves, at), asked.points[at], asked.log_prior[some])
+        ordered = Questions(
+            take(asked.curves, at), asked.points[at], asked.log_prior[some], asked.clustering
+        )
         with blaming(some):
-            found = answer(ordered)
-        return np.concatenate([found.by_cell, found.clusters[..., None], found.coclustering], -1)
+            return np.concatenate(answer(ordered), axis=-1)
 
     rows = memo.recall(shared + pickle.dumps(topic), keys, work_out).reshape(count, size, -1)
-    pairs = size if asked.log_prior.size else 0
-    by_cell, clusters, coclustering = np.split(rows, rows.shape[2] - pairs - np.array([1, 0]), -1)
     back = np.argsort(order)
-    coclustering = np.take_along_axis(coclustering[each, back], back[:, None, :pairs], axis=2)
-    return Answers(by_cell[each, back], clusters[..., 0], coclustering)
+    if not asked.clustering:
+        return Answers(rows[each, back], rows[..., :0])
+    by_cell, counts, pairs = np.split(rows, [-size - 1, -size], axis=-1)
+    pairs = np.take_along_axis(pairs[each, back], back[:, None], axis=2)
+    return Answers(by_cell[each, back], np.concatenate([counts, pairs], axis=-1))

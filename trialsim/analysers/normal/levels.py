@@ -33,13 +33,14 @@ def _first_level(shape: float, slope: float, terms: float, tolerance: float) -> 
 def first_levels(model: Model, batch: Batch) -> Ints:
     """The levels that ordinary data of this size would need."""
     size = batch.n.shape[2]
-    starts = list(zip(batch.shape.tolist(), batch.seen.tolist(), strict=True))
-    first = {
-        (s, c): _first_level(s, (c / 4) ** 0.5, c, 0.5 * _PRECISION_TOLERANCE)
-        for s, c in set(starts)
-    }
+    # Most rows share their shape and their count of cells. A complex number holds such a pair.
+    starts, which = np.unique(batch.shape + 1j * batch.seen, return_inverse=True)
+    outer = [
+        _first_level(x.real, (x.imag / 4) ** 0.5, x.imag, 0.5 * _PRECISION_TOLERANCE)
+        for x in starts.tolist()
+    ]
     inner = _first_level(model.a_within, 1.5, size / 2, 0.5 * _SIGMA_TOLERANCE)
-    levels = np.array([(first[start], inner) for start in starts])
+    levels = np.array([(level, inner) for level in outer])[which]
     # A prior that all but forbids a split sets partitions that fit well against some that do not.
     steps = batch.log_prior[..., 1:-1] - batch.log_prior[..., 2:]
     forced = (steps > _STEEPEST_PRIOR) & (batch.log_prior[..., 2:] > LOG_ZERO)

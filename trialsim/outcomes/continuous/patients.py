@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from trialsim.spec.design import Design
 
 NORMAL, STUDENT, LOGNORMAL = range(3)
+_SINE_SERIES = tuple((-1) ** i / math.factorial(2 * i + 1) for i in range(10, -1, -1))
 
 
 class Measured(NamedTuple):
@@ -86,6 +87,16 @@ def measured(
 
 
 @inner
+def _cos_of_half_turns(share: float) -> float:
+    """cos(π share), for a share from 0 to 1. The library's branches cost as much as a draw."""
+    x = math.pi * (0.5 - share)
+    total = 0.0
+    for coefficient in _SINE_SERIES:
+        total = total * (x * x) + coefficient
+    return total * x
+
+
+@inner
 def _noise(outcomes: Measured, replicate: int, cell: int, patient: int) -> float:
     """A patient's departure from the cell's mean, with variance 1. NaN if they drop out."""
     radius, angle, stays, _ = uniforms(outcomes.key, patient, cell, replicate, OUTCOME_STREAM)
@@ -95,7 +106,7 @@ def _noise(outcomes: Measured, replicate: int, cell: int, patient: int) -> float
     shape = outcomes.shape
     if outcomes.distribution == STUDENT:  # Bailey's (1994) form of the Box-Muller transform
         square = (shape - 2.0) * math.expm1(square / shape)
-    noise = math.sqrt(square) * math.cos(math.pi * angle)
+    noise = math.sqrt(square) * _cos_of_half_turns(angle)
     if outcomes.distribution == LOGNORMAL:
         return math.expm1(shape * (noise - 0.5 * shape)) / math.sqrt(math.expm1(shape * shape))
     return noise
