@@ -14,9 +14,11 @@ from trialsim.analysers.sampling.draws import summarise
 from trialsim.engine.builders import builders
 from trialsim.engine.judge import make_judge
 from trialsim.outcomes.binary.patients import Counts
+from trialsim.support import shortcuts
 
 # bhmbasket 1.1.0's seconds for a trial, on a machine where the yardstick took this long.
 BASELINE_YARDSTICK, BASELINES = 0.205, {"BHM": (0.155, 1500), "EXNEX": (0.386, 3000)}
+THREE_LOOKS = {"looks": [60, 90, 120], "rules": {"x_E": 0.2, "P_E": 0.95, "x_F": 0.3, "P_F": 0.9}}
 _EXNEX = """model {
   centre ~ dnorm(0, 0.1)
   spread ~ dnorm(0, 1) T(0,)
@@ -65,6 +67,14 @@ def baskets() -> Iterator[Row]:
         yield Row(name, f"{cost:.3f} ms", f"{mark} ms", cost < mark)
 
 
+def many_baskets() -> Iterator[Row]:
+    for size, count in ((8, 2000), (10, 400), (12, 100), (14, 20), (16, 4)):
+        means = [0.2 + 0.2 * (k % 2) for k in range(size)]
+        sizes = {"subgroups": list(range(size)), "looks": [24 * size]}
+        design = five_baskets("BHARP", **sizes, scenarios=[{"name": "half", "means": means}])
+        yield Row(f"{size} baskets of 24, BHARP", f"{1000 * per_trial(design, count, 1, 2):.3g} ms")
+
+
 def baskets_in_jags() -> Iterator[Row]:
     if not shutil.which("jags"):
         yield rivals.NO_JAGS
@@ -75,7 +85,8 @@ def baskets_in_jags() -> Iterator[Row]:
         judge, fitter = make_judge(design, label), builders(design)[label].build()
         query, many = trialsim.Query(judge.points), np.repeat(events, 1000, axis=0)
         data = judge.evidence(Counts(np.full(many.shape, 24), many))
-        ours = best(lambda f=fitter, d=data, q=query: f.fit(d, q)) / len(many)
+        with shortcuts.off():  # or all but one of these would be remembered
+            ours = best(lambda f=fitter, d=data, q=query: f.fit(d, q)) / len(many)
         seconds, draws = rivals.run_jags(
             _EXNEX, rivals.dump(y=events, weight=weight), "", 1000, 2500, 1
         )
@@ -89,7 +100,6 @@ def million_baskets() -> Iterator[Row]:
 
 
 def basket_calibration() -> Iterator[Row]:
-    rules = {"x_E": 0.2, "P_E": 0.95, "x_F": 0.3, "P_F": 0.9}
-    seconds, _ = on_design("calibrate", five_baskets("BHARP", looks=[60, 90, 120], rules=rules))
+    seconds, _ = on_design("calibrate", five_baskets("BHARP", **THREE_LOOKS))
     what = "Calibrate five binary baskets, three looks, BHARP, 10,000 replicates"
     yield Row(what, f"{seconds:.1f} s", "20 s", seconds < 20)

@@ -5,9 +5,11 @@ from functools import partial
 
 import numpy as np
 
+import trialsim
 from bench import tools
 from bench.tools import Row, against_authors, best, partner_step, per_trial
 from trialsim.keys.options import AUTO_EXACT_SUBGROUPS, MOST_EXACT_SUBGROUPS
+from trialsim.spec.design import with_analysers
 
 
 def _fit(model: str, means: list[float], data_sets: int, **options: str) -> float:
@@ -65,6 +67,21 @@ def rules() -> Iterator[Row]:
     ratio = per_trial(plain.replace(everything), 4000) / per_trial(plain, 4000)
     what = "Populations, caps, blocks, follow-up and prediction against none, BHARP"
     yield Row(what, f"{ratio:.2f}× the cost", "2×", ratio <= 2)
+
+
+def examples() -> Iterator[Row]:
+    """Each design in configs/ that simulates, under its slowest analyser."""
+    for path in sorted((tools.ROOT / "configs").glob("*.yaml")):
+        design = trialsim.load_design(path)
+        if not design.scenarios:
+            continue
+        costs = {
+            label: per_trial(with_analysers(design, [label]), 1000, repeats=2)
+            / len(design.scenarios)
+            for label in design.analysers
+        }
+        slowest = max(costs, key=costs.__getitem__)
+        yield Row(f"A trial of {path.stem}", f"{1000 * costs[slowest]:.2g} ms under {slowest}")
 
 
 def fits() -> Iterator[Row]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases.curve_problems import errors, random_problem
+from cases.curve_problems import binary, errors, random_problem
 from cases.problems import analyser, effects
 from helpers import design, first_few
 from scipy import special
@@ -26,6 +26,38 @@ def test_random_problems_against_brute_force(seed):
     if probability > 3e-4 or location > 0.006:  # the twin's own error, if finer bins remove it
         probability, location = errors(*random_problem(seed), bins=1000)
     assert probability < 5e-4 and location < 0.01
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [269, 1228, 2409, 5937])
+def test_rates_that_are_piled_up_at_0_or_1(seed):
+    probability, location = errors(*random_problem(seed, (binary,)), bins=1000)
+    assert probability < 5e-4 and location < 0.01
+
+
+def test_empty_cells_do_not_hide_a_conflict_with_the_prior():
+    trial, data, cells = random_problem(1875, (binary,))
+    builder = builders(trial)["bharp"]
+    marginals, _ = plain.posterior("bharp", builder.spec.options, cells)
+    evidence = make_judge(trial, "bharp").evidence(data)
+    found = builder.build().fit(evidence, trialsim.Query(np.full((2, 1, 4), 0.144), False))
+    np.testing.assert_allclose(found.below[0, 0, 0], [x[0](0.144) for x in marginals], atol=5e-4)
+
+
+def test_a_control_prior_too_wide_for_the_promise_is_warned_of(tmp_path):
+    def trial(sd):
+        return design(
+            control="a",
+            outcome={"type": "binary", "control_rate": 0.3, "control_sd": sd},
+            scenarios=[],
+        )
+
+    with pytest.warns(trialsim.TrialsimWarning, match="may then be out by 0.001"):
+        trialsim.check(trial(10))
+    rows = [f"{arm},{name},5,2" for arm in trial(10).arms for name in trial(10).subgroups]
+    (path := tmp_path / "cells.csv").write_text("\n".join(["arm,subgroup,n,events", *rows]))
+    said = [" ".join(trialsim.analyse(trial(sd), path, look=1).warnings) for sd in (4, 10)]
+    assert ["out by 0.001" in text for text in said] == [False, True]
 
 
 def test_brute_force_notices_other_data():

@@ -88,3 +88,23 @@ def enumerated(model, fitter, data):
         fixed = [q == min(options.components[0], size) for q in range(1, size + 1)]
         return enumerate_posterior("mixture", options, data, fixed)
     return enumerate_posterior(model, options, data)
+
+
+def bracket_problem(seed, rows=40):
+    """BHARP's options, data sets with enough patients for a cheap first fit, and points."""
+    rng = np.random.default_rng([21, seed])
+
+    def one_of(*choices):
+        return choices[rng.integers(len(choices))]
+
+    shape = rows, one_of(1, 1, 2, 3, 6), one_of(1, 2, 3, 4, 6, 8)
+    sizes = one_of([60, 80], [15, 25], [8, 12], [0, 1, 40, 400], [300, 1000], [10**5], [3, 10**4])
+    n, sd = rng.choice(sizes, shape), one_of(1, 1, 0.5, 2)
+    truths = one_of([0], [0, 0.3], [0, 0.6, 1.3], [0, 0.15, 0.3, 0.5], [2, 2.3], [-3, 3])
+    noise = rng.normal(size=(3, *shape)) / np.sqrt(n + 1)
+    means = rng.choice(truths, shape) + sd * one_of(1, 1, 2) * noise[0]
+    within = one_of((70, 2.84), (150, 1.51), (40, 0.04), (31, 3), (1000, 1), (400, 100))
+    between = one_of((4, 16), (4, 16), (2, 20), (1, 1), (100, 20), (3, 0.1), (0.3, 0.01))
+    names = "a_within", "b_within", "a_between", "b_between"
+    options = dict(zip(names, within + between, strict=True)) | {"alpha": one_of(2, 2, 0, -3, 5)}
+    return options, effects(n, means, sd), means[0] + 1.3 * noise[1:, 0]

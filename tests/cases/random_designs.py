@@ -118,3 +118,16 @@ def random_design(seed):
     if looks_by == "events" and "first" in populations and size == 3:
         typed |= {"events_in": "first", "looks": [20, 35, 50]}
     return typed
+
+
+def for_shortcuts(seed):
+    """Every other design is under BHARP, and has none of the keys that need a full fit."""
+    typed = random_design(seed)
+    if seed % 2:
+        return typed
+    typed["rules"] = {key: x for key, x in typed["rules"].items() if not key.startswith("PP_")}
+    for key in ("adaptive", "floor"):
+        typed["recruitment"].pop(key, None)
+    return typed | {
+        "analysers": {"BHARP": {"a_cell": 50, "b_cell": 50} if "sd" in typed["outcome"] else {}}
+    }

@@ -68,7 +68,7 @@ def as_cells(tables):
 
 
 def curve_of(table):
-    return curves(Scale(1.0, 0.0, 1.0, 0, ratio=True), 0, as_cells([table]))
+    return curves(Scale(1.0, 0.0, 1.0, 0, ratio=True), 0, False, as_cells([table]))
 
 
 def test_streptomycin():

@@ -31,7 +31,7 @@ from trialsim.live.result import Analysis
 from trialsim.live.which_look import check_look, chosen_look
 from trialsim.live.wrong_look import warn_of_wrong_look
 from trialsim.outcomes.base.wording import Levels
-from trialsim.outcomes.kinds import model_of, reader_of
+from trialsim.outcomes.kinds import model_of, reader_of, wording_of
 from trialsim.spec.concerns import unweighted
 from trialsim.spec.design import Design, with_analysers
 from trialsim.spec.load import DesignLike, load_design
@@ -111,6 +111,8 @@ def analyse(
         look = chosen_look(look, len(before), latest)
         first = next(iter(monitors))
         _warn_about_data(latest[first], look, pasts[first], pending)
+        for inaccuracy in wording_of(design).inaccuracies():
+            warn(inaccuracy)
         verdicts = {}
         diagnostics = []
         for label, each in monitors.items():

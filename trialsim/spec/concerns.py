@@ -79,4 +79,5 @@ def concerns(design: Design) -> list[str]:
                 f"({meaningful:g}), so the prior favours pooling subgroups that differ by that "
                 f"much. Lower b_within to {_widest_within(design, spec.options, meaningful):.2g}."
             )
-    return list(dict.fromkeys(found + wording_of(design).concerns()))
+    wording = wording_of(design)
+    return list(dict.fromkeys(found + wording.concerns() + wording.inaccuracies()))

@@ -15,6 +15,7 @@ from trialsim.support.arrays import WIDTH, Bools, Floats, Ints, apply, dense, pu
 _MOST_TRACK_ERROR = 2e-4
 _MOST_TRACK_LEVEL = 11
 _NO_MASS = 1e-7
+_CDF_ERROR = 5e-5  # as `MOST_FLATNESS` supposes
 _TRACK_VALUES = 4_000  # cells times nodes in one call for tracks, at the first level
 
 
@@ -58,8 +59,8 @@ def moments_of(values: Floats, mass: Floats) -> Floats:
 
 def marginals(
     values: Floats, mass: Floats, counts: Ints, points: Floats, full: bool, rules: int = 1
-) -> tuple[Marginals, Floats]:
-    """Of masses by (cell, track, node). Also returns the estimated error over the tracks."""
+) -> tuple[Marginals, s.Summary]:
+    """Of masses by (cell, track, node). Also returns the summary, for its slopes and errors."""
     values, mass, cells = dense(values), dense(mass), len(mass)
     moments = moments_of(values, mass)
     levels = (cells, len(QUANTILES) * full)
@@ -67,17 +68,23 @@ def marginals(
     sizes = dense(np.broadcast_to(counts, mass.shape[:2]), np.int64)
     s.summarise(values, mass, sizes, mass.shape[1] // rules, dense(points), moments, found)
     loose = (found.slopes * moments[:, 1:]).min(axis=1, initial=1.0) < 1 / MOST_FLATNESS
-    return Marginals(found.below, moments, found.quantiles, loose), found.doubt
+    return Marginals(found.below, moments, found.quantiles, loose), found
 
 
 def _by_theta(
     curves: Curves, theta: Floats, mass: Floats, counts: Ints, points: Floats, full: bool
 ) -> Marginals:
-    found, _ = marginals(theta[:, None], mass[:, None], counts[:, None], curves.theta(points), full)
+    found, summary = marginals(
+        theta[:, None], mass[:, None], counts[:, None], curves.theta(points), full
+    )
     if not curves.bounded:
         return found
     moments = moments_of(curves.effect(theta), mass)
-    return Marginals(found.below, moments, curves.effect(found.quantiles), found.loose)
+    # A quantile that is sharp beside θ's SD may not be beside the effect's.
+    step = _CDF_ERROR / np.maximum(summary.slopes, 1e-300)
+    ranges = curves.effect(found.quantiles + step) - curves.effect(found.quantiles - step)
+    loose = found.loose | (ranges > 2 * _CDF_ERROR * MOST_FLATNESS * moments[:, 1:]).any(axis=1)
+    return Marginals(found.below, moments, curves.effect(found.quantiles), loose)
 
 
 def _trimmed(theta: Floats, mass: Floats, counts: Ints) -> tuple[Floats, Floats, Ints]:
@@ -108,11 +115,11 @@ def _by_tracks(
                 nodes, masses, sizes = _trimmed(nodes, masses, sizes)
             values, shares = take(curves, some).tracks(nodes, level)
             shares *= masses[:, None]
-            part, doubt = marginals(
+            part, summary = marginals(
                 values, shares, sizes[:, None], points[some], full, curves.rules
             )
             put(found, some, part)
-            failed.append(some[~(doubt < _MOST_TRACK_ERROR)])
+            failed.append(some[~(summary.doubt < _MOST_TRACK_ERROR)])
         if not (pending := np.concatenate(failed)).size:
             return found
     raise AnalysisError(DEFEATED)

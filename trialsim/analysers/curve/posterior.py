@@ -42,7 +42,7 @@ def _answers(
     found = Marginals.blank(count * size, points, full)
     exchangeable = np.zeros((count, size))
     clustering = np.zeros((count, size, (1 + size) * asked.clustering))
-    for solved in solve(prior, asked.curves, asked.log_prior, tilt):
+    for solved in solve(prior, asked.curves, asked.log_prior, tilt, full):
         index = solved.index
         cells = (index[:, None] * size + np.arange(size)).ravel()
         put(found, cells, of_effects(solved, asked.points[index], full))

@@ -12,7 +12,7 @@ import numpy as np
 from trialsim.analysers.curve import clusters, hierarchy, independent, tabulated
 from trialsim.analysers.curve.batch import Problems, Solution
 from trialsim.analysers.curve.grid import MOST_MARKS, MOST_NODES, Effort, lay_out
-from trialsim.analysers.curve.prior import DROPS, SPAN, Prior
+from trialsim.analysers.curve.prior import DROPS, FALLS, SPAN, Prior
 from trialsim.analysers.curve.summary import roughness
 from trialsim.analysers.curve.tilt import Tilt
 from trialsim.analysers.data import Curves
@@ -23,6 +23,8 @@ from trialsim.support.arrays import Floats, Ints, dense, put, take
 MOST_ERROR = 1.2e-4  # of a probability, as estimated; the estimates are on the cautious side
 _MOST_LEVEL = 12
 _CONFLICT_LEVEL = 3
+_PILED_LEVELS = 2
+_FEW_PATIENTS = 5
 _MOST_VALUES = 400_000  # of cells times nodes in one call, so that they stay in the cache
 DEFEATED = (
     "numerical integration cannot reach its stated accuracy: the data are too far from the priors, "
@@ -69,7 +71,9 @@ def _in_conflict(problems: Problems, solution: Solution) -> np.ndarray:
     The posterior then lies between two steep tails, where the error estimates are too hopeful.
     """
     widths = np.minimum(problems.outline[..., SPAN] / 3, 1.0)
-    expected = problems.log_likelihood.max(axis=2) + np.log(widths) - 1.5
+    peaks = problems.log_likelihood.max(axis=2)
+    is_flat = peaks == problems.log_likelihood.min(axis=2)
+    expected = peaks + np.where(is_flat, 0.0, np.log(widths) - 1.5)
     return solution.log_evidence < expected.sum(axis=1) - 12
 
 
@@ -87,7 +91,7 @@ def _harder(effort: Effort, problems: Problems, solution: Solution) -> np.ndarra
     marked = np.flatnonzero((error > 20 * MOST_ERROR) & (marks < MOST_MARKS) & ~short)
     ends = problems.nodes[marked[:, None], place[marked, None] + np.arange(2)]
     effort.marks[marked, marks[marked]] = np.c_[ends.mean(axis=1), np.diff(ends, axis=1) * 0.4]
-    rough[marked] = False
+    rough[marked] = solution.doubt[marked] > 20 * MOST_ERROR
     effort.level[:] += rough & (~short | (effort.reach > 0))
     effort.reach[:] += short
     rough[marked] = True
@@ -113,8 +117,22 @@ def _landmarks(curves: Curves, outline: Floats, tilt: Tilt | None) -> Floats:
     return dense(found).reshape(count, size * peaks, 2)
 
 
+def _allow_for_piles(effort: Effort, n: Ints, outline: Floats) -> None:
+    """A rate that is piled up at 0 or 1 has its outer quantile on a steep edge.
+
+    With next to no patients of its own, its SD may also rest on the priors' far tails.
+    """
+    is_piled = outline[..., FALLS] == 0
+    effort.level[is_piled.any(axis=1)] += _PILED_LEVELS
+    effort.reach[(is_piled & (n < _FEW_PATIENTS)).any(axis=1)] += 1
+
+
 def solve(
-    prior: Prior, curves: Curves, log_prior: Floats | None = None, tilt: Tilt | None = None
+    prior: Prior,
+    curves: Curves,
+    log_prior: Floats | None = None,
+    tilt: Tilt | None = None,
+    quantiles: bool = False,
 ) -> Iterator[Solved]:
     """The arrays of `curves` are by (problem, cell). An AnalysisError's row is the problem."""
     count, size = curves.n.shape
@@ -125,6 +143,8 @@ def solve(
     effort = Effort.first(count)
     waiting = np.arange(count)
     effort.level[:] = curves.first_level
+    if quantiles and curves.bounded and not curves.tracked:
+        _allow_for_piles(effort, curves.n, outline)
     nodes = np.empty((min(count, 1024), MOST_NODES))
     while waiting.size:
         batch = waiting[: len(nodes)]

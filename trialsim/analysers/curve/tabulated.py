@@ -23,7 +23,7 @@ _ANGLES = math.pi * (np.arange(_ORDER) + 0.5) / _ORDER
 _NODES = np.cos(_ANGLES)
 _BARYCENTRIC = (-1.0) ** np.arange(_ORDER) * np.sin(_ANGLES)
 _LAST_TERMS = np.cos(np.outer([_ORDER - 2, _ORDER - 1], _ANGLES)) * 2 / _ORDER
-_MOST_ERROR = 2e-5  # in the log likelihood, near its peak
+_MOST_ERROR = 5e-6  # in the log likelihood, near its peak
 
 
 def _tables(curves: Curves) -> Floats:

@@ -77,3 +77,7 @@ class Wording(ABC):
 
     def concerns(self) -> list[str]:
         return []
+
+    def inaccuracies(self) -> list[str]:
+        """Where the posteriors may miss their stated accuracy, in real data too."""
+        return []

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import logit
 
 from trialsim.analysers.data import Curves, at_nodes, data_generator
 from trialsim.outcomes.binary import likelihood
+from trialsim.outcomes.binary.keys import WIDE_CONTROL_SD, Binary
 from trialsim.outcomes.binary.patients import Counts
 from trialsim.outcomes.scale import Scale
 from trialsim.support.arrays import Bools, Floats, Ints, dense
-
-if TYPE_CHECKING:
-    from trialsim.outcomes.binary.keys import Binary
 
 _WIDEST = 0.7  # however few the patients, a binomial's edge is no softer than this
 _RATE_SPAN = 1.2  # nor is a rate, as a function of the log odds
@@ -120,8 +118,7 @@ class Differences(OddsRatios):
 
     @property
     def first_level(self) -> int:
-        """Under so wide a prior, the control's rate piles up at 0 and 1."""
-        return 3 if self.control_sd > 4 else 0
+        return 3 if self.control_sd > WIDE_CONTROL_SD else 0
 
     def tracks(self, theta: Floats, level: int) -> tuple[Floats, Floats]:
         table = likelihood.offsets(level)

@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from trialsim.outcomes.binary.wording import BinaryWording
     from trialsim.spec.design import Design
 
+WIDE_CONTROL_SD = 4.0  # beyond it, the prior piles the control's rate up at 0 and 1
+
 
 def _check_rates(rates: Iterable[float], *location: str, ends: bool = False) -> None:
     for rate in rates:

@@ -20,6 +20,9 @@ from trialsim.support.arrays import Floats
 # control, m is the reference log odds.
 Cell = tuple[float, float, float, float, float, float]
 _MOST_LEVEL = 11
+# A binomial's edge is so small a feature of a wider prior that coarse nodes can miss it.
+_WIDE_VARIANCE = 9.0
+_WIDE_LEVEL = 2
 
 
 @inner
@@ -118,14 +121,14 @@ def unsettled(a: Lanes, b: Lanes, c: Lanes, ends: Lanes) -> Lanes:
 
 
 @helper
-def _integral(cell: Cell, theta: Lanes, first: Floats) -> Lanes:
-    """Its logarithm, on finer nodes until they settle."""
+def _integral(cell: Cell, theta: Lanes, first: Floats, start: int) -> Lanes:
+    """Its logarithm, on finer nodes until they settle. `first` are those of the level `start`."""
     mode, scale = _mode(cell, theta)
     peak = joint(cell, mode, theta)
     table = first
     # Where rounding swamps the log likelihood, it is too small to matter.
     matters = 1e12 - lanes.copysign(peak, 1.0) - 1e3 * lanes.copysign(mode, 1.0)
-    for level in range(1, _MOST_LEVEL + 1):
+    for level in range(start + 1, _MOST_LEVEL + 1):
         a = b = c = term = ends = lanes.spread(0.0)
         for i in range(table.shape[1]):
             term = table[1, i] * lanes.exp(joint(cell, mode + scale * table[0, i], theta) - peak)
@@ -143,13 +146,17 @@ def _integral(cell: Cell, theta: Lanes, first: Floats) -> Lanes:
 @kernel
 def controlled(statistics: Floats, theta: Floats, values: Floats) -> None:
     blocks = theta.shape[1] // WIDTH
-    first = offsets(0)
+    usual = offsets(0)
+    fine = offsets(_WIDE_LEVEL)
     for i in range(len(theta)):
         cell = cell_at(statistics, i)
+        first, start = (fine, _WIDE_LEVEL) if cell[5] > _WIDE_VARIANCE else (usual, 0)
         for row in range(i * blocks, (i + 1) * blocks):
             flat = lanes.spread(0.0)
             lanes.store(
-                values, row, _integral(cell, lanes.load(theta, row), first) if cell[1] else flat
+                values,
+                row,
+                _integral(cell, lanes.load(theta, row), first, start) if cell[1] else flat,
             )
 
 

@@ -14,7 +14,7 @@ from trialsim.outcomes.base.by_cell import (
     cell_values,
 )
 from trialsim.outcomes.base.wording import Wording
-from trialsim.outcomes.binary.keys import Binary
+from trialsim.outcomes.binary.keys import WIDE_CONTROL_SD, Binary
 from trialsim.outcomes.binary.model import BinaryModel, with_odds
 from trialsim.support.arrays import Floats
 
@@ -29,6 +29,18 @@ class BinaryWording(Wording):
 
     def prior_units(self) -> str:
         return "log odds"
+
+    def inaccuracies(self) -> list[str]:
+        keys = self.keys
+        is_difference = self.design.control and keys.effect == "difference"
+        if not (is_difference and keys.control_prior is None and keys.control_sd > WIDE_CONTROL_SD):
+            return []
+        return [
+            f"outcome.control_sd is {keys.control_sd:g}, a prior that piles the control's rate up "
+            "at 0 and 1. In a cell of a few patients, a probability may then be out by 0.001 (by "
+            "0.01 at a boundary next to ±1), and a quantile by 2% of the SD. Up to "
+            f"{WIDE_CONTROL_SD:g} keeps the usual accuracy."
+        ]
 
     def observed_text(self, table: pd.DataFrame) -> dict[str, list[str]]:
         def side(events: Any, sizes: Any) -> list[str]:
