@@ -19,7 +19,9 @@ from trialsim.support.arrays import take
 FIELDS = ("below", "mean", "sd", "quantiles", "q", "coclustering", "exchangeable")
 
 
-@pytest.mark.parametrize("seed", first_few(25, range(300)))
+@pytest.mark.parametrize(
+    "seed", first_few(25, [398, 703, 1301, 1344, 1617, 3038, 3883, *range(200)])
+)
 def test_a_bracket_holds_the_full_fit(seed):
     options, data, points = bracket_problem(seed)
     fitter = analyser("bharp", **options)

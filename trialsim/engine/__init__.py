@@ -8,7 +8,7 @@ batch in `state`. At each look:
    `admission` and `quotas`.
 2. The `judge` lets any `closed_test` make its claims.
 3. It reads the posterior's `signals` against the design's `policy`, with `predict` or
-   `predict_events` if a rule is predictive.
+   `predict_events` if a rule is predictive. Where only thresholds matter, a `first_fit` will do.
 4. `rules`, or else the design's `steps`, act on the trials' `standing`.
 5. `allocate` sets the shares of the patients to come, perhaps by which arm is `best`.
 

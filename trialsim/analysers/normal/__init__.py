@@ -11,5 +11,6 @@ A fit goes through the files in this order:
    probabilities and moments, and to `binned_mixture`, for quantiles.
 6. `levels` judges the error, and `integrate` repeats any data set that needs a finer rule.
 
+`sketch` is a cheap first fit of BHARP, which borrows from `clusters` and `effects`.
 `tables` is used only afterwards, for questions about an arm's partition.
 """

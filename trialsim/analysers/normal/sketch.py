@@ -24,8 +24,9 @@ from trialsim.numeric.lanes import WIDTH
 from trialsim.support.arrays import Floats, dense
 
 # What multiplies each estimated error. See `_doubt`.
-_PRECISION_CAUTION = 0.6
+_PRECISION_CAUTION = 0.8
 _SIGMA_CAUTION = 0.5
+_MOST_SHARE = 0.15  # an estimated error beyond this is not itself to be trusted
 _LEAST_DOUBT = 2e-4  # which covers the full fit's own error
 # The rows of a table by cluster. The slopes are its likelihood's, in the logs of the precisions.
 _MASS, _CENTRE, _VARIANCE, _SIGMA_SLOPE, _OUTCOME_SLOPE = range(5)
@@ -36,16 +37,17 @@ class Sketch(NamedTuple):
 
     below: Floats  # (K, 2)
     log_evidence: Floats
-    tau_error: Floats  # in a CDF
     # Sums over the clusters, by their probabilities:
+    tau_error: Floats  # of the error in a CDF
+    shrinkage: Floats  # of the squared SDs by which the prior moves mu
     sigma_error: Floats  # of the squared relative error in a score
     slopes: Floats  # (3,): of the slope in the outcome precision, its square and its fourth power
 
 
 @loop
-def _cluster_means(arm: clusters.Arm, shares: Floats, table: Floats) -> float:
-    """Match each mu's mean and variance. Returns what its skew and kurtosis could move a CDF."""
-    error = 0.0
+def _cluster_means(arm: clusters.Arm, shares: Floats, table: Floats) -> tuple[float, float]:
+    """Match each mu's mean and variance. Returns the `tau_error` and the `shrinkage`."""
+    error = shrinkage = 0.0
     for cluster in range(1, len(arm.pooled)):
         first = second = lanes.spread(0.0)
         for block in range(len(shares)):
@@ -60,7 +62,8 @@ def _cluster_means(arm: clusters.Arm, shares: Floats, table: Floats) -> float:
         table[_VARIANCE, cluster] = mean + pull * pull * spread
         table[_SIGMA_SLOPE, cluster] = table[_OUTCOME_SLOPE, cluster] = 0.0
         error += total * spread / (mean * mean + 1e-300) * (0.1 + 0.2 * abs(pull) * math.sqrt(mean))
-    return error
+        shrinkage += total * (arm.pooled[cluster, 0, clusters.MEAN] - pull * mean) ** 2 / mean
+    return error, shrinkage
 
 
 @loop
@@ -81,7 +84,9 @@ def _add_member(
         # The slope in the log of the estimate's precision about mu, which the two variances share.
         slopes = is_member * (0.5 - 0.5 * information * keep * (gaps * gaps + variances))
         lanes.add_to(table, _SIGMA_SLOPE * blocks + block, (1.0 - keep) * slopes)
-        lanes.add_to(table, _OUTCOME_SLOPE * blocks + block, keep * slopes)
+        lanes.add_to(
+            table, _OUTCOME_SLOPE * blocks + block, (keep if information else 0.0) * slopes
+        )
 
 
 @loop
@@ -129,7 +134,7 @@ def _sketch(
                 continue
             probability = table[_MASS][: 1 << size]
             shares, _ = effects.posterior_shares(arm, log_prior[row, a], rows, probability)
-            found.tau_error[row, a] = _cluster_means(arm, shares, table)
+            found.tau_error[row, a], found.shrinkage[row, a] = _cluster_means(arm, shares, table)
             lanes.clear(totals)
             sums = tails.Tails(totals, points[a], estimate[row, a])
             for k in range(size):
@@ -151,9 +156,10 @@ def _doubt(batch: Batch, found: Sketch) -> Floats:
     shift = np.abs(first.sum(axis=1, keepdims=True)) * np.sqrt(within + second)
     precision_error = (shift + within + 0.5 * np.sqrt(fourth)) / batch.shape[:, None]
     share = _PRECISION_CAUTION * precision_error + _SIGMA_CAUTION * np.sqrt(found.sigma_error)
+    share *= 1 + 3 * found.shrinkage  # which also moves with both variances
     # So poor a fit may hide a better explanation of the data, at other variances.
-    misfit = -found.log_evidence.sum(axis=1)
-    share[~(misfit < 4 * np.sqrt(batch.shape) + 2 * batch.seen)] = np.inf
+    is_poor = ~(-found.log_evidence.sum(axis=1) < 4 * np.sqrt(batch.shape) + 2 * batch.seen)
+    share[is_poor[:, None] | (share > _MOST_SHARE)] = np.inf
     share = share[..., None, None]
     root = np.sqrt(found.below * (1 - found.below))
     return share * (root + share) + found.tau_error[..., None, None] + _LEAST_DOUBT
@@ -170,7 +176,7 @@ def bracket(
         return None
     inside = np.arange(max(1 << size, WIDTH)) >> np.arange(size)[:, None] & 1
     information = batch.n * (batch.shape / batch.rate)[:, None, None]
-    shapes = (size, 2), (), (), (), (3,)
+    shapes = (size, 2), (), (), (), (), (3,)
     found = Sketch(*(np.zeros((rows, arms, *shape)) for shape in shapes))
     by_arm = dense(points.transpose(1, 2, 0)).reshape(arms, -1)
     _sketch(model, information, batch.estimate, batch.log_prior, by_arm, dense(inside), found)
