@@ -36,6 +36,7 @@ _STYLE: Any = {
     "text.parse_math": False,  # a name such as $x_1$ is text
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # which spares a search for room above each panel
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,

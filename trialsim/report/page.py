@@ -252,6 +252,7 @@ def write_report(
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # it is rendered once, and optimising takes longer than that
     )
     style = (here / "report.css").read_text("utf-8")
     page = environment.get_template("report.html").render(_context(results, jobs), style=style)

@@ -1,6 +1,6 @@
 """From masses at nodes for θ to each effect's probabilities, moments and quantiles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,8 @@ def _by_theta(
     if not curves.bounded:
         return found
     moments = moments_of(curves.effect(theta), mass)
+    if not full:
+        return replace(found, moments=moments)
     # A quantile that is sharp beside θ's SD may not be beside the effect's.
     step = _CDF_ERROR / np.maximum(summary.slopes, 1e-300)
     ranges = curves.effect(found.quantiles + step) - curves.effect(found.quantiles - step)

@@ -34,11 +34,19 @@ class Answers(NamedTuple):
     clustering: Floats
 
 
+def _told_apart(asked: Questions) -> tuple[bytes, Floats]:
+    """What all the cells have in common, and by (problem, cell) their size and all that varies."""
+    shared, cells = described(asked.curves)
+    cells = np.concatenate([cells, asked.points], axis=-1)
+    varies = (cells != cells[0, 0]).any(axis=(0, 1))
+    varies[0] = True
+    return shared + np.where(varies, np.nan, cells[0, 0]).tobytes(), cells[..., varies]
+
+
 def _order(cells: Floats, kinds: Floats) -> Ints:
     """By (problem, place): the cell that goes there. Only cells of one kind change places."""
     by_kind = np.broadcast_to(kinds, cells.shape[:2])
-    varied = (cells != cells[:, :1]).any(axis=(0, 1))
-    ranked = np.lexsort([*np.moveaxis(cells[..., varied], -1, 0), by_kind])
+    ranked = np.lexsort([*np.moveaxis(cells, -1, 0), by_kind])
     return ranked[:, np.argsort(np.argsort(kinds, kind="stable"))]
 
 
@@ -49,8 +57,7 @@ def once_each(
     count, size = asked.curves.n.shape
     if not (asked.curves.repeats and count and shortcuts.are_on()):
         return answer(asked)
-    shared, cells = described(asked.curves)
-    cells = np.concatenate([cells, asked.points], axis=-1)
+    shared, cells = _told_apart(asked)
     each = np.arange(count)[:, None]
     order = _order(cells, kinds)
     keys = np.hstack([cells[each, order].reshape(count, -1), asked.log_prior])

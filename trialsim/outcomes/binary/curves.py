@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from trialsim.analysers.data import Curves, at_nodes, data_generator
 from trialsim.outcomes.binary import likelihood
@@ -69,8 +69,7 @@ class Rates(Curves):
         return self._outline(log_odds - logit(self.reference), variance)
 
     def effect(self, theta: Floats) -> Floats:
-        odds = np.exp(np.minimum(theta + logit(self.reference)[..., None], 700))
-        return odds / (1 + odds)
+        return expit(theta + logit(self.reference)[..., None])
 
     def theta(self, effect: Floats) -> Floats:
         return logit(effect.clip(0, 1)) - logit(self.reference)[..., None]
