@@ -41,6 +41,15 @@ def test_partner_step_and_the_leeway_that_a_search_relies_on():
     assert (quick.leeway <= slow.leeway + 1e-9).all() and (quick.leeway < slow.leeway).any()
 
 
+@pytest.mark.parametrize("condition", ["fails(it)", "p_worse(it) > 0.3", "z(it) < -2"])
+def test_steps_decide_as_on_the_full_fit(condition):
+    steps = [
+        {"each": "subgroup", "if": condition, "drop": "it"},
+        {"each": "subgroup", "if": 'meets(it) and not fails("high/no")', "claim": "it"},
+    ]
+    assert are_alike(*with_and_without(PARTNER_STEP.replace({"steps": steps}), 100))
+
+
 def test_the_comparison_notices_brackets_that_are_wrong(monkeypatch):
     refined = first_fit.refined
 

@@ -146,7 +146,7 @@ def _fit_to_decide(plan: Plan, analyser: Analyser, trials: Trials, rules: Thresh
         query = Query(rules.points, False, arms)
         return _named(analyser, take(evidence, rows), query, trials.replicate[rows])
 
-    return first_fit.refined(bracket, rules, trials.standing.cells.live, exactly)
+    return first_fit.refined(bracket, rules, first_fit.judged(plan, trials.standing), exactly)
 
 
 def data_of(plan: Plan, trials: Trials, month: Floats) -> Data:
