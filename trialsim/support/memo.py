@@ -12,7 +12,7 @@ import numpy as np
 
 from trialsim.support.arrays import Floats, Ints, dense
 
-MOST_BYTES = 160_000_000
+MOST_BYTES = 100_000_000  # the allocator can spend as much again, under several threads
 _ENTRY_BYTES = 170  # that Python spends on an entry, beyond its numbers
 
 
