@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trialsim.analysers.independent import Ind
-from trialsim.analysers.protocol import Posterior, Query
+from trialsim.analysers.protocol import QUANTILES, Posterior, Query
 from trialsim.engine import signals
 from trialsim.engine.closed_test import Test
 from trialsim.engine.policy import Look, Policy, policy_of, thresholds_of
 from trialsim.engine.predict import Enrolment, Horizon, Information
 from trialsim.engine.predict_events import EventHorizon
-from trialsim.engine.rules import Ruling, Signals, afresh, decide, lose_subgroups
+from trialsim.engine.rules import Ruling, Signals, afresh, decidable, decide, lose_subgroups
 from trialsim.engine.signals import Fits
 from trialsim.engine.standing import Cause, Standing, State
 from trialsim.engine.steps.quantities import Quantities
@@ -31,7 +31,7 @@ from trialsim.spec.looks.base import Looks
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.recruitment import prevalence
 from trialsim.spec.steps.programme import programme_of
-from trialsim.support.arrays import Bools, Floats, dense
+from trialsim.support.arrays import Bools, Floats, dense, take
 
 
 class Data(NamedTuple):
@@ -40,6 +40,7 @@ class Data(NamedTuple):
     cells: Cells
     enrolment: Enrolment
     month: Floats  # by row; NaN if it is not known
+    explained: bool = True  # if not, only the decisions will be read, and not what they rest on
 
 
 @dataclass(frozen=True)
@@ -78,27 +79,32 @@ class Judge:
         points: Floats,
         full: bool,
         populations: Sequence[int] | None = None,
+        wanted: Bools | bool = True,
     ) -> Posterior:
         """Each population's average effect, as if it were one more subgroup.
 
-        `members` and `points` are of these `populations`, which by default are all.
+        `members`, `points` and `wanted` are of these `populations`, which by default are all. One
+        that is not wanted, or has no members, gets NaN.
         """
         assert self.pooling is not None
         fitter = Ind(IndOptions.model_validate({}))
-        _, arms, count, _ = members.shape
-        fits = []
+        trials, arms, count, _ = members.shape
+        fitted = members.any(axis=-1) & wanted
+        layers = {"below": (2,), "mean": (), "sd": ()} | (
+            {"quantiles": (len(QUANTILES),)} if full else {}
+        )
+        found: dict[str, Any] = {
+            name: np.full((trials, *layer, arms, count), np.nan) for name, layer in layers.items()
+        }
         for arm, (i, population) in product(range(arms), enumerate(populations or range(count))):
-            data = self.pooling.data(cells, arm, members[:, arm, i], self.prevalence[population])
-            fits.append(fitter.fit(data, Query(dense(points[:, [arm]][..., [i]]), full)))
-        empty: Any = ~members.any(axis=-1)
-
-        def together(name: str) -> Floats:
-            values = np.concatenate([getattr(fit, name) for fit in fits], axis=-1)
-            values = values.reshape(*values.shape[:-2], arms, count)
-            return np.where(empty if values.ndim == 3 else empty[:, None], np.nan, values)
-
-        quantiles = together("quantiles") if full else None
-        return Posterior(together("below"), together("mean"), together("sd"), quantiles)
+            if not (rows := np.flatnonzero(fitted[:, arm, i])).size:
+                continue
+            some = cells if rows.size == trials else take(cells, rows)
+            data = self.pooling.data(some, arm, members[rows, arm, i], self.prevalence[population])
+            fit = fitter.fit(data, Query(dense(points[:, [arm]][..., [i]]), full))
+            for name, values in found.items():
+                values[rows, ..., arm, i] = getattr(fit, name)[..., 0, 0]
+        return Posterior(**found)
 
     def information(self, look: Look, data: Data, standing: Standing) -> Information:
         """By treated cell."""
@@ -121,7 +127,8 @@ class Judge:
         if self.pooling is None:
             return signals.counts_alone(n)
         now = look.populations
-        fresh = Fits(lambda points: self.pool(data.cells, members, points, False))
+        wanted = data.explained | decidable(self.policy, look, start.populations, n)
+        fresh = Fits(lambda points: self.pool(data.cells, members, points, False, wanted=wanted))
         fits = made.setdefault(members.tobytes(), fresh)
         found = signals.of_posterior(now, n, fits)
         if not now.predicts:

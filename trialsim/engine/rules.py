@@ -44,8 +44,8 @@ def meets(thresholds: Thresholds, signals: Signals) -> Bools:
     return (signals.efficacy > thresholds.efficacy) | (signals.as_randomised > thresholds.assured)
 
 
-def _decidable(policy: Policy, look: Look, state: State, signals: Signals) -> Bools:
-    return state.live & (look.final | (signals.n >= policy.min_patients))
+def decidable(policy: Policy, look: Look, state: State, n: Ints) -> Bools:
+    return state.live & (look.final | (n >= policy.min_patients))
 
 
 def _cells_of(policy: Policy, cells: State, populations: Bools) -> Bools:
@@ -116,8 +116,8 @@ def _interim_success(policy: Policy, now: Standing, own: Bools, pooled: Bools) -
 
 def _efficacy(policy: Policy, look: Look, now: Standing, own: Signals, pooled: Signals) -> Standing:
     """At the final look every success counts. The test's claims act on the cells like any other."""
-    cells = _decidable(policy, look, now.cells, own) & meets(look.cells, own)
-    populations = _decidable(policy, look, now.populations, pooled) & meets(
+    cells = decidable(policy, look, now.cells, own.n) & meets(look.cells, own)
+    populations = decidable(policy, look, now.populations, pooled.n) & meets(
         look.populations, pooled
     )
     populations |= now.populations.status == CLAIMED
@@ -129,12 +129,12 @@ def _futility(
 ) -> tuple[Standing, Signals]:
     """With the populations' signals after it. It spares what a success at this look stopped."""
     spared = start.cells.recruiting & ~now.cells.recruiting
-    futile = _decidable(policy, look, now.cells, own) & fails(look.cells, own) & ~spared
+    futile = decidable(policy, look, now.cells, own.n) & fails(look.cells, own) & ~spared
     cells = _follow_order(policy, now.cells.drop(futile, Cause.OWN_FUTILITY), spared)
 
     populations = lose_subgroups(policy, cells, now.populations)
     pooled = pool(cells)
-    futile = _decidable(policy, look, populations, pooled) & fails(look.populations, pooled)
+    futile = decidable(policy, look, populations, pooled.n) & fails(look.populations, pooled)
     futile &= ~(start.populations.recruiting & ~now.populations.recruiting)
     if futile.any():
         cells = cells.drop(_cells_of(policy, cells, futile) & ~spared, Cause.POPULATION_FUTILE)
@@ -189,7 +189,7 @@ def vetoed(policy: Policy, look: Look, before: Standing, ruling: Ruling) -> Bool
     """By row: whether something met efficacy, and was dropped because futility came first."""
 
     def among(before: State, after: State, thresholds: Thresholds, signals: Signals) -> Bools:
-        succeeded = _decidable(policy, look, before, signals) & meets(thresholds, signals)
+        succeeded = decidable(policy, look, before, signals.n) & meets(thresholds, signals)
         return np.any(succeeded & after.dropped, axis=(1, 2))
 
     after = ruling.after

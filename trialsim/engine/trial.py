@@ -21,6 +21,7 @@ from trialsim.engine.standing import State
 from trialsim.engine.state import Replicates, Trials
 from trialsim.errors import AnalysisError
 from trialsim.outcomes.base.patients import Followed
+from trialsim.support import shortcuts
 from trialsim.support.arrays import Bools, Floats, Ints, join, take
 
 
@@ -169,7 +170,8 @@ def _fit_and_decide(plan: Plan, analyser: Analyser, moment: Moment, full: bool) 
         fits.keep(look.cells.points, fit(plan, analyser, trials, look.cells.points, full))
     elif first_fit.will_do(plan, look):
         fits.keep(look.cells.points, _fit_to_decide(plan, analyser, trials, look.cells))
-    ruling = judge.rule(look, before, data_of(plan, trials, month), fits)
+    data = data_of(plan, trials, month)._replace(explained=not shortcuts.are_on())
+    ruling = judge.rule(look, before, data, fits)
     trials.standing = after = ruling.after
     trials.cell_course.note(look.index, ~after.cells.recruiting, after.cells)
     populations = after.populations

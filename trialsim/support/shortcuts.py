@@ -1,6 +1,6 @@
 """A switch for the shortcuts, so that tests and benchmarks can show that they decide nothing.
 
-They are the cheap first fit, the memory of fits to counts, and the tables of cells' curves.
+docs/methods.md lists them, under "Work that is skipped".
 """
 
 from collections.abc import Iterator
