@@ -89,7 +89,7 @@ class Judge:
         assert self.pooling is not None
         fitter = Ind(IndOptions.model_validate({}))
         trials, arms, count, _ = members.shape
-        fitted = members.any(axis=-1) & wanted
+        fitted: Any = members.any(axis=-1) & wanted
         layers = {"below": (2,), "mean": (), "sd": ()} | (
             {"quantiles": (len(QUANTILES),)} if full else {}
         )
