@@ -165,11 +165,15 @@ def _fit_and_decide(plan: Plan, analyser: Analyser, moment: Moment, full: bool) 
     look, trials, month = moment
     judge = plan.judge
     before = trials.standing
-    fits = Fits(lambda points: fit(plan, analyser, trials, points, False))
+
+    def on_demand(points: Floats) -> Posterior:
+        if first_fit.will_do(plan, look):  # then only the look's own points are asked for
+            return _fit_to_decide(plan, analyser, trials, look.cells)
+        return fit(plan, analyser, trials, points, False)
+
+    fits = Fits(on_demand)
     if full or (plan.adaptive != "none" and not look.final):
         fits.keep(look.cells.points, fit(plan, analyser, trials, look.cells.points, full))
-    elif first_fit.will_do(plan, look):
-        fits.keep(look.cells.points, _fit_to_decide(plan, analyser, trials, look.cells))
     data = data_of(plan, trials, month)._replace(explained=not shortcuts.are_on())
     ruling = judge.rule(look, before, data, fits)
     trials.standing = after = ruling.after
