@@ -20,7 +20,7 @@ from trialsim.support.arrays import take
 KNOWN_VARIANCE = {"a_cell": 1e9, "b_cell": 1e9}
 
 
-@pytest.mark.parametrize("seed", first_few(4, [*range(9), 30, 51, 1058, 2299, 2392, 2458]))
+@pytest.mark.parametrize("seed", first_few(4, [*range(9), 30, 51, 432, 1058, 2299, 2392, 2458]))
 def test_random_problems_against_brute_force(seed):
     probability, location = errors(*random_problem(seed))
     if probability > 3e-4 or location > 0.006:  # the twin's own error, if finer bins remove it

@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 
 from trialsim.analysers.data import Data
-from trialsim.analysers.mixtures import Bharp
 from trialsim.analysers.plugins import explain
-from trialsim.analysers.protocol import QUANTILES, Analyser, Bracket, Posterior, Query
+from trialsim.analysers.protocol import (
+    QUANTILES,
+    Analyser,
+    Bracket,
+    HasFirstFit,
+    Posterior,
+    Query,
+    bracket_of,
+)
 from trialsim.errors import AnalysisError
 from trialsim.support.arrays import Floats, take
 
@@ -53,7 +60,7 @@ def _check(posterior: Posterior, data: Data, query: Query) -> None:
 
 
 @dataclass(frozen=True)
-class Checked:
+class Checked(HasFirstFit):
     """An analyser whose every failure is an AnalysisError that says which data set caused it."""
 
     analyser: Analyser
@@ -71,8 +78,7 @@ class Checked:
         return posterior
 
     def bracket(self, data: Data, points: Floats) -> Bracket | None:
-        """From the analyser's cheap first fit, if it has one."""
-        return self.analyser.bracket(data, points) if isinstance(self.analyser, Bharp) else None
+        return bracket_of(self.analyser, data, points)
 
     def _culprit(self, data: Data, query: Query) -> int | None:
         for row in range(len(data.n)):

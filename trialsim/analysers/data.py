@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from trialsim.support.arrays import WIDTH, Floats, Ints, dense
+from trialsim.support.arrays import WIDTH, Floats, Ints, apply, dense
 
 
 def data_generator(seed: int, statistics: list[Any]) -> np.random.Generator:
@@ -110,6 +110,11 @@ class Curves:
 
 
 Data = Effects | Curves
+
+
+def regrouped(curves: Curves, axes: int, shape: tuple[int, ...]) -> Curves:
+    """With its first axes in another shape."""
+    return apply(lambda array: array.reshape(*shape, *array.shape[axes:]), curves)
 
 
 def described(curves: Curves) -> tuple[bytes, Floats]:

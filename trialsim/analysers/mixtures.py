@@ -14,7 +14,7 @@ from trialsim.analysers.normal import sketch
 from trialsim.analysers.normal.integrate import integrate
 from trialsim.analysers.normal.model import CLUSTERED, Model
 from trialsim.analysers.normal.tables import cluster_tables
-from trialsim.analysers.protocol import Bracket, Posterior, Query
+from trialsim.analysers.protocol import Bracket, HasFirstFit, Posterior, Query
 from trialsim.analysers.sampling.chains import sample_mixture
 from trialsim.analysers.sums.priors import partition_prior
 from trialsim.analysers.sums.ranking import ExactPartitions
@@ -78,7 +78,7 @@ def _fit_normal(
 
 
 @dataclass(frozen=True)
-class Bharp:
+class Bharp(HasFirstFit):
     options: BharpOptions
 
     def fit(self, data: Data, query: Query) -> Posterior:
@@ -87,7 +87,6 @@ class Bharp:
         return _fit(self.options, [self.options.q_weights(size)], choice, data, query)
 
     def bracket(self, data: Data, points: Floats) -> Bracket | None:
-        """None if there is no cheaper way than `fit`."""
         options = self.options
         rows, arms, size = data.n.shape
         if not (has_closed_form(data) and options.is_exact(size)):

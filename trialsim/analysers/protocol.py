@@ -5,6 +5,7 @@ reference, or are rates, their differences, or the logarithms of ratios. Arrays 
 (row, arm, subgroup), where a row is one data set.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -74,6 +75,18 @@ class Bracket(NamedTuple):
 
     low: Floats
     high: Floats
+
+
+class HasFirstFit(ABC):
+    """An analyser that can bracket its probabilities cheaply."""
+
+    @abstractmethod
+    def bracket(self, data: Data, points: Floats) -> Bracket | None:
+        """None if there is no cheaper way than `fit`, for these data."""
+
+
+def bracket_of(analyser: Analyser, data: Data, points: Floats) -> Bracket | None:
+    return analyser.bracket(data, points) if isinstance(analyser, HasFirstFit) else None
 
 
 def unmixed(rhat: Floats, ess: Floats) -> Bools:

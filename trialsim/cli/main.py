@@ -111,7 +111,7 @@ for _command in (
 
 
 def _collect_less() -> None:
-    """Libraries make a million lasting objects, and searching them for garbage takes a second."""
+    """Libraries make many lasting objects as they load, and searching those for garbage is slow."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 

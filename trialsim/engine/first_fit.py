@@ -8,14 +8,11 @@ from trialsim.analysers.protocol import Bracket, Posterior
 from trialsim.engine.plan import Plan
 from trialsim.engine.policy import Look, Thresholds
 from trialsim.engine.standing import Standing
+from trialsim.spec.steps.functions import FUNCTIONS
 from trialsim.support import shortcuts
 from trialsim.support.arrays import Bools, Ints
 
-# The functions of steps that read more of a posterior than which side of its threshold it is on.
-_READ_MORE = (
-    "p_better", "p_worse", "p_best", "z", "predictive", "predictive_now", "conditional_power",
-    "size_for",
-)  # fmt: skip
+_READ_MORE = [name for name, function in FUNCTIONS.items() if not function.takes_first_fit]
 
 
 def will_do(plan: Plan, look: Look) -> bool:

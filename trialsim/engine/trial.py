@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from trialsim.analysers.contract import Checked
-from trialsim.analysers.protocol import Analyser, Posterior, Query
+from trialsim.analysers.protocol import Analyser, Posterior, Query, bracket_of
 from trialsim.engine import first_fit, record
 from trialsim.engine.allocate import allocate
 from trialsim.engine.judge import Data
@@ -138,7 +137,7 @@ def _named(analyser: Analyser, evidence: Any, query: Query, replicate: Ints) -> 
 def _fit_to_decide(plan: Plan, analyser: Analyser, trials: Trials, rules: Thresholds) -> Posterior:
     """By a cheap first fit, if the analyser has one."""
     evidence = plan.judge.evidence(trials.cells)
-    bracket = analyser.bracket(evidence, rules.points) if isinstance(analyser, Checked) else None
+    bracket = bracket_of(analyser, evidence, rules.points)
     if bracket is None:
         query = Query(rules.points, False, trials.standing.going)
         return _named(analyser, evidence, query, trials.replicate)

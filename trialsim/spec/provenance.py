@@ -70,6 +70,7 @@ class Method(NamedTuple):
 
 CORRECTED = 2  # the revision that corrected populations, and the ends of trials
 ONE_QUOTA_RULE = 3  # and that which divides quotas alike under caps, blocks and any looks
+REFINED = 4  # and that which mended the accuracy of piled-up rates and wide control priors
 
 
 def was_corrected(design: Design) -> bool:
@@ -100,6 +101,8 @@ def _had_other_quotas(design: Design, rules: Rules | None, rate: Any) -> bool:
 
 def engine_revision(design: Design) -> int:
     """Raise this for every design whose patients, decisions or truths a change can alter."""
+    if design.outcome.was_refined:
+        return REFINED
     if _had_other_quotas(design, design.rules, design.recruitment.rate):
         return ONE_QUOTA_RULE
     return CORRECTED if was_corrected(design) else 1

@@ -7,13 +7,14 @@ import numpy as np
 
 from trialsim.analysers.curve import summary as s
 from trialsim.analysers.curve.solve import DEFEATED, Solved
-from trialsim.analysers.data import Curves
+from trialsim.analysers.data import Curves, regrouped
 from trialsim.analysers.protocol import MOST_FLATNESS, QUANTILES, Posterior
 from trialsim.errors import AnalysisError
-from trialsim.support.arrays import WIDTH, Bools, Floats, Ints, apply, dense, put, take
+from trialsim.support.arrays import WIDTH, Bools, Floats, Ints, dense, put, take
 
 _MOST_TRACK_ERROR = 2e-4
 _MOST_TRACK_LEVEL = 11
+_FASTEST_FALL = 4.0
 _NO_MASS = 1e-7
 _CDF_ERROR = 5e-5  # as `MOST_FLATNESS` supposes
 _TRACK_VALUES = 4_000  # cells times nodes in one call for tracks, at the first level
@@ -107,6 +108,7 @@ def _by_tracks(
 ) -> Marginals:
     found = Marginals.blank(len(mass), points.shape[1], full)
     pending = np.arange(len(mass))
+    doubt = np.zeros(len(mass))
     for level in range(_MOST_TRACK_LEVEL + 1):
         step = max(_TRACK_VALUES // (theta.shape[1] << level), 1)
         failed = []
@@ -121,7 +123,10 @@ def _by_tracks(
                 values, shares, sizes[:, None], points[some], full, curves.rules
             )
             put(found, some, part)
-            failed.append(some[~(summary.doubt < _MOST_TRACK_ERROR)])
+            # An estimate that falls fast between levels may have done so by chance.
+            is_settled = np.maximum(summary.doubt, doubt[some] / _FASTEST_FALL) < _MOST_TRACK_ERROR
+            doubt[some] = summary.doubt
+            failed.append(some[~is_settled])
         if not (pending := np.concatenate(failed)).size:
             return found
     raise AnalysisError(DEFEATED)
@@ -139,8 +144,3 @@ def of_effects(solved: Solved, points: Floats, full: bool) -> Marginals:
     found = (_by_tracks if curves.tracked else _by_theta)(curves, theta, mass, counts, points, full)
     found.moments[solved.solution.heavy.ravel(), 1] = np.inf
     return found
-
-
-def regrouped(curves: Curves, axes: int, shape: tuple[int, ...]) -> Curves:
-    """With its first axes in another shape."""
-    return apply(lambda array: array.reshape(*shape, *array.shape[axes:]), curves)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from trialsim.analysers.curve.batch import Problems
-from trialsim.analysers.curve.marginals import Marginals, moments_of, of_effects, regrouped
+from trialsim.analysers.curve.marginals import Marginals, moments_of, of_effects
 from trialsim.analysers.curve.prior import MOST_SDS, Prior
 from trialsim.analysers.curve.remembered import Answers, Questions, once_each
 from trialsim.analysers.curve.solve import blaming, integrate, solve
 from trialsim.analysers.curve.tilt import Tilt
-from trialsim.analysers.data import Curves
+from trialsim.analysers.data import Curves, regrouped
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sums.ranking import ExactPartitions, Tables
 from trialsim.support.arrays import Floats, dense, put, take

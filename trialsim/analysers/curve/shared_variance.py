@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from trialsim.analysers import given_precision
-from trialsim.analysers.curve.marginals import marginals, regrouped
+from trialsim.analysers.curve.marginals import marginals
 from trialsim.analysers.curve.posterior import (
     cluster_tables,
     symmetric,
@@ -20,7 +20,7 @@ from trialsim.analysers.curve.posterior import (
 from trialsim.analysers.curve.prior import Prior
 from trialsim.analysers.curve.solve import DEFEATED, Solved, blaming, solve
 from trialsim.analysers.curve.tilt import Tilt
-from trialsim.analysers.data import Effects
+from trialsim.analysers.data import Effects, regrouped
 from trialsim.analysers.protocol import Posterior, Query
 from trialsim.analysers.sums.quadrature import lattice
 from trialsim.analysers.sums.ranking import ExactPartitions, Tables

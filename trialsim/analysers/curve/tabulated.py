@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from trialsim.analysers.curve.prior import CENTRE
-from trialsim.analysers.data import Curves, described
+from trialsim.analysers.data import Curves, described, regrouped
 from trialsim.numeric import lanes
 from trialsim.numeric.jit import kernel
 from trialsim.support import memo, shortcuts
-from trialsim.support.arrays import WIDTH, Floats, Ints, apply, dense, take
+from trialsim.support.arrays import WIDTH, Floats, Ints, dense, take
 
 _EDGES = np.array([-80.0, -14.0, -2.5, 2.5, 14.0, 80.0])
 _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
@@ -78,7 +78,7 @@ def log_likelihood(curves: Curves, theta: Floats) -> Floats:
         return curves.log_likelihood(theta)
     shape = (*curves.n.shape, theta.shape[-1])
     nodes = dense(np.broadcast_to(theta, shape)).reshape(-1, shape[-1])
-    cells = apply(lambda x: x.reshape(len(nodes), *x.shape[curves.n.ndim :]), curves)
+    cells = regrouped(curves, curves.n.ndim, (len(nodes),))
 
     def work_out(some: Ints) -> Floats:
         return _tables(take(cells, some))

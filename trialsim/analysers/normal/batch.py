@@ -32,6 +32,15 @@ class Batch:
     seen: Floats  # the number of cells with data
     origin: Ints  # row in the caller's batch
 
+    def kinds(self) -> tuple[list[tuple[float, float]], Ints]:
+        """The few different pairs of `shape` and `seen`, and which of them each row has."""
+        pairs, which = np.unique(self.shape + 1j * self.seen, return_inverse=True)
+        return [(pair.real, pair.imag) for pair in pairs.tolist()], which
+
+    def fits_poorly(self, log_evidence: Floats) -> Bools:
+        """Whether a better explanation of the data may be hiding at other variances."""
+        return ~(-log_evidence <= 4 * np.sqrt(self.shape) + 2 * self.seen)
+
 
 def make_batch(
     data: Effects, query: Query, a_cell: float, b_cell: float, log_prior: Floats | None

@@ -33,11 +33,10 @@ def _first_level(shape: float, slope: float, terms: float, tolerance: float) -> 
 def first_levels(model: Model, batch: Batch) -> Ints:
     """The levels that ordinary data of this size would need."""
     size = batch.n.shape[2]
-    # Most rows share their shape and their count of cells. A complex number holds such a pair.
-    starts, which = np.unique(batch.shape + 1j * batch.seen, return_inverse=True)
+    kinds, which = batch.kinds()
     outer = [
-        _first_level(x.real, (x.imag / 4) ** 0.5, x.imag, 0.5 * _PRECISION_TOLERANCE)
-        for x in starts.tolist()
+        _first_level(shape, (seen / 4) ** 0.5, seen, 0.5 * _PRECISION_TOLERANCE)
+        for shape, seen in kinds
     ]
     inner = _first_level(model.a_within, 1.5, size / 2, 0.5 * _SIGMA_TOLERANCE)
     levels = np.array([(level, inner) for level in outer])[which]
@@ -86,7 +85,7 @@ def next_levels(
         surprise = totals.log_mass[:, -1] - centre - slopes * np.log(ratio[:, -1])
         coarse = errors * strictness > _PRECISION_TOLERANCE
         result[coarse | (surprise > _SCOUT_SURPRISE[outer]), 0] += 1
-        result[-centre > 4 * np.sqrt(batch.shape) + 2 * batch.seen, 0] = quad.LATTICE
+        result[batch.fits_poorly(centre), 0] = quad.LATTICE
     if inner < quad.LATTICE and model.kind == CLUSTERED:
         result[expect(weights, totals.sigma_error) * strictness > _SIGMA_TOLERANCE, 1] += 1
         strain = batch.shape[:, None] * (ratio - 1 - np.log(ratio))

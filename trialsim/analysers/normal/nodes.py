@@ -42,9 +42,8 @@ def _scouted_rule(shape: float, seen: float, level: int) -> Floats:
 
 
 def _gauss_nodes(batch: Batch, level: int) -> tuple[Floats, Floats]:
-    # Most rows share their shape and their count of cells. A complex number holds such a pair.
-    pairs, which = np.unique(batch.shape + 1j * batch.seen, return_inverse=True)
-    rules = np.array([_scouted_rule(x.real, x.imag, level) for x in pairs.tolist()])[which]
+    kinds, which = batch.kinds()
+    rules = np.array([_scouted_rule(shape, seen, level) for shape, seen in kinds])[which]
     return rules[:, 0] / batch.rate[:, None], rules[:, 1]
 
 

@@ -157,8 +157,7 @@ def _doubt(batch: Batch, found: Sketch) -> Floats:
     precision_error = (shift + within + 0.5 * np.sqrt(fourth)) / batch.shape[:, None]
     share = _PRECISION_CAUTION * precision_error + _SIGMA_CAUTION * np.sqrt(found.sigma_error)
     share *= 1 + 3 * found.shrinkage  # which also moves with both variances
-    # So poor a fit may hide a better explanation of the data, at other variances.
-    is_poor = ~(-found.log_evidence.sum(axis=1) < 4 * np.sqrt(batch.shape) + 2 * batch.seen)
+    is_poor = batch.fits_poorly(found.log_evidence.sum(axis=1))
     share[is_poor[:, None] | (share > _MOST_SHARE)] = np.inf
     share = share[..., None, None]
     root = np.sqrt(found.below * (1 - found.below))

@@ -63,6 +63,7 @@ class Outcome(Section):
     discrete: ClassVar[bool] = False  # whether error rates move in steps
     has_events: ClassVar[bool] = False  # whether there are any for a step to count
     timed: ClassVar[bool] = False  # whether it comes at each patient's own time
+    was_refined: ClassVar[bool] = False  # by the engine's fourth revision
 
     @property
     def loses_dropouts(self) -> bool:

@@ -58,6 +58,7 @@ class Binary(Outcome):
 
     discrete: ClassVar[bool] = True
     has_events: ClassVar[bool] = True
+    was_refined: ClassVar[bool] = True
 
     @property
     def family(self) -> str:

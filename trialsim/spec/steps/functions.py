@@ -12,28 +12,32 @@ class Function(NamedTuple):
     argument: str = ""  # the name of a second one, if it takes one
     needs_argument: bool = False
     predicts: bool = False  # if so, it is undefined at the final look
+    # Whether it reads no more of a posterior than which side of its threshold a probability is on.
+    takes_first_fit: bool = False
 
 
 _ANYTHING = -math.inf, math.inf
 _A_COUNT = 0.0, math.inf
+_CONDITION = Function(is_condition=True, takes_first_fit=True)
+_COUNT = Function(span=_A_COUNT, takes_first_fit=True)
 FUNCTIONS = {
     "p_better": Function(argument="x"),
     "p_worse": Function(argument="x"),
-    "meets": Function(is_condition=True),
-    "fails": Function(is_condition=True),
+    "meets": _CONDITION,
+    "fails": _CONDITION,
     "predictive": Function(predicts=True),
     "predictive_now": Function(predicts=True),
-    "observed": Function(span=_ANYTHING),
-    "n": Function(span=_A_COUNT),
-    "events": Function(span=_A_COUNT),
+    "observed": Function(span=_ANYTHING, takes_first_fit=True),
+    "n": _COUNT,
+    "events": _COUNT,
     "z": Function(span=_ANYTHING),
     "conditional_power": Function(predicts=True),
     "size_for": Function(span=_A_COUNT, argument="power", needs_argument=True, predicts=True),
     "p_best": Function(),
-    "live": Function(is_condition=True),
-    "claimed": Function(is_condition=True),
-    "dropped": Function(is_condition=True),
-    "recruiting": Function(is_condition=True),
+    "live": _CONDITION,
+    "claimed": _CONDITION,
+    "dropped": _CONDITION,
+    "recruiting": _CONDITION,
 }
 READ_P_E = ("meets", "predictive", "predictive_now", "conditional_power", "size_for")
 VARIABLES = ("look", "month")
