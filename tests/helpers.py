@@ -1,11 +1,14 @@
 """Designs and look-ups that many tests share."""
 
 import html
+import os
 import re
+import shutil
 import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import docx
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +46,20 @@ class Run(NamedTuple):
     status: int
     out: str
     err: str
+
+
+def tool(*names):
+    """The first of these programs that is installed. CI must have one, where others may skip."""
+    if found := next(filter(None, map(shutil.which, names)), None):
+        return found
+    assert not os.environ.get("TRIALSIM_REQUIRE_TOOLS"), f"{names[0]} is not installed"
+    pytest.skip(f"{names[0]} is not installed")
+
+
+def word_text(path):
+    """What a reader of a Word document sees, with a line for each paragraph or cell."""
+    paragraphs = docx.Document(path).element.body.xpath(".//w:p")
+    return "\n".join("".join(p.xpath(".//w:t/text() | .//m:t/text()")) for p in paragraphs)
 
 
 def design(**changes):

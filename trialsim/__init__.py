@@ -8,5 +8,5 @@ import lazy_loader
 
 from trialsim.support import source as source  # it must see the files before other modules load
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

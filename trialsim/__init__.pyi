@@ -17,7 +17,7 @@ from .live.result import Analysis as Analysis
 from .live.trace import Trace as Trace
 from .live.trace import trace as trace
 from .paper.reproduce import reproduce_paper as reproduce_paper
-from .report.page import write_report as write_report
+from .report.write import write_report as write_report
 from .runner.results import Results as Results
 from .runner.results import load_results as load_results
 from .runner.simulate import simulate as simulate
@@ -31,5 +31,7 @@ from .search.sweep import sweep as sweep
 from .spec.design import Design as Design
 from .spec.load import load_design as load_design
 from .spec.schema import json_schema as json_schema
+from .validation.validate import Validation as Validation
+from .validation.validate import validate as validate
 
 __version__: str

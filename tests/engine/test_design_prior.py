@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from cases.designs import ADJUSTED, RANKIN, UTILITIES
 from helpers import design, one_cell, row, trials, within_error
-from scipy import special, stats
+from scipy import special
 
 import trialsim
 from trialsim.engine.plan import make_plan
@@ -16,34 +16,6 @@ CONTROLLED = {"arms": ["c", "t"], "control": "c"}
 
 def near(found, expected):
     return abs(found.value - expected) < 4 * found.mc_se
-
-
-def test_assurance_has_its_closed_form():
-    mean, sd, error = 0.3, 0.2, np.sqrt(4 / 200)
-    scenario = {"name": "s", "means": {"c": 5, "t": 5 + 2 * mean}, "uncertain": {"own_sd": sd}}
-    trial = one_cell(
-        0,
-        **CONTROLLED,
-        outcome={"sd": 2},
-        looks=[200],
-        rules={"x_E": 0, "P_E": 0.975},
-        analysers={"IND": KNOWN | {"prior_variance": 1e6}},
-        scenarios=[scenario],
-    )
-    summary = trialsim.simulate(trial, replicates=20_000).summary
-    z = stats.norm.ppf(0.975)
-    spread = np.hypot(error, sd)
-    assurance = stats.norm.cdf((mean - z * error) / spread)
-    assert near(row(summary, "p_success"), assurance)
-
-    # The effect and its estimate are jointly normal.
-    covariance = [[sd**2, sd**2], [sd**2, spread**2]]
-    true_claim = stats.multivariate_normal([-mean, -mean], covariance).cdf([0, -z * error])
-    assert near(row(summary, "p_correct"), true_claim / assurance)
-    assert near(row(summary, "false_positive_rate"), assurance - true_claim)
-    assert near(row(summary, "power_any"), true_claim / stats.norm.cdf(mean / sd))
-    width = row(summary, "width", arm="t", subgroup="s").value
-    assert width == pytest.approx(2 * 2 * z * error, rel=1e-3)
 
 
 def own_prior(kind, model, times=1.0):

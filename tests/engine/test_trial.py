@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases.designs import realistic
-from helpers import PARTNER_STEP, design, one_cell, row, trials
+from helpers import PARTNER_STEP, design, row, trials
 from hypothesis import given
 from hypothesis import strategies as st
 from twins.comparison import largest_z, plain_numbers
@@ -76,12 +76,3 @@ def test_partner_step_against_an_earlier_prototype():
         for (metric, arm, rounding), value in zip(metrics, values, strict=True):
             ours = row(summary, metric, analyser=label, arm=arm)
             assert abs(ours.value - value) < 4 * ours.mc_se * np.sqrt(1 + 4000 / 20_000) + rounding
-
-
-@pytest.mark.parametrize("looks, rate", [(1, 0.05), (2, 0.0801), (4, 0.1171), (5, 0.13)])
-@pytest.mark.long
-def test_repeated_looks_inflate_the_error_as_theory_says(looks, rate):
-    sizes = [300 * (look + 1) for look in range(looks)]
-    design = one_cell(0, looks=sizes, rules={"x_E": 0, "P_E": 0.95}, replicates=30_000)
-    found = row(trialsim.simulate(design).summary, "false_positive_rate")
-    assert abs(found.value - rate) < 4 * found.mc_se

@@ -34,7 +34,6 @@ def two_arms(outcome, options):
 
 def test_rbests_analysis():
     found = trialsim.analyse(RBEST, counts(1))
-    assert found.cells.p_efficacy.item() == pytest.approx(0.99172, abs=5e-5)
     prior = found.design.outcome.control_prior
     weights = np.array([x.weight * stats.betabinom.pmf(1, 6, *x.beta) for x in prior])
     np.testing.assert_allclose(found.priors.after, weights / weights.sum())

@@ -1,65 +1,12 @@
-"""The published designs give the reference figures in docs/published.md."""
+"""The published designs as files, and in words. Their figures are among the validation's cases."""
 
 import numpy as np
 import pytest
-from helpers import ROOT, report_text, trials, within_error
-from scipy import stats
+from helpers import ROOT, report_text, trials
 
 import trialsim
-from trialsim.engine.builders import builders
-from trialsim.engine.decisions import EFFICACY
-from trialsim.engine.judge import make_judge
-from trialsim.outcomes.binary.patients import Counts
 
 FOLDER = ROOT / "configs/published"
-
-
-def ended(name, scenario, count):
-    trial = trialsim.load_design(FOLDER / f"{name}.yaml")
-    return trials(trial.replace({"scenarios": [trial.to_dict()["scenarios"][scenario]]}), count)
-
-
-def assert_near(found, rates, size, allowance=0.0):
-    """`rates` are of any claim, and then of each population's. None is not compared."""
-    claimed = found.populations.decision[:, 0] == EFFICACY
-    count = len(claimed)
-    for share, rate in zip(
-        [claimed.any(axis=1).mean(), *claimed.mean(axis=0)], rates, strict=False
-    ):
-        if rate is not None:
-            assert abs(share - rate) <= 4.5 * np.sqrt(rate * (1 - rate) / count) + allowance
-    sizes = found.randomised.sum(axis=(1, 2))
-    assert abs(sizes.mean() - size) <= 4.5 * sizes.std() / np.sqrt(count) + 0.5
-
-
-@pytest.mark.parametrize(
-    "scenario, rates, size",
-    [
-        (0, [0.021, 0.012, 0.013], 228),
-        (1, [0.867, 0.803, 0.430], 241),
-        (2, [0.594, 0.182, 0.560], 253),
-        (3, [0.608, 0.588, 0.120], 266),
-    ],
-)
-def test_impassion031(scenario, rates, size):
-    assert_near(ended("impassion031", scenario, 1500), rates, size)
-
-
-@pytest.mark.parametrize(
-    "scenario, rate, size", [(0, 0.025, 464), (1, 0.657, 495), (2, 0.834, 488)]
-)
-def test_the_promising_zone(scenario, rate, size):
-    assert_near(ended("promising_zone", scenario, 4000), [rate], size)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize(
-    "scenario, combined, small, size",
-    [(1, 0, 0.79, 600), (2, 0.13, 0.73, 763), (3, 0.43, 0.51, 778), (4, 0.72, 0.24, 707)],
-)
-def test_mistie(scenario, combined, small, size):
-    """The source prints whole percentages."""
-    assert_near(ended("mistie3", scenario, 600), [None, combined, small], size, 0.005)
 
 
 @pytest.mark.parametrize(
@@ -110,18 +57,3 @@ def test_the_guarantee_names_the_designs_own_weak_points(changes, unequal, cappe
     text = " ".join(trialsim.check(design.replace({"recruitment.block": None} | changes)).split())
     assert ("With unequal arms" in text) == unequal
     assert ("cap on each cell" in text) == capped
-
-
-def test_rbests_false_claims_are_exact():
-    """All 175 tables that the trial can give are judged, and weighted by their chances."""
-    trial = trialsim.load_design(FOLDER / "rbest_spondylitis.yaml")
-    events = np.indices((7, 25)).reshape(2, -1).T[..., None]
-    sizes = np.broadcast_to([[6], [24]], events.shape)
-    evidence = make_judge(trial, "IND").evidence(Counts(sizes, events))
-    posterior = builders(trial)["IND"].build().fit(evidence, trialsim.Query(np.zeros((2, 1, 1))))
-    claimed = 1 - posterior.below[:, 0, 0, 0] > 0.95
-    for rate, expected in ((0.25, 0.01795), (0.5, 0.18992), (0.7, 0.18695)):
-        chances = stats.binom.pmf(events, sizes, rate).prod(axis=(1, 2))
-        assert chances @ claimed == pytest.approx(expected, abs=5e-6)
-    found = ended("rbest_spondylitis", 1, 1500)
-    assert (found.analysed == sizes[0]).all() and within_error(found.decision == EFFICACY, 0.18992)

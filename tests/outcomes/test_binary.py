@@ -31,14 +31,6 @@ scenarios:
 """
 
 
-@pytest.mark.parametrize("rate, success, size", [(0.2, 0.04958, 20.580), (0.4, 0.80021, None)])
-def test_simons_two_stage_design(rate, success, size):
-    rules = {"x_E": 0.2, "x_F": 0.2, "P_F": [0.25, 1], "P_E": [1, 0.95]}
-    found = trials(one_basket(rate, looks=[13, 43], rules=rules), 100_000)
-    assert within_error(found.decision.ravel() == 1, success)
-    assert size is None or within_error(found.randomised.ravel(), size)
-
-
 @pytest.mark.long
 def test_fujikawas_figures_from_the_documented_plugin(tmp_path):
     (tmp_path / "f.py").write_text(FUJIKAWA)

@@ -5,13 +5,12 @@ import pandas as pd
 import pytest
 from cases.curve_problems import cox, errors, random_problem, survival
 from cases.designs import survival_trial
-from helpers import ROOT, row, saved, trials, within_error
+from helpers import ROOT, row, saved, trials
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import trialsim
-from trialsim.engine.decisions import EFFICACY
 from trialsim.engine.judge import make_judge
 from trialsim.outcomes.survival.risk import summarise
 
@@ -47,26 +46,6 @@ def test_the_partial_likelihood_is_the_plain_one_with_ties(patients):
 def test_posteriors_against_the_slow_twin(seed):
     probability, location = errors(*random_problem(seed, [survival]))
     assert probability < 5e-4 and location < 0.01
-
-
-@pytest.mark.parametrize(
-    "ratio, success, early, months, patients",
-    [(1, 0.0257, 0.0026, 30.29, 400), (0.7, 0.8164, 0.2207, 30.90, 395.7)],
-)
-def test_against_rpacts_log_rank_test(ratio, success, early, months, patients):
-    """rpact 3.3.4, on 40,000 trials. A posterior differs slightly from a log-rank test."""
-    found = trials(survival_trial(ratio), 8000)
-    won = found.decision.ravel() == EFFICACY
-    assert within_error(won, success) and within_error(won & (found.last_look == 1), early)
-    assert within_error(found.duration, months)
-    assert found.randomised.sum(axis=(1, 2)).mean() == pytest.approx(patients, abs=0.6)
-
-
-def test_one_look_has_schoenfelds_power():
-    found = trials(survival_trial(0.8, looks=[300], rules={"x_E": 1, "P_E": 0.975}), 6000)
-    assert (found.events.sum(axis=(1, 2)) == 300).all()
-    power = stats.norm.sf(1.96 + np.log(0.8) * np.sqrt(300 / 4))
-    assert within_error(found.decision == EFFICACY, power)
 
 
 def test_a_target_out_of_reach_ends_the_trial_and_is_counted():

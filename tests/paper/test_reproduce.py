@@ -3,22 +3,11 @@
 import re
 from functools import cache, partial
 
-import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, row
+from helpers import ROOT
 
-import trialsim
 from trialsim.report import figures
-
-
-def test_published_weights_give_table_2_where_it_is_least_clear_cut():
-    design = trialsim.load_design(
-        ROOT / "configs/paper/simulation.yaml", scenarios=[ROOT / "scenarios/paper/L.yaml"]
-    )
-    summary = trialsim.simulate(design, analysers=["BHARP-published"], replicates=1000).summary
-    found = row(summary, "q_mode", arm="treatment", level="3")
-    assert abs(found.value - 0.65) < 4 * found.mc_se * np.sqrt(1 + 1000 / 500)
 
 
 @pytest.mark.long

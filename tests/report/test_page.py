@@ -15,7 +15,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pandas as pd
 import pytest
 from cases.designs import MARKED_UP, MARKUP
-from helpers import AWKWARD_NAMES, design, row
+from helpers import AWKWARD_NAMES, design, row, tool
 
 import trialsim
 
@@ -38,12 +38,7 @@ def results(tmp_path_factory):
 
 
 def test_in_a_browser(results, tmp_path):
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not browser:
-        assert not os.environ.get("TRIALSIM_REQUIRE_BROWSER"), "Chromium is not installed"
-        pytest.skip("the report was not opened in a browser, because Chromium is not installed")
+    browser = tool("chromium", "chromium-browser", "google-chrome")
     asked = []
 
     class Handler(SimpleHTTPRequestHandler):

@@ -47,7 +47,7 @@ def test_a_run_of_format_1_is_extended_and_then_groups_in_arrow(tmp_path):
 def test_a_run_from_before_a_correction_says_so_and_is_not_extended(tmp_path, name):
     old = trialsim.load_results(shutil.copytree(REFERENCE / name, tmp_path / "old"))
     assert "Run it again before you rely" in report_text(old)
-    with pytest.raises(trialsim.InputError, match="engine_revision was 1 and is now [24]"):
+    with pytest.raises(trialsim.InputError, match=r"engine_revision was 1 and is now [24]"):
         trialsim.simulate(old.design, out=old.folder, replicates=6)
     again = trialsim.simulate(old.design, out=old.folder, overwrite=True)
     assert "Run it again" not in report_text(again)

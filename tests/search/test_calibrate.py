@@ -58,8 +58,7 @@ def test_nothing_to_calibrate_and_a_shape_that_turns_a_look_off():
     "looks, shape, expected",
     [
         (1, "constant", 0.975),
-        (2, "constant", 0.9853),  # Pocock's, from rpact 3.3.4
-        (4, "constant", 0.9909),
+        (4, "constant", 0.9909),  # Pocock's, from rpact 3.3.4
         (5, "constant", 0.9921),
         (4, "obrien-fleming", norm.cdf(2.024 * np.sqrt([4, 2, 4 / 3, 1]))),
     ],

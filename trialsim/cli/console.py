@@ -30,23 +30,41 @@ def say(*parts: str, separator: str = " ") -> None:
     print(_safe(separator.join(parts)))
 
 
+def explained(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        cause = f"{error.filename or 'a file'}: {error.strerror or error}."
+        is_held = isinstance(error, PermissionError) and sys.platform == "win32"
+        return f"{cause} Close it, if another program has it open." if is_held else cause
+    return "out of memory; try fewer --jobs." if isinstance(error, MemoryError) else str(error)
+
+
 class _Notes(logging.Handler):
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        super().__init__()
+        self._tell = tell
+
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage())
+        self._tell(record.getMessage())
+
+
+def _warning(message: str) -> None:
+    note(f"warning: {message}")
 
 
 @contextmanager
-def plain_messages() -> Iterator[None]:
+def plain_messages(
+    warn: Callable[[str], None] = _warning, tell: Callable[[str], None] = note
+) -> Iterator[None]:
     """Show each warning once, as a line of text, and the library's notes with them."""
     seen: set[str] = set()
 
     def show(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            note(f"warning: {message}")
+            warn(str(message))
 
     logger = logging.getLogger("trialsim")
-    handler = _Notes()
+    handler = _Notes(tell)
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:

@@ -12,7 +12,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import trialsim
-from trialsim.cli import console, searching, simulating, single
+from trialsim.cli import calling, console, searching, simulating, single
 from trialsim.errors import InputError, TrialsimError
 
 
@@ -62,14 +62,6 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _RESUMES = "Finished work is kept: repeat the command to resume."
 
 
-def _explained(error: BaseException) -> str:
-    if isinstance(error, OSError):
-        return f"error: {error.filename or 'a file'}: {error.strerror or error}."
-    if isinstance(error, MemoryError):
-        return "error: out of memory; try fewer --jobs."
-    return "Interrupted." if isinstance(error, KeyboardInterrupt) else f"error: {error}"
-
-
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     is_search = command.__module__ == searching.__name__
     can_resume = is_search or command in (simulating.run, simulating.paper)
@@ -80,12 +72,13 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             with console.plain_messages():
                 command(**arguments)
         except InputError as error:
-            console.note(_explained(error))
+            console.note(f"error: {error}")
             raise typer.Exit(2) from None
         except BrokenPipeError:
             raise
         except (TrialsimError, OSError, MemoryError, KeyboardInterrupt) as error:
-            message = _explained(error)
+            is_interrupt = isinstance(error, KeyboardInterrupt)
+            message = "Interrupted." if is_interrupt else f"error: {console.explained(error)}"
             separator = "\n" if isinstance(error, TrialsimError) else " "
             console.note(message + separator + _RESUMES if can_resume else message)
             raise typer.Exit(1) from None
@@ -104,10 +97,12 @@ for _command in (
     searching.calibrate,
     searching.size,
     searching.sweep,
+    simulating.validate,
     simulating.paper,
     simulating.schema,
 ):
     app.command(cls=_Command)(_guarded(_command))
+app.command(hidden=True)(calling.call)
 
 
 def _collect_less() -> None:
@@ -122,4 +117,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(encoding="utf-8" if plain else None, errors="backslashreplace")
     if arguments is None:  # the process is ours
         _collect_less()
-    app(arguments, prog_name="trialsim")
+    # trialsim expands its own globs. On Windows, typer would do so first, even inside quotes.
+    app(arguments, prog_name="trialsim", windows_expand_args=False)

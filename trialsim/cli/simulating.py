@@ -1,14 +1,22 @@
 """Commands that set up and run simulations."""
 
 import json
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import trialsim
 from trialsim.cli import console
 from trialsim.cli import options as o
+
+_VALIDATION = Path("results", "validation")
+
+
+class ReportFormat(StrEnum):
+    html = "html"
+    docx = "docx"
 
 
 def init(folder: Annotated[Path, Argument(metavar="DIR")] = Path()) -> None:
@@ -72,10 +80,26 @@ def run(
 
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The results of a run.")],
+    format: Annotated[
+        ReportFormat, Option(help="A page for a committee, or Word for a submission.")
+    ] = ReportFormat.html,
     jobs: o.Jobs = None,
 ) -> None:
-    """Write report.html from stored results."""
-    print(trialsim.write_report(folder, jobs=jobs))
+    """Write report.html, or report.docx, from stored results."""
+    print(trialsim.write_report(folder, jobs=jobs, format=format.value))
+
+
+def validate(
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Where to write the dated report.")
+    ] = _VALIDATION,
+) -> None:
+    """Check this installation against outside references. Exits with 1 if any check fails."""
+    found = trialsim.validate(out)
+    print(found.conclusion)
+    console.note(f"Report: {found.report}")
+    if not found.passed:
+        raise Exit(1)
 
 
 def paper(

@@ -15,8 +15,6 @@ from trialsim.outcomes.columns import COLUMNS, REPEATABLE
 from trialsim.support import files
 from trialsim.support.signatures import with_flags
 
-_TABLES = ("populations", "steps", "test", "earlier", "priors", "levels")
-
 
 class Format(StrEnum):
     table = "table"
@@ -49,31 +47,8 @@ def _pending(entries: list[str]) -> Any:
     return counts.get("", counts or None)
 
 
-def _write_tables(found: Any, folder: Path, prefix: str = "") -> list[Path]:
-    """Those of an analysis, or a trace, that have any rows."""
-    tables = {name: getattr(found, name, ()) for name in _TABLES}
-    return [
-        files.write_csv(folder / f"{prefix}{name}.csv", table)
-        for name, table in tables.items()
-        if len(table)
-    ]
-
-
-def _write_analysis(found: "trialsim.Analysis", folder: Path) -> None:
-    from trialsim.report.figures import save
-
-    written = [
-        files.write_csv(folder / "analysis.csv", found.cells),
-        save(found.plot_forest(), folder / "forest.png"),
-    ]
-    written += _write_tables(found, folder)
-    if found.survival is not None:
-        written.append(save(found.plot_survival(), folder / "survival.png"))
-    if len(found.levels):
-        written.append(save(found.plot_levels(), folder / "levels.png"))
-    if len(found.coclustering()):
-        written.append(save(found.plot_coclustering(), folder / "coclustering.png"))
-    console.note(f"Wrote {', '.join(map(str, written))}")
+def _wrote(paths: list[Path]) -> None:
+    console.note(f"Wrote {', '.join(map(str, paths))}")
 
 
 def _column_flags() -> dict[str, Any]:
@@ -129,7 +104,7 @@ def analyse(
     ] = None,
     format: Format = Format.table,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write analysis.csv and figures here.")
+        Path | None, Option(metavar="DIR", help="Write a Word report, tables and figures here.")
     ] = None,
     plugin: o.Plugins = None,
     time_unit: Annotated[
@@ -184,9 +159,6 @@ def analyse(
         sheet=sheet,
         plugins=plugin or (),
     )
-    outputs = [(folder / f"{name}.csv").resolve() for name in ("analysis", *_TABLES) if folder]
-    for path in (path for path in (data, *(earlier or ())) if path.resolve() in outputs):
-        raise InputError(f"--out would write over {path}; choose another folder")
     clusters = [_subgroups(found.design, text) for text in cluster or ()]
     # Ask first, so that a bad question is refused before anything is written.
     if format == Format.json:
@@ -195,30 +167,15 @@ def analyse(
         ranked = found.partitions(partitions)
         answers = [found.cluster_probability(names) for names in clusters]
     if folder:
-        _write_analysis(found, folder)
+        from trialsim.live.save import save_analysis
+
+        _wrote(save_analysis(found, folder, [data, *(earlier or ())]))
     if format == Format.json:
         print(json.dumps(document, indent=1, allow_nan=False))
     else:
         from trialsim.cli import show_trial
 
         show_trial.analysis(found, ranked, answers)
-
-
-def _write_trace(found: "trialsim.Trace", folder: Path) -> None:
-    from trialsim.report.figures import save
-
-    written = [
-        save(found.plot(), folder / "trace.png"),
-        files.write_csv(folder / "trace.csv", found.cells),
-        files.write_csv(folder / "trace_patients.csv", found.patients),
-    ]
-    written += _write_tables(found, folder, "trace_")
-    design = found.design
-    if design.outcome.timed or design.recruitment.delay or design.steps or design.test:
-        written += [
-            files.write_csv(folder / f"trace_look{k}.csv", found.data(k)) for k in found.looks.look
-        ]
-    console.note(f"Wrote {', '.join(map(str, written))}")
 
 
 def trace(
@@ -251,5 +208,7 @@ def trace(
         loaded, replicate, scenario=scenario, analyser=analyser, seed=seed, plugins=plugin or ()
     )
     if folder:
-        _write_trace(found, folder)
+        from trialsim.live.save import save_trace
+
+        _wrote(save_trace(found, folder))
     show_trial.trace(found)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -142,6 +143,13 @@ class Analysis:
             raise InputError(_NO_PARTITIONS)
         return trial_plots.coclustering(self.design, pairs)
 
+    def write_report(self, path: str | Path) -> Path:
+        """Write a short Word report for a monitoring committee, unless an edited one is there."""
+        from trialsim.report.word import committee, document
+
+        document.check_replaceable(Path(path))
+        return committee.committee(self, figures_of(self)).save(Path(path))
+
     def to_dict(
         self, partitions: int = 3, clusters: Sequence[Sequence[str]] = ()
     ) -> dict[str, Any]:
@@ -182,3 +190,15 @@ class Analysis:
         if len(self.levels):
             about["levels"] = self.levels.to_dict("records")
         return about | {"analysers": analysers}
+
+
+def figures_of(found: Analysis) -> dict[str, "Figure"]:
+    """All that apply, by name."""
+    figures = {"forest": found.plot_forest()}
+    if found.survival is not None:
+        figures["survival"] = found.plot_survival()
+    if len(found.levels):
+        figures["levels"] = found.plot_levels()
+    if len(found.coclustering()):
+        figures["coclustering"] = found.plot_coclustering()
+    return figures

@@ -1,4 +1,4 @@
-"""The report's detailed tables, as rows of cells that the template lays out."""
+"""The report's detailed tables, as rows of cells that the page or Word lays out."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -255,3 +255,10 @@ def plain(rows: list[list[str]]) -> Table:
     """The first row is the header, and the first column names the rows."""
     (kind, *titles), *body = rows
     return Table("", [], [kind.capitalize(), *titles], [entries_of(*row) for row in body], 1)
+
+
+def of_frame(frame: pd.DataFrame, labels: int, caption: str = "") -> Table:
+    """From a frame of text. A line break in an entry comes before a remark on its first line."""
+    columns = [title[0].upper() + title[1:] for title in frame.columns]
+    rows = [entries_of(*map(str, row)) for row in frame.itertuples(index=False)]
+    return Table(caption, [], columns, rows, labels)

@@ -149,6 +149,14 @@ def cautions(design: Design, overall: pd.DataFrame, manifest: manifests.Manifest
     return said
 
 
+def unmixed(summary: pd.DataFrame) -> list[str]:
+    rows = summary[(summary.metric == "p_unmixed") & (summary.value > 0)]
+    return [
+        f"{label}: the chains had not mixed in up to {percent(share)} of a scenario's trials."
+        for label, share in rows.groupby("analyser", sort=False).value.max().items()
+    ]
+
+
 def against_fixed(design: Design, comparison: pd.DataFrame) -> list[str]:
     """In the scenario where the two designs differ most in whom their claims cover."""
     values = comparison.set_index(["analyser", "scenario", "metric"]).value.unstack()

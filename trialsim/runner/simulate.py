@@ -72,6 +72,7 @@ def simulate(
     scratch = store.Scratch() if out is None else None
     folder = files.output_folder(scratch.folder if scratch else out or ".")
     with open_pool(design, plugins, jobs, scheduler, progress) as pool, store.locked(folder):
+        reported = _reported(folder)
         manifest = _claim(folder, manifests.settings(design, pool.builders), overwrite)
         _fill(folder, design, pool)
         summary = summarise_folder(design, folder, manifest)
@@ -84,8 +85,20 @@ def simulate(
         if plain:
             manifest["comparison"] = _compare(folder, design, plain, pool) | {"level": fixed_level}
         files.write(folder / manifests.NAME, manifests.dumps(manifest))
+    if reported not in (None, written):
+        warn(
+            f"{folder / store.WORD_REPORT} describes an earlier run. Write it again with "
+            "`trialsim report --format docx`."
+        )
     warn_about(summary)
     return Results(design, summary, manifest, folder, scratch)
+
+
+def _reported(folder: Path) -> bytes | None:
+    """The summary that stands beside a Word report, if there is such a report."""
+    if not (folder / store.WORD_REPORT).exists():
+        return None
+    return (folder / store.SUMMARY).read_bytes() if (folder / store.SUMMARY).is_file() else b""
 
 
 def _compare(folder: Path, design: Design, plain: Design, pool: Pool) -> dict[str, Any]:

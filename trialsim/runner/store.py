@@ -24,6 +24,7 @@ from trialsim.support import files
 
 SUMMARY = "summary.csv"
 REPORT = "report.html"
+WORD_REPORT = "report.docx"  # never deleted, since it may have been edited
 REPLICATES = "replicates"
 COMPARISON = "fixed_comparison.csv"
 _UNIT = re.compile(r"[0-9a-f]{16}")
@@ -95,7 +96,7 @@ class Shelf:
 
 
 def _discard(folder: Path) -> None:
-    has_report = (folder / REPORT).exists()
+    has_report = (folder / REPORT).exists() or (folder / WORD_REPORT).exists()
     shutil.rmtree(folder / REPLICATES if has_report else folder, ignore_errors=True)
 
 

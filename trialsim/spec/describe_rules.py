@@ -12,7 +12,7 @@ from trialsim.spec.sections import PAIRS, Criteria, Population, Rules
 from trialsim.spec.steps.words import steps_in_words
 from trialsim.support.arrays import Floats
 
-_OFF = {"P_E": 1, "P_F": 1, "PP_E": 1, "PP_F": 0}
+OFF = {"P_E": 1, "P_F": 1, "PP_E": 1, "PP_F": 0}
 _SIGNS = {("E", "higher"): ">", ("F", "higher"): "≤", ("E", "lower"): "<", ("F", "lower"): "≥"}
 _FUTILE = "is futile, and its open cells close,"
 _FOR_STEPS = {"F": "meets its futility rule", "E": "meets its efficacy rule"}
@@ -58,10 +58,10 @@ def _conditions(
             values = values[:-1]
         if look is not None:
             values = values[look - 1 : look]
-        if np.all(values == _OFF.get(key)):
+        if np.all(values == OFF.get(key)):
             return ""
         names = design.subgroups if values.shape[2] > 1 else [""]
-        if is_number(text := values_in_words(values, _OFF.get(key), design.treated, names, key)):
+        if is_number(text := values_in_words(values, OFF.get(key), design.treated, names, key)):
             return text
         notes.append(f"{key} is {text}.")
         return key
@@ -79,7 +79,7 @@ def _conditions(
     return ", or when ".join(conditions), notes
 
 
-def _average(design: Design, population: Population) -> str:
+def average_in_words(design: Design, population: Population) -> str:
     """What a population's effect is the average of, and with what weights."""
     if sum(population.members(design.subgroups)) == 1:
         return "Its effect is that subgroup's."
@@ -112,17 +112,17 @@ def _boundaries(design: Design, criteria: Criteria) -> list[str]:
     return said
 
 
+def members_in_words(population: Population) -> str:
+    if not isinstance(population.subgroups, str):
+        return series(population.subgroups)
+    if population.subgroups == "all":
+        return "all the subgroups"
+    return "the subgroups that have not closed for futility"
+
+
 def _population(design: Design, title: str, population: Population, look: int | None) -> list[str]:
-    members = {
-        "all": "all the subgroups",
-        "open": "the subgroups that have not closed for futility",
-    }
-    who = (
-        members[population.subgroups]
-        if isinstance(population.subgroups, str)
-        else series(population.subgroups)
-    )
-    lines = [f"The population '{title}' is {who}.", _average(design, population)]
+    who = members_in_words(population)
+    lines = [f"The population '{title}' is {who}.", average_in_words(design, population)]
     verbs = _FOR_STEPS if design.steps else {"F": _FUTILE, "E": "meets efficacy"}
     for rule, verb in verbs.items():
         condition, notes = _conditions(design, population, rule, look)

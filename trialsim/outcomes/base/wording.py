@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from trialsim.keys.equations import Stated
+from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.base.keys import Outcome
 from trialsim.outcomes.base.model import OutcomeModel
@@ -39,6 +41,26 @@ class Wording(ABC):
     @abstractmethod
     def describe(self) -> list[str]:
         """What a cell's effect is, and what the priors are about."""
+
+    @abstractmethod
+    def variable(self) -> str:
+        """What is recorded of each patient, for the estimand."""
+
+    def missing_outcomes(self) -> str:
+        """How the analysis treats them."""
+        return "Patients with no outcome are left out of the analysis."
+
+    @abstractmethod
+    def likelihood(self) -> list[Stated]:
+        """The data's model in arm a and subgroup k, down to the effect Δ and the models' θ."""
+
+    def likelihood_prior(self, options: Options) -> list[Stated]:
+        """As `likelihood_words`, in equations."""
+        return []
+
+    def pooled_prior(self) -> str:
+        """The prior of a population's effect."""
+        return "IND's default priors, under which θ is N(0, 10)"
 
     @abstractmethod
     def effect_name(self) -> str:

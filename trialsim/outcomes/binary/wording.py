@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trialsim.keys.equations import Stated, signed, written
 from trialsim.keys.formatting import fixed, per_cell, percent
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.base.by_cell import (
@@ -86,6 +87,43 @@ class BinaryWording(Wording):
         if self.keys.missing == "failure":
             lines.append("A missing outcome counts as the worse one, in the data and in the truth.")
         return lines
+
+    def variable(self) -> str:
+        return f"A binary outcome, of which a {self.keys.better} rate is better."
+
+    def missing_outcomes(self) -> str:
+        if self.keys.missing == "failure":
+            return "A missing outcome counts as the worse one."
+        return super().missing_outcomes()
+
+    def likelihood(self) -> list[Stated]:
+        counts = Stated(
+            "Of the n patients in a cell, y have the event:", ("y_{ak} ∼ Binomial(n_{ak}, p_{ak})",)
+        )
+        shift = f"{'+' if self.keys.sign > 0 else '−'} θ_{{ak}}"
+        if not self.design.control:
+            link = f"logit(p_{{ak}}) = logit(r_{{ak}}) {shift}"
+            words = "The effect is the rate, and θ shifts its log odds from the reference rate r:"
+            return [counts, Stated(words, (link, "Δ_{ak} = p_{ak}"))]
+        link = f"logit(p_{{ak}}) = logit(p_{{0k}}) {shift}"
+        effect = "p_{ak} − p_{0k}"
+        if self.keys.effect == "odds_ratio":
+            effect = f"exp({signed(self.keys.sign, 'θ_{ak}')})"
+        words = "The effect compares the rate with the control's, whose log odds θ shifts:"
+        return [counts, Stated(words, (link, f"Δ_{{ak}} = {effect}")), self._control_prior()]
+
+    def _control_prior(self) -> Stated:
+        if self.keys.control_prior is not None:
+            return Stated(
+                "The control's rate has the prior that is given under Informative priors."
+            )
+        prior = f"logit(p_{{0k}}) ∼ N(logit(c_{{k}}), {written(self.keys.control_sd**2)})"
+        return Stated("The control's prior is about its expected rate c:", (prior,))
+
+    def pooled_prior(self) -> str:
+        if self.design.control and self.keys.effect == "difference":
+            return "a flat prior on the difference in rates"
+        return super().pooled_prior()
 
     def effect_name(self) -> str:
         if not self.design.control:

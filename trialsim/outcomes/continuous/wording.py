@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trialsim.keys.equations import Stated
 from trialsim.keys.formatting import per_cell
+from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.base.by_cell import (
     cell_values,
@@ -16,6 +18,7 @@ from trialsim.outcomes.base.by_cell import (
 from trialsim.outcomes.base.wording import Wording
 from trialsim.outcomes.continuous.keys import Continuous
 from trialsim.outcomes.continuous.model import ContinuousModel
+from trialsim.outcomes.means import equations
 from trialsim.outcomes.means.observed import in_text
 from trialsim.support.arrays import Floats
 
@@ -53,6 +56,16 @@ class ContinuousWording(Wording):
         if self.keys.variance == "separate":
             lines.append("Each cell has its own variance.")
         return lines + self.keys.covariates_in_words(design)
+
+    def variable(self) -> str:
+        return f"A continuous outcome, for which {self.keys.better} is better."
+
+    def likelihood(self) -> list[Stated]:
+        is_separate = self.keys.variance == "separate"
+        return equations.likelihood(self.keys, self.model.scale(), "outcome", is_separate)
+
+    def likelihood_prior(self, options: Options) -> list[Stated]:
+        return equations.variance_prior(self.keys, options, self.keys.variance == "separate")
 
     def effect_name(self) -> str:
         return "Difference from control" if self.design.control else "Mean outcome"

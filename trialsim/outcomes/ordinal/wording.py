@@ -6,9 +6,12 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from trialsim.keys.equations import Stated
 from trialsim.keys.formatting import fixed, literal, per_cell, series
+from trialsim.keys.options import Options
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.base.wording import Levels, Wording
+from trialsim.outcomes.means import equations
 from trialsim.outcomes.means.observed import in_text
 from trialsim.outcomes.ordinal.keys import Ordinal
 from trialsim.outcomes.ordinal.model import OrdinalModel
@@ -53,6 +56,21 @@ class OddsWording(_OrdinalWording):
             *self._shares(),
             "Priors are on the log odds ratio. Its likelihood is a profile: the subgroup's "
             "cut-points are maximised out, and have no prior.",
+        ]
+
+    def variable(self) -> str:
+        return f"An ordinal outcome, with the levels {series(self.keys.levels)}, best first."
+
+    def likelihood(self) -> list[Stated]:
+        return [
+            Stated(
+                "Patient i's level y is numbered from the best, and follows proportional odds:",
+                ("logit P(y_{i0k} ≤ j) = α_{jk}", "logit P(y_{iak} ≤ j) = α_{jk} + θ_{ak}"),
+            ),
+            Stated(
+                "The cut-points α are maximised out. The effect is the odds ratio:",
+                ("Δ_{ak} = exp(θ_{ak})",),
+            ),
         ]
 
     def effect_name(self) -> str:
@@ -104,6 +122,17 @@ class UtilityWording(_OrdinalWording):
             f"{per_cell(by_arm, design.treated, design.subgroups, 'reference')}.",
             *self.keys.covariates_in_words(design),
         ]
+
+    def variable(self) -> str:
+        pairs = zip(self.keys.levels, self.keys.utilities or (), strict=True)
+        scores = series(f"{utility:g} for '{level}'" for level, utility in pairs)
+        return f"The utility of an ordinal outcome: {scores}."
+
+    def likelihood(self) -> list[Stated]:
+        return equations.likelihood(self.keys, self.model.scale(), "utility")
+
+    def likelihood_prior(self, options: Options) -> list[Stated]:
+        return equations.variance_prior(self.keys, options)
 
     def effect_name(self) -> str:
         return "Difference in mean utility" if self.design.control else "Mean utility"

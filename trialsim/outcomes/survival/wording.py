@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from trialsim.keys.equations import Stated, signed
 from trialsim.keys.formatting import fixed, per_subgroup
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.base.wording import Wording
@@ -53,6 +54,26 @@ class SurvivalWording(Wording):
                 f"{per_subgroup(self.keys.median, self.design.subgroups, 'median')}."
             )
         return lines
+
+    def variable(self) -> str:
+        return f"The time to an event, of which a {self.keys.better} hazard is better."
+
+    def missing_outcomes(self) -> str:
+        return "Patients who are lost to follow-up are censored."
+
+    def likelihood(self) -> list[Stated]:
+        hazard = Stated(
+            "Times are exponential, and M is the subgroup's historical median:",
+            ("h_{ak} = Δ_{ak} × ln(2) / M_{k}",),
+        )
+        if self.design.control:
+            hazard = Stated(
+                "Hazards are proportional within each subgroup. The likelihood is Cox's partial "
+                "one, with Efron's ties, so the control's hazard needs no prior:",
+                ("h_{ak}(t) = Δ_{ak} × h_{0k}(t)",),
+            )
+        theta = f"θ_{{ak}} = {signed(self.keys.sign, 'ln(Δ_{ak})')}"
+        return [hazard, Stated("The models are on the log hazard ratio:", (theta,))]
 
     def effect_name(self) -> str:
         return "Hazard ratio"
