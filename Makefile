@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 OPTIONS = $(if $(REPLICATES),--replicates $(REPLICATES)) $(if $(JOBS),--jobs $(JOBS)) $(ARGS)
 
-.PHONY: install run test test-long lint docs paper bench clean
+.PHONY: install run test test-long test-r lint docs paper bench clean
 
 install: .venv/.installed
 
@@ -30,6 +30,13 @@ test: .venv/.dev
 
 test-long: .venv/.dev
 	$(PYTEST) -m long $(ARGS)
+
+# R CMD check fails only on errors, so its last line is read as well.
+test-r: install
+	@mkdir -p build/r
+	cd build/r && R CMD build ../../r && PATH="$(CURDIR)/$(BIN):$$PATH" \
+		R CMD check --no-manual trialsim_$$(sed -n 's/^Version: //p' ../../r/DESCRIPTION).tar.gz
+	@grep -qx 'Status: OK' build/r/trialsim.Rcheck/00check.log
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -31,6 +31,23 @@ find_command <- function() {
   c(unname(found), command[-1])
 }
 
+# R puts the system's libraries first, so another Python would load the system's libpython in place
+# of its own. Left out of the path, those folders are still searched last.
+without_system_folders <- function(path) {
+  folders <- strsplit(path, ":", fixed = TRUE)[[1]]
+  is_system <- grepl("^(/usr(/local)?)?/lib(64)?(/[^/]*-linux-[^/]*)?/?$", folders)
+  paste(folders[!is_system], collapse = ":")
+}
+
+# NULL keeps R's own.
+command_environment <- function() {
+  variables <- unclass(Sys.getenv())
+  if ("LD_LIBRARY_PATH" %in% names(variables)) {
+    variables[["LD_LIBRARY_PATH"]] <- without_system_folders(variables[["LD_LIBRARY_PATH"]])
+    variables
+  }
+}
+
 # A console redraws one line. A log gets a new one every ten seconds.
 progress_display <- function() {
   width <- 0
@@ -77,7 +94,7 @@ run_command <- function(arguments) {
   }
   run <- processx::run(
     command[1], c(command[-1], arguments),
-    error_on_status = FALSE, stdout_line_callback = on_line,
+    env = command_environment(), error_on_status = FALSE, stdout_line_callback = on_line,
     windows_hide_window = TRUE, encoding = "UTF-8"
   )
   list(status = run$status, stderr = run$stderr, warnings = warnings)
@@ -93,8 +110,10 @@ call_command <- function(name, design, arguments, aliases = list()) {
     warning(condition(text, c("trialsim_warning", "warning")))
   }
   if (!file.exists(answer)) {
-    is_old <- grepl("No such command", run$stderr, fixed = TRUE)
-    cause <- if (is_old) paste("It is older than this package.", HOW_TO_INSTALL) else run$stderr
+    cause <- substring(run$stderr, nchar(run$stderr) - 700) # R would cut off the end
+    if (grepl("No such command", run$stderr, fixed = TRUE)) {
+      cause <- paste("It is older than this package.", HOW_TO_INSTALL)
+    }
     fail("The trialsim command ended with status ", run$status, ".\n", cause)
   }
   found <- jsonlite::read_json(answer)

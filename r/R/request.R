@@ -63,11 +63,25 @@ plain_list <- function(value, place) {
   structure(Map(to_plain, value, paste0(place, "$", keys)), names = keys)
 }
 
+# jsonlite would keep only 15 digits.
+exact_number <- function(value) {
+  text <- sprintf("%.15g", value)
+  structure(if (as.numeric(text) == value) text else sprintf("%.17g", value), class = "json")
+}
+
+as_json <- function(plain) {
+  enc2utf8(jsonlite::toJSON(plain, auto_unbox = TRUE, null = "null", json_verbatim = TRUE))
+}
+
 plain_single <- function(value, place) {
   if (is.na(value) || is.infinite(value)) {
     refuse(place, " is ", format(value), "; give a value, or leave it out")
   }
-  if (is.character(value)) as_utf8(value) else value
+  switch(typeof(value),
+    character = as_utf8(value),
+    double = exact_number(value),
+    value
+  )
 }
 
 to_plain <- function(value, place) {
@@ -113,8 +127,7 @@ write_request <- function(path, name, design, arguments, aliases) {
   if (length(aliases) > 0) {
     request$aliases <- to_plain(aliases, "aliases")
   }
-  text <- jsonlite::toJSON(request, auto_unbox = TRUE, null = "null", digits = I(17))
-  writeBin(charToRaw(enc2utf8(text)), path)
+  writeBin(charToRaw(as_json(request)), path)
 }
 
 # The command reads R's own format, so factors, NA, labels, Surv and difftime keep their meanings.

@@ -51,7 +51,7 @@ def _scenarios(design: Design) -> list[str]:
         effects = zip(design.treated, model_of(design).truth(scenario).tolist(), strict=True)
         rounded = {arm: [float(f"{round(x, 9):z.6g}") for x in row] for arm, row in effects}
         said = per_cell(rounded, design.treated, design.subgroups, scenario.name)
-        settings = scenario_settings(design, scenario)
+        settings = ". With ".join(scenario_settings(design, scenario))
         line = f"{scenario.name}: true effects {said}."
         lines.append(f"{line} With {settings}." if settings else line)
         lines += [f"  {sentence}" for sentence in scenario_variation(design, scenario)]

@@ -63,6 +63,15 @@ class Scenario(Section):
     )
 
     truth_keys: ClassVar[tuple[str, ...]] = ("means",)  # any one of which gives its true values
+    # How a key is put into words, where its name would not do.
+    phrases: ClassVar[dict[str, str]] = {
+        "rate": "a monthly rate of {}",
+        "sd": "true SD {}",
+        "distribution": "a {} distribution",
+        "df": "{} degrees of freedom",
+        "explained": "covariates that explain {} of the variance",
+        "cell_sizes": "cell sizes {}, analysed once under the final look's rules",
+    }
 
     @property
     def is_uncertain(self) -> bool:

@@ -42,6 +42,7 @@ class Answer(NamedTuple):
     extremes: Table
     headline: Exhibit
     comparison: Exhibit | None  # with the fixed design
+    compared: pd.DataFrame | None  # that comparison's rows
 
 
 class ErrorControl(NamedTuple):
@@ -155,6 +156,7 @@ def _answer(results: Results, summary: pd.DataFrame) -> Answer:
         extremes=detail_tables.of_frame(_extremes(design, own), 1),
         headline=_headline(design, overall),
         comparison=None if compared is None else _comparison(results, compared),
+        compared=None if compared is None else tables.for_display(compared),
     )
 
 
@@ -182,8 +184,7 @@ def _by_scenario(design: Design, summary: pd.DataFrame) -> ByScenario:
 
 
 def _supposed(design: Design, scenario: Scenario) -> Supposed:
-    settings = scenario_settings(design, scenario)
-    said = [f"With {settings}."] if settings else []
+    said = [f"It has {setting}." for setting in scenario_settings(design, scenario)]
     said += scenario_variation(design, scenario)
     return Supposed(scenario.name, said, detail_tables.truth(design, scenario))
 

@@ -86,10 +86,10 @@ def with_interval(row: Any, separator: str = " ") -> str:
         digits = 4 if row.replicates >= 5000 and abs(row.value) < 0.1 else 3
     elif row.metric != "duration" and abs(row.value) < 100 and row.mc_se > 0:
         digits = 1
-    value, lower, upper = (f"{x:.{digits}f}" for x in (row.value, row.lower, row.upper))
+    value, lower, upper = (f"{x:z.{digits}f}" for x in (row.value, row.lower, row.upper))
     if not row.mc_se > 0:
         return value
-    return f"{value}{separator}({lower}{' to ' if row.lower < 0 else '–'}{upper})"
+    return f"{value}{separator}({lower}{' to ' if lower.startswith('-') else '–'}{upper})"
 
 
 def headline(

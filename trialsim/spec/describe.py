@@ -105,28 +105,26 @@ def _looks(design: Design) -> str:
     return f"{said} A step may change the size." if programme_of(design).resizes else said
 
 
-def scenario_settings(design: Design, scenario: Scenario) -> str:
+def scenario_settings(design: Design, scenario: Scenario) -> list[str]:
     """Whatever a scenario sets besides its means."""
 
-    def said(key: str, value: Any) -> str:
+    def values(key: str, value: Any) -> str:
         title = f"{scenario.name}: {key}"
         if key == "prevalence":
-            return f"prevalence {shares(value, design.subgroups, 'subgroup', title)}"
-        if key == "rate":
-            return f"rate {rate_in_words(value)}"
+            return shares(value, design.subgroups, "subgroup", title)
         if key == "medians":
-            return f"medians {per_subgroup(value, design.subgroups, title)}"
+            return per_subgroup(value, design.subgroups, title)
         if key in ("sd", "cell_sizes", "dropout"):
-            text = f"{key} {per_cell(value, design.arms, design.subgroups, title)}"
-            if key == "cell_sizes":
-                text += ", analysed once under the final look's rules"
-            return text
-        return f"{key} {literal(value)}"
+            return per_cell(value, design.arms, design.subgroups, title)
+        return rate_in_words(value) if key == "rate" else literal(value)
+
+    def said(key: str, value: Any) -> str:
+        return scenario.phrases.get(key, f"{key} {{}}").format(values(key, value))
 
     given = scenario.model_dump(
         exclude_unset=True, exclude={*_SAID_ELSEWHERE, *scenario.truth_keys}
     )
-    return ". ".join(said(key, value) for key, value in given.items())
+    return [said(key, value) for key, value in given.items()]
 
 
 def _uncertainty(design: Design, keys: Uncertain) -> list[str]:

@@ -1,7 +1,7 @@
 """A design's priors, and its test, as equations."""
 
 from trialsim.keys.equations import Stated, law, written
-from trialsim.keys.formatting import per_subgroup, series
+from trialsim.keys.formatting import literal, per_subgroup, series
 from trialsim.keys.mixture import Mixture, weights_of
 from trialsim.keys.options import (
     BartOptions,
@@ -14,6 +14,7 @@ from trialsim.keys.options import (
     SharedMeanOptions,
 )
 from trialsim.outcomes.kinds import scale_of, wording_of
+from trialsim.spec.describe_analysers import delta
 from trialsim.spec.design import Design
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.steps.programme import programme_of
@@ -84,7 +85,18 @@ def _components(options: BharpOptions | BlastOptions, size: int) -> Stated:
     return Stated(f"The number of components q is unknown, from 1 to {size}:", (prior,))
 
 
-def _mixture(options: BharpOptions | BlastOptions, size: int) -> list[Stated]:
+def _computed(design: Design, options: BharpOptions | BlastOptions) -> Stated:
+    gap, meaning = delta(design, options)
+    how = "computed exactly, as a sum over all partitions of the subgroups"
+    if not options.is_exact(len(design.subgroups)):
+        how = f"sampled by MCMC, in {options.chains} chains of {options.draws:,} draws"
+    return Stated(
+        "These priors favour separate clusters for two effects beyond the crossover δ = "
+        f"{gap:.4g}{meaning}. The posterior is {how}."
+    )
+
+
+def _mixture(design: Design, options: BharpOptions | BlastOptions) -> list[Stated]:
     mixture = (
         f"{_THETA} ∼ w_{{a1}} × N(μ_{{a1}}, v_{{a1}}) + … + w_{{aq}} × N(μ_{{aq}}, v_{{aq}})",
         "(w_{a1}, …, w_{aq}) ∼ Dirichlet(1, …, 1)",
@@ -97,7 +109,8 @@ def _mixture(options: BharpOptions | BlastOptions, size: int) -> list[Stated]:
     return [
         Stated("An arm's subgroups come from a mixture of q normals:", mixture),
         Stated("Component j has its own mean and variance:", parts),
-        _components(options, size),
+        _components(options, len(design.subgroups)),
+        _computed(design, options),
     ]
 
 
@@ -125,7 +138,7 @@ def _of_effects(design: Design, options: Options) -> list[Stated]:
     if isinstance(options, ExnexOptions):
         return [_exnex(design, options)]
     if isinstance(options, BharpOptions | BlastOptions):
-        return _mixture(options, len(design.subgroups))
+        return _mixture(design, options)
     assert isinstance(options, BartOptions)
     return _trees(options)
 
@@ -133,7 +146,8 @@ def _of_effects(design: Design, options: Options) -> list[Stated]:
 def priors(design: Design, label: str) -> list[Stated]:
     options = design.analysers[label].options
     if not isinstance(options, Options):
-        return [Stated("The plug-in's own source defines its model, which is not stated here.")]
+        settings = f" Its options are {literal(options)}." if options else ""
+        return [Stated(f"The plug-in's own source defines its model.{settings}")]
     return _of_effects(design, options) + wording_of(design).likelihood_prior(options)
 
 

@@ -16,8 +16,7 @@ one_cell <- function(...) {
 }
 
 as_json <- function(design) {
-  plain <- trialsim:::to_plain(design, "design")
-  as.character(jsonlite::toJSON(plain, auto_unbox = TRUE, null = "null"))
+  as.character(trialsim:::as_json(trialsim:::to_plain(design, "design")))
 }
 
 with_command <- function(command, code) {

@@ -16,6 +16,7 @@ test_that("names, factors, matrices and empty lists keep their meanings", {
   expect_equal(as_json(list(x = rbind(a = 1:2, b = 3:4))), '{"x":{"a":[1,2],"b":[3,4]}}')
   expect_equal(as_json(list(x = cbind(s = c(a = 1)))), '{"x":{"a":{"s":1}}}')
   expect_equal(as_json(list(test = list(), looks = list())), '{"test":{},"looks":[]}')
+  expect_equal(as_json(list(x = c(1e5, 1 / 3))), '{"x":[100000,0.33333333333333331]}')
 })
 
 test_that("what could be misread is refused, with its place", {
@@ -34,4 +35,9 @@ test_that("a missing command says how to install it", {
     with_command("no-such-trialsim", trial_check(one_cell())), "pip install",
     class = "trialsim_error"
   )
+})
+
+test_that("the command keeps the user's library folders, but not the system's", {
+  path <- "/usr/lib/x86_64-linux-gnu:/opt/python/lib:/usr/local/lib64"
+  expect_equal(trialsim:::without_system_folders(path), "/opt/python/lib")
 })

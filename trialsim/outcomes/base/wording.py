@@ -46,6 +46,10 @@ class Wording(ABC):
     def variable(self) -> str:
         """What is recorded of each patient, for the estimand."""
 
+    def by_default(self) -> str:
+        """What a scenario supposes besides its true values, unless it says otherwise."""
+        return "outcomes do not drift over time"
+
     def missing_outcomes(self) -> str:
         """How the analysis treats them."""
         return "Patients with no outcome are left out of the analysis."

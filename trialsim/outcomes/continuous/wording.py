@@ -60,6 +60,9 @@ class ContinuousWording(Wording):
     def variable(self) -> str:
         return f"A continuous outcome, for which {self.keys.better} is better."
 
+    def by_default(self) -> str:
+        return "outcomes are normal with the planning SD, and do not drift over time"
+
     def likelihood(self) -> list[Stated]:
         is_separate = self.keys.variance == "separate"
         return equations.likelihood(self.keys, self.model.scale(), "outcome", is_separate)

@@ -30,6 +30,10 @@ class SurvivalScenario(Scenario):
     onset: Annotated[Number, Field(ge=0)] = Field(0.0, description="Months until an effect begins.")
 
     truth_keys: ClassVar = ("hazard_ratios",)
+    phrases: ClassVar = Scenario.phrases | {
+        "shape": "Weibull times of shape {}",
+        "onset": "effects that begin after {} months",
+    }
 
 
 def median_months(design: Design, value: Any, key: str) -> Floats:

@@ -61,6 +61,9 @@ class SurvivalWording(Wording):
     def missing_outcomes(self) -> str:
         return "Patients who are lost to follow-up are censored."
 
+    def by_default(self) -> str:
+        return "times are exponential with the design's median, and effects begin at once"
+
     def likelihood(self) -> list[Stated]:
         hazard = Stated(
             "Times are exponential, and M is the subgroup's historical median:",

@@ -32,9 +32,8 @@ def _show(document: Document, part: Shown | str | None, caption: str = "") -> No
         document.text(part)
     elif part is not None:
         frame = part.frame.rename(columns=lambda title: title.replace("\n", " "))
-        document.table(
-            detail_tables.of_frame(frame, part.labels), caption or part.title, part.prose
-        )
+        table = detail_tables.of_frame(frame, part.labels, caption or part.title)
+        document.table(table, prose=part.prose)
 
 
 def _rules(document: Document, found: Analysis, label: str) -> None:

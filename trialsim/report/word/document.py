@@ -124,19 +124,25 @@ class Document:
         image = io.BytesIO(figures.render(figure, "png"))
         picture = paragraph.add_run().add_picture(image, width=int(shrink * width))
         picture._inline.docPr.set("descr", _legal(caption))
+        for side in ("distL", "distR"):
+            picture._inline.set(side, "0")
         self.note(note)
 
-    def table(self, table: Table, caption: str = "", prose: int = 0) -> None:
+    def table(self, table: Table, caption: str = "", note: str = "", prose: int = 0) -> None:
         """The last `prose` columns are words, and start at the left like the labels."""
-        shown = table._replace(rows=table.rows[:MOST_ROWS])
-        self._caption("Table", caption or table.caption)
-        for part in [shown] if prose else grid.parts(shown):
-            self._grid(part, prose)
-            self._paragraph("", "Table End")  # or Word would join it to the next
         if len(table.rows) > MOST_ROWS:
-            self.note(f"These are the first {MOST_ROWS} of {len(table.rows):,} rows.")
+            note = f"These are the first {MOST_ROWS} of {len(table.rows):,} rows. {note}"
+            table = table._replace(rows=table.rows[:MOST_ROWS])
+        self._caption("Table", caption or table.caption)
+        *firsts, last = [table] if prose else grid.parts(table)
+        for part in firsts:
+            self._grid(part, prose, False)
+            continued = self._paragraph(f"Table {self._counts['Table']}, continued", "Note")
+            continued.paragraph_format.keep_with_next = True
+        self._grid(last, prose, bool(note))
+        self._paragraph(note, "Note" if note else "Table End")  # Word joins tables that touch
 
-    def _grid(self, table: Table, prose: int) -> None:
+    def _grid(self, table: Table, prose: int, has_note: bool) -> None:
         count = len(table.columns)
         drawn = self._file.add_table(0, count, "Report Table")
         drawn.autofit = False
@@ -150,7 +156,8 @@ class Document:
         is_short = len(table.rows) <= _MOST_ROWS_KEPT_TOGETHER
         for number, entries in enumerate(table.rows, start=1):
             texts = [entry.text for entry in entries]
-            self._row(drawn, texts, kinds, is_kept=is_short and number < len(table.rows))
+            is_kept = is_short if number < len(table.rows) else has_note
+            self._row(drawn, texts, kinds, is_kept=is_kept)
 
     def _row(
         self,

@@ -1,36 +1,43 @@
-"""Fitting a table to the page. Widths are in characters of the table's font."""
+"""Fitting a table to the page. Widths are in digits of the table's font."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise
 
 from trialsim.report.detail_tables import Table
 
-PAGE = 96
+PAGE = 103
 _PADDING = 2
 _LONGEST_LABEL = 24  # a longer line may wrap, and a longer word may be broken
+_NARROW = frozenset(" .,;:'()-/fijlrt")
+_WIDE = frozenset("%MWmw")
+_BOLD = 1.08
 
 
-def _texts(table: Table, column: int) -> list[str]:
-    return [row[column].text for row in table.rows]
+def _width(text: str) -> float:
+    return sum(0.6 if sign in _NARROW else 1.6 if sign in _WIDE else 1.0 for sign in text)
 
 
-def _longest(pieces: Sequence[str]) -> int:
-    return max(map(len, pieces), default=0)
+def _lines(table: Table, column: int) -> list[str]:
+    return [line for row in table.rows for line in row[column].text.split("\n")]
+
+
+def _widest(pieces: Iterable[str]) -> float:
+    return max(map(_width, pieces), default=0)
 
 
 def _least(table: Table, column: int) -> float:
-    """No word is broken, nor any line of a number. Headings are bold, and so wider."""
-    texts = _texts(table, column)
-    pieces = [word for text in texts for word in text.split()]
-    pieces += [x for text in texts for x in text.split("\n") if len(x) <= _LONGEST_LABEL]
-    heading = 1.1 * _longest(table.columns[column].split())
-    return min(max(_longest(pieces), heading, 3), _LONGEST_LABEL) + _PADDING
+    """No word is broken, nor any short line."""
+    lines = _lines(table, column)
+    pieces = [word for line in lines for word in line.split()]
+    pieces += [line for line in lines if _width(line) <= _LONGEST_LABEL]
+    heading = _BOLD * _widest(table.columns[column].split())
+    return min(max(_widest(pieces), heading, 3), _LONGEST_LABEL) + _PADDING
 
 
 def _wanted(table: Table, column: int) -> float:
     """Nothing wraps."""
-    lines = [line for text in _texts(table, column) for line in text.split("\n")]
-    return min(max(_longest(lines), 1.1 * len(table.columns[column])) + _PADDING, PAGE)
+    widest = max(_widest(_lines(table, column)), _BOLD * _width(table.columns[column]))
+    return min(widest + _PADDING, PAGE)
 
 
 def shares(table: Table) -> list[float]:

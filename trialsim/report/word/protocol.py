@@ -17,13 +17,15 @@ from trialsim.spec.sections import Criteria
 
 Rows = tuple[tuple[str, ...], ...]
 Value = TypeVar("Value")
-_KEYS = ("x_E", "P_E", "PP_E", "x_F", "P_F", "PP_F")
 _SIDES = {"higher": ("≤", ">"), "lower": ("≥", "<")}
-THRESHOLDS_NOTE = (
-    "x_E and x_F are the efficacy and futility boundaries, in the effect's units. P_E and P_F are "
-    "the thresholds for the posterior probabilities of passing them, and PP_E and PP_F those for "
-    "the predictive probability of success. A dash is a rule that is off."
-)
+_MEANINGS = {
+    "x_E": "x_E is the efficacy boundary, in the effect's units.",
+    "P_E": "P_E is the threshold for the posterior probability of an effect better than x_E.",
+    "PP_E": "PP_E is the predictive probability of success over which efficacy is met.",
+    "x_F": "x_F is the futility boundary.",
+    "P_F": "P_F is the threshold for the posterior probability of an effect no better than x_F.",
+    "PP_F": "PP_F is the predictive probability of success under which going on is futile.",
+}
 
 
 def estimands(design: Design) -> Table:
@@ -130,7 +132,7 @@ def _threshold_text(design: Design, criteria: Criteria, key: str) -> np.ndarray 
 
 
 def _thresholds_of(design: Design, title: str, criteria: Criteria) -> Rows:
-    texts = [_threshold_text(design, criteria, key) for key in _KEYS]
+    texts = [_threshold_text(design, criteria, key) for key in _MEANINGS]
     if all(x is None for x in texts):
         return ()
     planned = [f"{total:,}" for total in looks_of(design).totals()] or ["–"]
@@ -155,8 +157,14 @@ def _thresholds(design: Design, label: str) -> Rows:
 
 def thresholds(design: Design) -> Iterator[Table]:
     """With a column for each key that is ever on."""
-    titles = ["Applies to", "Look", looks_of(design).total_unit.capitalize(), *_KEYS]
+    titles = ["Applies to", "Look", looks_of(design).total_unit.capitalize(), *_MEANINGS]
     for caption, rows in _by_analyser(design, "Boundaries and thresholds", _thresholds):
         kept = [i for i in range(len(titles)) if any(row[i] != "–" for row in rows)]
         shown = [entries_of(*(row[i] for i in kept)) for row in rows]
         yield Table(caption, [], [titles[i] for i in kept], shown, 1)
+
+
+def key_to(table: Table) -> str:
+    """For one of `thresholds`."""
+    meanings = [meaning for key, meaning in _MEANINGS.items() if key in table.columns]
+    return " ".join([*meanings, "A dash is a rule that is off."])

@@ -8,7 +8,6 @@ import pandas as pd
 from trialsim.report import tables
 from trialsim.report.detail_tables import Entry, Table, entries_of, percent_entry
 from trialsim.report.pictures import Picture
-from trialsim.spec.design import Design
 
 _COLUMNS = ["Estimate (95% interval)", "SE"]
 
@@ -32,12 +31,14 @@ def _table(caption: str, rows: pd.DataFrame, key: str, names: dict[str, str], he
     return Table(caption, groups, [head, *_COLUMNS * len(labels)], body, 1)
 
 
-def characteristics(design: Design, overall: pd.DataFrame) -> Iterator[Table]:
-    """One for each scenario, with the measures that it defines."""
-    for name, rows in overall.groupby("scenario", sort=False):
-        defined = set(rows.metric[rows.value.notna()])
-        shown = {k: title for k, title in tables.shown_metrics(design).items() if k in defined}
-        yield _table(f"Operating characteristics in ‘{name}’", rows, "metric", shown, "Measure")
+def by_scenario(rows: pd.DataFrame, titles: dict[str, str], caption: str) -> Iterator[Table]:
+    """One for each scenario, with those of these metrics that it defines."""
+    for name, own in rows.groupby("scenario", sort=False):
+        values = own.dropna(subset="value").groupby("metric").value.agg(list).to_dict()
+        if values.get("analysed") == values.get("sample_size"):
+            values.pop("analysed", None)
+        shown = {metric: title for metric, title in titles.items() if metric in values}
+        yield _table(f"{caption}, in ‘{name}’", own, "metric", shown, "Measure")
 
 
 def false_positives(overall: pd.DataFrame) -> Iterator[Table]:

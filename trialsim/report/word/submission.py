@@ -9,6 +9,7 @@ from trialsim.report import detail_tables, notes, priors
 from trialsim.report.content import Content
 from trialsim.report.detail_tables import Details, Table
 from trialsim.report.exhibits import Exhibit
+from trialsim.report.tables import TITLES, shown_metrics
 from trialsim.report.word import protocol, results
 from trialsim.report.word.document import Document
 from trialsim.spec import equations
@@ -62,11 +63,10 @@ def _models(document: Document, content: Content) -> None:
     document.text(equations.notation(design))
     document.heading("The outcome", 2)
     document.equations(wording_of(design).likelihood())
-    for label, said in zip(design.analysers, topics["Analysers"], strict=True):
+    for label in design.analysers:
         document.heading(f"The analyser {label}", 2)
         document.text(f"{label} {content.words.plainly[label]}.")
         document.equations(equations.priors(design, label))
-        document.note(said, notes.CROSSOVER if "crossover δ" in said else "")
     if design.populations:
         document.heading("Populations", 2)
         document.equations(equations.populations(design))
@@ -81,9 +81,8 @@ def _rules(document: Document, content: Content) -> None:
     document.heading("Decision rules")
     document.bullets(content.words.topics["Rules"])
     document.equations(equations.prediction(design))
-    if thresholds := list(protocol.thresholds(design)):
-        _tables(document, thresholds)
-        document.note(protocol.THRESHOLDS_NOTE)
+    for table in protocol.thresholds(design):
+        document.table(table, note=protocol.key_to(table))
     if critical := content.words.critical_values:
         document.heading("The closed test", 2)
         document.bullets(x for x in content.words.topics["Test"] if x not in errors.guarantee)
@@ -98,10 +97,12 @@ def _rules(document: Document, content: Content) -> None:
 
 def _scenarios(document: Document, content: Content) -> None:
     document.heading("Scenarios")
-    document.text("Each scenario is a supposed truth, under which the trial was simulated.")
+    document.text(
+        "Each scenario is a supposed truth, under which the trial was simulated. Unless it says "
+        f"otherwise, {wording_of(content.design).by_default()}."
+    )
     for name, sentences, truth in content.words.scenarios:
-        document.table(truth, f"{truth.caption} in ‘{name}’")
-        document.note(" ".join(sentences))
+        document.table(truth, f"{truth.caption} in ‘{name}’", " ".join(sentences))
     _figures(document, content.exhibits.levels)
     _figures(document, content.exhibits.design_priors)
 
@@ -117,10 +118,8 @@ def _by_scenario(document: Document, content: Content) -> None:
     document.heading("Each scenario in detail", 2)
     document.text(notes.details(content.design, len(details)))
     for own in details:
-        document.heading(own.scenario.name, 3)
-        _tables(
-            document, [*own.decisions(), *own.populations(), *own.stopping(), *own.estimation()]
-        )
+        for table in (*own.decisions(), *own.populations(), *own.stopping(), *own.estimation()):
+            document.table(table, f"‘{own.scenario.name}’. {table.caption}")
 
 
 def _results(document: Document, content: Content) -> None:
@@ -131,7 +130,8 @@ def _results(document: Document, content: Content) -> None:
     document.bullets(answer.findings)
     document.cautions(answer.cautions)
     _figures(document, answer.headline)
-    _tables(document, results.characteristics(design, answer.overall))
+    titles = shown_metrics(design)
+    _tables(document, results.by_scenario(answer.overall, titles, "Operating characteristics"))
     _figures(document, content.exhibits.spread)
     if len(design.subgroups) > 1:
         for label, pictures in list(content.by_scenario.pictures.items())[:1]:
@@ -158,9 +158,11 @@ def _error_control(document: Document, content: Content) -> None:
 
 def _simpler_design(document: Document, content: Content) -> None:
     document.heading("Comparison with a fixed design")
-    if comparison := content.answer.comparison:
+    comparison = content.answer.comparison
+    rows = content.answer.compared
+    if comparison and rows is not None:
         document.text(comparison.note)
-        document.table(comparison.tables[0], f"{comparison.title}, with 95% Monte Carlo intervals")
+        _tables(document, results.by_scenario(rows, TITLES, comparison.title))
     else:
         document.text("This run made no comparison. Repeat it with --compare-fixed to add one.")
 
