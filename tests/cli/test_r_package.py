@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 
 import pandas as pd
@@ -22,9 +23,7 @@ DESIGN = {
     "scenarios": [{"name": "works", "means": {"NA": 0, "drug": [0.3, 0.4]}}],
 }
 SCRIPT = r"""
-arguments <- commandArgs(TRUE)
-library(trialsim, lib.loc = arguments[1])
-options(trialsim.command = arguments[-1])
+library(trialsim)
 design <- list(
   arms = factor(c("NA", "drug")), control = "NA", subgroups = c("010", "=\u00e9"),
   outcome = list(sd = 1 / 3), looks = c(40, 80), rules = list(x_E = 0, P_E = c(1, 0.975)),
@@ -55,23 +54,33 @@ jsonlite::write_json(found, "found.json", digits = NA, na = "null")
 CLASSES = {"f": "numeric", "i": "integer", "b": "logical"}
 
 
-@pytest.mark.long
-def test_rs_results_are_pythons(tmp_path):
-    library = tmp_path / "library"
-    library.mkdir()
-    install = [tool("R"), "CMD", "INSTALL", f"--library={library}", ROOT / "r"]
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("library")
+    install = [tool("R"), "CMD", "INSTALL", f"--library={folder}", ROOT / "r"]
     subprocess.run(install, check=True, capture_output=True)
+    return folder
+
+
+def run_r(script, folder, library):
+    (folder / "script.R").write_text(f"options(trialsim.command = commandArgs(TRUE))\n{script}")
+    run = subprocess.run(
+        [tool("Rscript"), "script.R", *COMMAND],
+        cwd=folder,
+        env=os.environ | {"R_LIBS": str(library), "LC_ALL": "C"},  # the least helpful locale
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+@pytest.mark.long
+def test_rs_results_are_pythons(tmp_path, library):
     patients = trialsim.trace(DESIGN, 1).patients[["arm", "subgroup", "outcome"]].round(3)
     patients.loc[50, "outcome"] = None
     patients.to_csv(tmp_path / "patients.csv", index=False)
-    (tmp_path / "script.R").write_text(SCRIPT)
-    run = subprocess.run(
-        [tool("Rscript"), "script.R", library, *COMMAND],
-        cwd=tmp_path,
-        env=os.environ | {"LC_ALL": "C"},  # the least helpful locale
-        capture_output=True,
-    )
-    assert run.returncode == 0, run.stderr.decode(errors="replace")
+    run_r(SCRIPT, tmp_path, library)
     found = json.loads((tmp_path / "found.json").read_text("utf-8"))
 
     calibrated = trialsim.calibrate(DESIGN, 0.1, replicates=400)
@@ -102,3 +111,11 @@ def test_rs_results_are_pythons(tmp_path):
 
 def test_the_two_packages_have_one_version():
     assert f"Version: {trialsim.__version__}\n" in (ROOT / "r/DESCRIPTION").read_text()
+
+
+@pytest.mark.long
+def test_the_manuals_example_runs(tmp_path, library):
+    blocks = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text("utf-8"), re.S)
+    printed = run_r(blocks[-1], tmp_path, library)
+    assert "power_subgroup" in printed and "p_efficacy" in printed
+    assert (tmp_path / "final/report.docx").exists()

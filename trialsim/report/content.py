@@ -189,13 +189,18 @@ def _supposed(design: Design, scenario: Scenario) -> Supposed:
     return Supposed(scenario.name, said, detail_tables.truth(design, scenario))
 
 
+def _critical_values(design: Design) -> Table:
+    titles, *rows = critical_table(design)
+    return detail_tables.of_frame(pd.DataFrame(rows, columns=titles), 1)
+
+
 def _in_words(design: Design) -> InWords:
     with tabulating() as tabulated:
         topics = describe(design) | priors.topic(design)
         scenarios = [_supposed(design, scenario) for scenario in design.scenarios]
     return InWords(
         topics=topics,
-        critical_values=detail_tables.plain(critical_table(design)) if design.test else None,
+        critical_values=_critical_values(design) if design.test else None,
         scenarios=scenarios,
         tabulated=[detail_tables.plain(rows) for rows in tabulated.tables()],
         plainly={label: plainly(spec) for label, spec in design.analysers.items()},

@@ -1,6 +1,7 @@
 """The report's detailed tables, as rows of cells that the page or Word lays out."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -259,6 +260,6 @@ def plain(rows: list[list[str]]) -> Table:
 
 def of_frame(frame: pd.DataFrame, labels: int, caption: str = "") -> Table:
     """From a frame of text. A line break in an entry comes before a remark on its first line."""
-    columns = [title[0].upper() + title[1:] for title in frame.columns]
+    columns = [re.sub("^[a-z](?=[a-z])", lambda x: x[0].upper(), title) for title in frame.columns]
     rows = [entries_of(*map(str, row)) for row in frame.itertuples(index=False)]
     return Table(caption, [], columns, rows, labels)

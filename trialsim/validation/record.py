@@ -71,7 +71,6 @@ def _listed(checks: list[Check]) -> list[Check]:
 def _case(document: Document, outcome: Outcome) -> None:
     name = outcome.case.name
     document.heading(f"{name}: {verdict(outcome.passes)}", 2)
-    document.text(f"Source: {outcome.case.source}")
     if outcome.error:
         document.cautions([f"The case stopped with {outcome.error}"])
     rows = [
@@ -86,9 +85,8 @@ def _case(document: Document, outcome: Outcome) -> None:
     ]
     if len(rows) < len(outcome.checks):
         name += f": the {len(rows)} of {len(outcome.checks):,} checks that agree least"
-    if rows:
-        columns = ["Quantity", "Expected", "Found", "Tolerance", "Result"]
-        document.table(Table(name, [], columns, rows, 1))
+    columns = ["Quantity", "Expected", "Found", "Tolerance", "Result"]
+    document.table(Table(name, [], columns, rows, 1), note=f"Source: {outcome.case.source}")
 
 
 def report(outcomes: Sequence[Outcome], started: datetime, seconds: float, csv: str) -> Document:

@@ -126,8 +126,8 @@ def _ordinal() -> Iterator[Check]:
     found = analyse(design, data, columns={"count": "n"})
     fits = [*found.cells.itertuples(), *found.populations.itertuples()]
     for fit, (name, (median, sd)) in zip(fits, expected.items(), strict=True):
-        yield Check(f"{name}: median log odds ratio", median, np.log(fit.median), _LOCATION * sd)
-        yield Check(f"{name}: its SD", sd, fit.sd, _LOCATION * sd)
+        yield Check(f"{name}: median log odds ratio", median, np.log(fit.median), 5e-4)
+        yield Check(f"{name}: its SD", sd, fit.sd, 1e-3 * sd)
 
 
 def _critical_values() -> Iterator[Check]:

@@ -64,7 +64,7 @@ class Wording(ABC):
 
     def pooled_prior(self) -> str:
         """The prior of a population's effect."""
-        return "IND's default priors, under which θ is N(0, 10)"
+        return "IND's default priors, under which θ is N(0,\xa010)"
 
     @abstractmethod
     def effect_name(self) -> str:

@@ -34,10 +34,12 @@ def estimands(design: Design) -> Table:
     against = f", against {design.control}" if design.control else ", with no concurrent control"
     each = "Each of " if len(design.treated) > 1 else ""
     patients = [f"Patients in each subgroup: {series(design.subgroups)}."]
-    summaries = [f"{wording.effect_name()}."]
+    averaged: dict[str, list[str]] = {}
     for title, population in design.populations.items():
         patients.append(f"The population '{title}': {members_in_words(population)}.")
-        summaries.append(f"'{title}': {average_in_words(design, population)}")
+        averaged.setdefault(average_in_words(design, population), []).append(f"'{title}'")
+    summaries = [f"{wording.effect_name()}."]
+    summaries += [f"For {', or '.join(titles)}: {words}" for words, titles in averaged.items()]
     events = (
         f"{wording.missing_outcomes()} No other such event is modelled, so the protocol must "
         "state a strategy for each."
@@ -132,9 +134,9 @@ def _threshold_text(design: Design, criteria: Criteria, key: str) -> np.ndarray 
 
 
 def _thresholds_of(design: Design, title: str, criteria: Criteria) -> Rows:
-    texts = [_threshold_text(design, criteria, key) for key in _MEANINGS]
-    if all(x is None for x in texts):
+    if all(getattr(criteria, key) is None for key in OFF):  # a boundary alone is no rule
         return ()
+    texts = [_threshold_text(design, criteria, key) for key in _MEANINGS]
     planned = [f"{total:,}" for total in looks_of(design).totals()] or ["–"]
 
     def by_look(arm: int, column: int) -> Rows:
