@@ -105,6 +105,7 @@ def test_its_yaml_repeats_the_run(results, report, cli, tmp_path):
         assert (tmp_path / "repeat" / name).read_bytes() == (results.folder / name).read_bytes()
 
 
+@pytest.mark.long
 def test_libreoffice_opens_it(report, tmp_path):
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     convert = [tool("soffice"), profile, "--headless", "--convert-to", "pdf", "--outdir", tmp_path]
@@ -131,6 +132,8 @@ def test_an_edited_report_is_kept_and_a_stale_one_is_named(cli, tmp_path):
     assert (tmp_path / "o/report.docx").read_bytes() == before
 
 
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_names_stay_text(tmp_path):
     field = '{ INCLUDETEXT "x" }</w:t>&amp;\uffff'
     trial = MARKED_UP.replace({"populations": {field: {"subgroups": "all"}}, "replicates": 3})

@@ -9,7 +9,15 @@ from trialsim.validation import references
 from trialsim.validation.cases import by_kind
 from trialsim.validation.outcome import run
 
-LONG = {"Power for an ordinal outcome", "MISTIE III", "Calibration", "Sample size"}
+LONG = {
+    "A group-sequential survival trial",
+    "Calibration",
+    "Repeated looks",
+    "Power for an ordinal outcome",
+    "Sample size",
+    "IMpassion031",
+    "MISTIE III",
+}
 CASES = [
     pytest.param(case, id=case.name, marks=[pytest.mark.long] * (case.name in LONG))
     for cases in by_kind().values()

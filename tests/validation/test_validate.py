@@ -17,7 +17,7 @@ from trialsim.validation import cases
 from trialsim.validation.case import Case, Check
 
 EVERY = {case.name: case for own in cases.by_kind().values() for case in own}
-SOME = [EVERY[name] for name in ("Posteriors: three arms", "A beta posterior", "Repeated looks")]
+SOME = [EVERY[name] for name in ("Posteriors: three arms", "A beta posterior", "Assurance")]
 
 
 def validated(cli, monkeypatch, chosen):
@@ -54,7 +54,7 @@ def test_a_broken_rule_fails(cli, monkeypatch):
 
     monkeypatch.setattr(judge, "thresholds_of", lax)
     run, _, table = validated(cli, monkeypatch, SOME)
-    assert run.status == 1 and set(table.case[~table.passes]) == {"Repeated looks"}
+    assert run.status == 1 and set(table.case[~table.passes]) == {"Assurance"}
 
 
 @pytest.mark.parametrize(
