@@ -185,6 +185,7 @@ def test_a_live_trial_with_its_own_columns(cli, tmp_path):
     )
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
         "analysis.csv",
+        "analysis.docx",
         "forest.png",
         "coclustering.png",
     }

@@ -43,7 +43,7 @@ def _design(document: Document, content: Content) -> None:
     if hypotheses:
         document.text(
             "A claim rejects one of these null hypotheses, for one arm in one subgroup or "
-            "population. It is false if that hypothesis is true."
+            "population. The claim is false if the hypothesis is true."
         )
     else:
         document.text("The design tests no hypothesis. It only estimates the effects.")
@@ -118,7 +118,8 @@ def _by_scenario(document: Document, content: Content) -> None:
     document.heading("Each scenario in detail", 2)
     document.text(notes.details(content.design, len(details)))
     for own in details:
-        for table in (*own.decisions(), *own.populations(), *own.stopping(), *own.estimation()):
+        kinds = own.decisions, own.populations, own.stopping, own.closing, own.sizes, own.estimation
+        for table in (table for kind in kinds for table in kind()):
             document.table(table, f"‘{own.scenario.name}’. {table.caption}")
 
 
