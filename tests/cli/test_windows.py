@@ -8,6 +8,8 @@ import sys
 import pytest
 from helpers import ROOT, design, saved
 
+from trialsim.cli import console
+
 NAMES = ["a:b*?", "CON", "δ 高"]
 HOSTILE = design(
     name="nul.",
@@ -67,3 +69,9 @@ def test_the_checkouts_names_are_legal():
     paths = [path.relative_to(ROOT) for folder in folders for path in folder.rglob("*")]
     assert_legal([path for path in paths if "__pycache__" not in path.parts])
     assert all(map(ILLEGAL.search, ["12:30.csv", "aux.csv", "x."]))
+
+
+def test_a_file_that_word_or_excel_holds_is_explained(monkeypatch):
+    monkeypatch.setattr(console.sys, "platform", "win32")
+    said = console.explained(PermissionError(13, "Access is denied", "summary.csv"))
+    assert said == "summary.csv: Access is denied. Close it, if another program has it open."
