@@ -7,7 +7,7 @@ import subprocess
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, ROOT, tool
+from helpers import COMMAND, ROOT, tool, word_text
 
 import trialsim
 
@@ -106,7 +106,8 @@ def test_rs_results_are_pythons(tmp_path, library):
     assert found["words"] == [trialsim.check(DESIGN)]
     assert found["thresholds"] == list(calibrated.thresholds["BHARP"])
     assert found["size"] == [sized.sizes["BHARP"]]
-    assert (tmp_path / "analysis/analysis.docx").exists()
+    report = word_text(tmp_path / "analysis/analysis.docx")
+    assert "Read earlier[[1]] " in report and "data: 1 of 80" in report and ".rds" not in report
 
 
 def test_the_two_packages_have_one_version():

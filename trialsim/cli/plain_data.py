@@ -1,6 +1,5 @@
 """Results as data that JSON can hold, with enough marked for R to give each its own type."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,12 +20,6 @@ _TYPES = {
     "floating": "double",
     "mixed-integer-float": "double",
 }
-
-
-def attributes(result: Any) -> dict[str, Any]:
-    """The public ones."""
-    names = (field.name for field in dataclasses.fields(result))
-    return {name: getattr(result, name) for name in names if not name.startswith("_")}
 
 
 def _column(values: pd.Series) -> dict[str, Any]:

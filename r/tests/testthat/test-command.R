@@ -38,5 +38,8 @@ test_that("a factor goes by its labels, and NA is left out", {
   expect_equal(found$cells$observed_mean, c(-0.5, 1))
   expect_equal(found$reading$source, "data")
   patients$subgroup <- c(1, 1, 1, 2, 2, 3)
-  expect_error(trial_analyse(design, patients), "^data, row 6", class = "trialsim_input_error")
+  expect_error(
+    suppressWarnings(trial_analyse(design, patients)), "^data, row 6",
+    class = "trialsim_input_error"
+  )
 })

@@ -7,7 +7,9 @@ from trialsim.report.detail_tables import Table
 
 PAGE = 103
 _PADDING = 2
-_LONGEST_LABEL = 24  # a longer line may wrap, and a longer word may be broken
+_SHORT_LINE = 17  # a longer one may wrap
+_LONGEST_WORD = 24  # a longer one may be broken
+_WIDER_FONT = 1.27  # a template or a reader may have one, and a number must not break in it
 _NARROW = frozenset(" .,;:'()-/fijlrt")
 _WIDE = frozenset("%MWmw")
 _BOLD = 1.08
@@ -28,10 +30,10 @@ def _widest(pieces: Iterable[str]) -> float:
 def _least(table: Table, column: int) -> float:
     """No word is broken, nor any short line."""
     lines = _lines(table, column)
-    pieces = [word for line in lines for word in line.split()]
-    pieces += [line for line in lines if _width(line) <= _LONGEST_LABEL]
     heading = _BOLD * _widest(table.columns[column].split())
-    return min(max(_widest(pieces), heading, 3), _LONGEST_LABEL) + _PADDING
+    word = _WIDER_FONT * max(_widest(word for line in lines for word in line.split()), heading)
+    short_line = _widest(line for line in lines if _width(line) <= _SHORT_LINE)
+    return min(max(word, short_line, 3), _LONGEST_WORD) + _PADDING
 
 
 def _wanted(table: Table, column: int) -> float:

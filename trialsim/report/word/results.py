@@ -1,5 +1,6 @@
 """A run's operating characteristics as upright tables, each estimate with its Monte Carlo error."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -12,11 +13,15 @@ from trialsim.report.pictures import Picture
 _COLUMNS = ["Estimate (95% interval)", "SE"]
 
 
+def _two_figures(error: float) -> str:
+    """Empty for a constant."""
+    return f"{error:.{max(1 - math.floor(math.log10(error)), 0)}f}" if error > 1e-9 else ""
+
+
 def _entries(row: Any) -> list[Entry]:
     if row is None or pd.isna(row.value):
         return entries_of(tables.UNDEFINED, "")
-    error = f"{row.mc_se:#.2g}".rstrip(".") if 1e-4 <= row.mc_se < 99 else f"{row.mc_se:.5f}"
-    return entries_of(tables.with_interval(row), error if row.mc_se > 0 else "")
+    return entries_of(tables.with_interval(row), _two_figures(row.mc_se))
 
 
 def _table(caption: str, rows: pd.DataFrame, key: str, names: dict[str, str], head: str) -> Table:
