@@ -102,7 +102,7 @@ class Blast:
 
     def fit(self, data: Data, query: Query) -> Posterior:
         rows, arms, size = data.n.shape
-        counts = sorted({min(q, size) for q in self.options.components})
+        counts = self.options.counts(size)
         priors = [tuple(float(j == q) for j in range(1, size + 1)) for q in counts]
         choice = np.zeros((rows, arms), np.int64)
         if len(priors) > 1:

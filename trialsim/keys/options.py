@@ -181,6 +181,10 @@ class BlastOptions(MixtureOptions):
         BeforeValidator(_listed),
     ] = (1, 2, 3)
 
+    def counts(self, subgroups: int) -> list[int]:
+        """The numbers of components to choose from, with so many subgroups."""
+        return sorted({min(q, subgroups) for q in self.components})
+
 
 class BartOptions(Options):
     trees: Annotated[Whole, Field(ge=1, le=10_000)] = 200

@@ -27,11 +27,17 @@ def save_analysis(found: Analysis, folder: Path, sources: Iterable[Path]) -> lis
     outputs = [(folder / f"{name}.csv").resolve() for name in ("analysis", *_TABLES)]
     for path in (path for path in sources if path.resolve() in outputs):
         raise InputError(f"--out would write over {path}; choose another folder")
+    from trialsim.report.word import committee, document  # which a trace need not wait for
+
+    report = folder / "analysis.docx"
+    document.check_replaceable(report)
+    figures = figures_of(found)
+    images = [save(figure, folder / f"{name}.png") for name, figure in figures.items()]
     return [
-        found.write_report(folder / "analysis.docx"),
+        committee.committee(found, figures).save(report),
         files.write_csv(folder / "analysis.csv", found.cells),
         *_tables(found, folder),
-        *(save(figure, folder / f"{name}.png") for name, figure in figures_of(found).items()),
+        *images,
     ]
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from trialsim.keys.formatting import fixed, series
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.kinds import model_of, scale_of, wording_of
-from trialsim.spec.design import Design
+from trialsim.spec.design import Design, has_rules
 from trialsim.spec.looks.kinds import looks_of
 
 MOST_MATRIX_SUBGROUPS = 20
@@ -121,7 +121,7 @@ class Details:
             found = [percent_entry(shares[word], tone) for word, (_, _, tone) in kinds.items()]
             return [*found, Entry(f"{self.get(label, 'sample_size', *cell):.0f}")]
 
-        if any(map(design.decides, design.analysers)):
+        if has_rules(design):
             key = series(f"{name} ({letter})" for letter, name, _ in kinds.values())
             whose = ", not counting the control's" if design.control else ""
             caption = f"Decisions by cell: % {key}; and the cell's mean patients (n){whose}"

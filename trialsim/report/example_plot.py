@@ -14,7 +14,7 @@ from trialsim.outcomes.kinds import scale_of, wording_of
 from trialsim.report import figures
 from trialsim.report.examples import Example
 from trialsim.report.figures import DECISION_STYLES, short, styled
-from trialsim.spec.design import Design
+from trialsim.spec.design import Design, has_rules
 
 _MOST_ARMS = 3
 _MOST_TOGETHER = 6
@@ -103,7 +103,7 @@ def examples(design: Design, trials: Sequence[Example]) -> Figure:
         low = min(x.min() for x in ends)
         high = max(x.max() for x in ends)
         figures.ratio_axis(grid[0], low, high, "y")
-    if any(map(design.decides, design.analysers)):
+    if has_rules(design):
         entries |= _endings(trials, rows)
     if entries:
         figures.legend(figure, entries)

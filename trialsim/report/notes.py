@@ -4,7 +4,7 @@ from trialsim.outcomes.kinds import model_of, scale_of, wording_of
 from trialsim.report import example_plot, prior_plots, run_plots, sentences
 from trialsim.report.boundaries.solve import Boundaries
 from trialsim.report.conflict import Conflict
-from trialsim.spec.design import Design
+from trialsim.spec.design import Design, has_rules
 
 SPREAD = (
     "The bar holds the middle 80% of trials and the point is the median. "
@@ -19,10 +19,6 @@ CROSSOVER = (
 def _joined(*parts: object) -> str:
     """The sentences among these. A part whose condition failed is false, and is left out."""
     return " ".join(part for part in parts if part and isinstance(part, str))
-
-
-def _has_rules(design: Design) -> bool:
-    return any(map(design.decides, design.analysers))
 
 
 def basis(design: Design) -> str:
@@ -53,7 +49,7 @@ def headline(design: Design, finds_cells: bool) -> str:
         "A rate is n/a where there is nothing to find, or nothing to claim falsely.",
     )
     return _joined(
-        _has_rules(design) and of_claims,
+        has_rules(design) and of_claims,
         any(scenario.is_uncertain for scenario in design.scenarios)
         and "Under a design prior, power is among the trials that have an effect to find.",
         "Patients and durations are means; a single trial may be much larger or longer.",
@@ -73,7 +69,7 @@ def fixed_design(design: Design, level: float) -> str:
 def design_priors(design: Design, left_out: int) -> str:
     return _joined(
         "Each trial of these scenarios has its own true effects, and is judged against them.",
-        _has_rules(design) and "Blue effects are better than the efficacy boundary.",
+        has_rules(design) and "Blue effects are better than the efficacy boundary.",
         "A spike is a share of trials at one value.",
         len(design.treated) * len(design.subgroups) > prior_plots.MOST_CELLS
         and f"The first {prior_plots.MOST_CELLS} cells are shown.",

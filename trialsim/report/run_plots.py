@@ -13,7 +13,7 @@ from trialsim.keys.formatting import plural
 from trialsim.report import figures
 from trialsim.report.figures import short, styled
 from trialsim.report.tables import RATES
-from trialsim.spec.design import Design
+from trialsim.spec.design import Design, has_rules
 from trialsim.spec.looks.kinds import looks_of
 from trialsim.spec.uncertainty import reported_names
 from trialsim.support.arrays import Floats
@@ -53,7 +53,7 @@ def timeline(design: Design) -> Figure:
         [f"{short(arm)} (control)" if arm == design.control else short(arm) for arm in arms],
     )
     counted = f"Events in ‘{short(design.events_in)}’" if design.events_in else None
-    ruled = any(map(design.decides, design.analysers))
+    ruled = has_rules(design)
     closing = "; cells and arms may close at interim looks" if ruled and len(looks) > 1 else ""
     axes.set(
         xlim=(0, 1.04 * last),

@@ -62,7 +62,7 @@ def plainly(spec: AnalyserSpec) -> str:
 def _mixture(design: Design, options: BharpOptions | BlastOptions) -> str:
     size = len(design.subgroups)
     if isinstance(options, BlastOptions):
-        counts = sorted({min(q, size) for q in options.components})
+        counts = options.counts(size)
         count = f"q components, chosen by DIC from {literal(counts)}"
         count = count if len(counts) > 1 else plural(counts[0], "component")
     else:

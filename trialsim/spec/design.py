@@ -280,6 +280,11 @@ def claiming_thresholds(design: Design, label: str) -> dict[str, Floats]:
     return {title: values for title, values in found.items() if values is not None}
 
 
+def has_rules(design: Design) -> bool:
+    """Whether any analyser decides anything."""
+    return any(map(design.decides, design.analysers))
+
+
 def factors(design: Design) -> dict[str, list[str]]:
     """The levels of each factor that was crossed to make the subgroups, if any were."""
     return design._source.factors

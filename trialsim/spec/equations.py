@@ -74,7 +74,7 @@ def _exnex(design: Design, options: ExnexOptions) -> Stated:
 
 def _components(options: BharpOptions | BlastOptions, size: int) -> Stated:
     if isinstance(options, BlastOptions):
-        counts = sorted({min(q, size) for q in options.components})
+        counts = options.counts(size)
         if len(counts) == 1:
             return Stated(f"The number of components q is {counts[0]}.")
         return Stated(f"Each arm's q is chosen from {series(map(str, counts))}, by DIC.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from trialsim.keys.equations import Stated
-from trialsim.keys.options import Options
+from trialsim.keys.options import IndOptions, Options
 from trialsim.keys.scenario import Scenario
 from trialsim.outcomes.base.keys import Outcome
 from trialsim.outcomes.base.model import OutcomeModel
@@ -64,7 +64,9 @@ class Wording(ABC):
 
     def pooled_prior(self) -> str:
         """The prior of a population's effect."""
-        return "IND's default priors, under which θ is N(0,\xa010)"
+        usual = IndOptions.model_validate({})
+        prior = f"N({usual.prior_mean:g},\xa0{usual.prior_variance:g})"
+        return f"IND's default priors, under which θ is {prior}"
 
     @abstractmethod
     def effect_name(self) -> str:

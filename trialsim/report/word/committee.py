@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from datetime import date
 from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-import trialsim
 from trialsim.keys.tabulated import tabulating
 from trialsim.outcomes.kinds import wording_of
 from trialsim.report import detail_tables, trial_tables
 from trialsim.report.trial_tables import Shown, under
-from trialsim.report.word.document import Document
+from trialsim.report.word.document import Document, written_today
 from trialsim.spec.describe_analysers import model_in_words, plainly
 from trialsim.spec.describe_rules import rules_in_words
 from trialsim.spec.looks.kinds import looks_of
@@ -94,9 +92,8 @@ def _methods(document: Document, found: Analysis) -> None:
 
 def committee(found: Analysis, figures: dict[str, Figure]) -> Document:
     design = found.design
-    written = f"Written by trialsim {trialsim.__version__} on {date.today().isoformat()}"
     look = f"Analysis at look {found.look} of {looks_of(design).count}"
-    document = Document(design.name, f"{look}. {written}.")
+    document = Document(design.name, f"{look}. {written_today()}")
     if design.control:
         document.text("This report shows results by arm, so it is for unblinded readers only.")
     document.text(wording_of(design).describe()[0])

@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from matplotlib.figure import Figure
 
+import trialsim
 from trialsim.errors import InputError
 from trialsim.keys.equations import Stated
 from trialsim.report import figures
@@ -36,6 +37,10 @@ def _field(paragraph: Any, instruction: str, shown: str) -> None:
     field = OxmlElement("w:fldSimple", {qn("w:instr"): instruction})
     field.append(paragraph.add_run(shown).element)
     paragraph._p.append(field)
+
+
+def written_today() -> str:
+    return f"Written by trialsim {trialsim.__version__} on {date.today().isoformat()}."
 
 
 def check_replaceable(path: Path) -> None:

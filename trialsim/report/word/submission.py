@@ -1,9 +1,7 @@
 """A run's report in the order of a submission. Each function writes one section."""
 
 from collections.abc import Iterable
-from datetime import date
 
-import trialsim
 from trialsim.outcomes.kinds import wording_of
 from trialsim.report import detail_tables, notes, priors
 from trialsim.report.content import Content
@@ -11,7 +9,7 @@ from trialsim.report.detail_tables import Details, Table
 from trialsim.report.exhibits import Exhibit
 from trialsim.report.tables import TITLES, shown_metrics
 from trialsim.report.word import protocol, results
-from trialsim.report.word.document import Document
+from trialsim.report.word.document import Document, written_today
 from trialsim.spec import equations
 from trialsim.spec.load import to_yaml
 
@@ -214,8 +212,7 @@ _SECTIONS = (
 
 
 def submission(content: Content) -> Document:
-    written = f"Written by trialsim {trialsim.__version__} on {date.today().isoformat()}"
-    document = Document(content.design.name, f"Design and simulation report. {written}.")
+    document = Document(content.design.name, f"Design and simulation report. {written_today()}")
     for section in _SECTIONS:
         section(document, content)
     return document
