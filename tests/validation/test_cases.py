@@ -17,6 +17,7 @@ LONG = {
     "Sample size",
     "IMpassion031",
     "MISTIE III",
+    "A historical control",
 }
 CASES = [
     pytest.param(case, id=case.name, marks=[pytest.mark.long] * (case.name in LONG))

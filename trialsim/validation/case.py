@@ -9,7 +9,7 @@ import pandas as pd
 from trialsim.runner.simulate import simulate
 from trialsim.spec.load import DesignLike
 
-ERRORS = 4.5  # standard errors: a right result fails about one check in 150,000
+ERRORS = 4.0  # standard errors: a right result fails about one check in 16,000
 
 
 class Check(NamedTuple):

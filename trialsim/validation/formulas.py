@@ -47,7 +47,7 @@ def _simon() -> Iterator[Check]:
 
 
 def _repeated_looks() -> Iterator[Check]:
-    for count in (1, 2, 5):
+    for count in (1, 2, 4, 5):
         looks = 300 * np.arange(1, count + 1)
         design = plain_design(
             False,

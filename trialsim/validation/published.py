@@ -1,8 +1,6 @@
 """Cases that restate published designs. Each file says where it departs from its source."""
 
-from bisect import bisect
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -72,12 +70,10 @@ def _rbest() -> Iterator[Check]:
         return analyse(design, pd.DataFrame(counts)).cells.p_efficacy.item()
 
     yield Check("P(difference > 0), for 14/24 against 1/6", 0.99172, better(1, 14), 5e-5)
-    # The fewest treated responders that win, for each number among the controls.
-    least = [bisect(range(25), 0.95, key=partial(better, controls)) for controls in range(7)]
+    claimed = np.array([[better(i, j) > 0.95 for j in range(25)] for i in range(7)])
     false_claims = {0.25: 0.01795, 0.5: 0.18992, 0.7: 0.18695}
     for found, (rate, expected) in zip(simulated(design, 4000), false_claims.items(), strict=False):
-        wins = stats.binom.sf(np.array(least) - 1, 24, rate)
-        exact = stats.binom.pmf(range(7), 6, rate) @ wins
+        exact = stats.binom.pmf(range(7), 6, rate) @ claimed @ stats.binom.pmf(range(25), 24, rate)
         yield Check(f"both at {rate}: false claims, summed exactly", expected, exact, 5e-6)
         yield found.rate("false claims, simulated", expected, "false_positive_rate")
 

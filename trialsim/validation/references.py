@@ -53,6 +53,8 @@ def compared(found: dict[str, Any], expected: dict[str, Any], ratio: bool) -> It
     """Both are by analyser."""
     for label, answer in expected.items():
         cells = {(cell["arm"], cell["subgroup"]): cell for cell in found[label]["cells"]}
+        for part in ("cells", "arms"):  # so that none is there which should not be
+            yield Check(f"{label}: {part}", len(answer[part]), len(found[label][part]), 0.5)
         for theirs in answer["cells"]:
             yield from _cell(label, cells[theirs["arm"], theirs["subgroup"]], theirs, ratio)
         for arm, tables in answer["arms"].items():
@@ -126,8 +128,8 @@ def _ordinal() -> Iterator[Check]:
     found = analyse(design, data, columns={"count": "n"})
     fits = [*found.cells.itertuples(), *found.populations.itertuples()]
     for fit, (name, (median, sd)) in zip(fits, expected.items(), strict=True):
-        yield Check(f"{name}: median log odds ratio", median, np.log(fit.median), 5e-4)
-        yield Check(f"{name}: its SD", sd, fit.sd, 1e-3 * sd)
+        yield Check(f"{name}: median log odds ratio", median, np.log(fit.median), 2e-4)
+        yield Check(f"{name}: its SD", sd, fit.sd, 1e-3 * sd if name in counts else 2e-4)
 
 
 def _critical_values() -> Iterator[Check]:
