@@ -57,3 +57,8 @@ def test_the_guarantee_names_the_designs_own_weak_points(changes, unequal, cappe
     text = " ".join(trialsim.check(design.replace({"recruitment.block": None} | changes)).split())
     assert ("With unequal arms" in text) == unequal
     assert ("cap on each cell" in text) == capped
+
+
+def test_rbests_trials_all_have_6_controls_and_24_treated():
+    found = trials(trialsim.load_design(FOLDER / "rbest_spondylitis.yaml"), 1500)
+    assert (found.analysed == [[6], [24]]).all()

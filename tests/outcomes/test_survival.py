@@ -48,6 +48,11 @@ def test_posteriors_against_the_slow_twin(seed):
     assert probability < 5e-4 and location < 0.01
 
 
+def test_one_look_has_exactly_its_events():
+    found = trials(survival_trial(0.8, looks=[300], rules={"x_E": 1, "P_E": 0.975}), 6000)
+    assert (found.events.sum(axis=(1, 2)) == 300).all()
+
+
 def test_a_target_out_of_reach_ends_the_trial_and_is_counted():
     trial = survival_trial(looks=[130, 390]).replace({"recruitment.dropout": 0.3})
     assert row(trialsim.simulate(trial).summary, "p_short").value > 0.9

@@ -19,6 +19,12 @@ LONG = {
     "MISTIE III",
     "A historical control",
 }
+# A formula can be mistyped too. These are the first values that it must give, and how nearly.
+KNOWN = {
+    "Power for an ordinal outcome": [(0.807, 5e-4)],
+    "Simon's two-stage design": [(0.04958, 5e-6), (20.580, 5e-4), (0.80021, 5e-6)],
+    "Repeated looks": [(0.05, 1e-4), (0.0801, 1e-4), (0.1171, 1e-4), (0.13, 1e-4)],
+}
 CASES = [
     pytest.param(case, id=case.name, marks=[pytest.mark.long] * (case.name in LONG))
     for cases in by_kind().values()
@@ -30,6 +36,9 @@ CASES = [
 def test_case(case):
     found = run("", case)
     assert found.passes, found.error or [check for check in found.checks if not check.passes]
+    expected = [check.expected for check in found.checks]
+    for ours, (known, tolerance) in zip(expected, KNOWN.get(case.name, ()), strict=False):
+        assert ours == pytest.approx(known, abs=tolerance)
 
 
 def test_the_shipped_actg175_example(cli):
